@@ -1,0 +1,131 @@
+"""Posted prices for buying on a budget from sellers whose costs are private.
+
+Names are imported when first used, so that `import bbopt` loads no solver.
+"""
+
+from typing import TYPE_CHECKING
+
+from bbopt.common.errors import (
+    BboptError,
+    InfeasibleError,
+    InputError,
+    LimitError,
+    NotApplicableError,
+    SolverError,
+)
+from bbopt.common.lazy import lazy_attributes
+from bbopt.common.version import __version__
+
+if TYPE_CHECKING:
+    from bbopt.plans.campaign import Campaign
+    from bbopt.reports.comparison import Comparison
+    from bbopt.plans.evaluation import Evaluation
+    from bbopt.market.market import Market
+    from bbopt.plans.plan import Plan
+    from bbopt.programs.solution import Solution
+    from bbopt.verification.verify import Verification
+    from bbopt.reports.paper_bounds import bounds
+    from bbopt import charts
+    from bbopt.verification.checker.certificate import check
+    from bbopt.reports.comparison import compare
+    from bbopt.reports.sweeps import compare_files
+    from bbopt import costs
+    from bbopt.plans.evaluation import evaluate
+    from bbopt.files.market_files import from_dict
+    from bbopt.mechanisms.planning import least_budget
+    from bbopt.files.market_files import load
+    from bbopt.files.plan_files import load_plan
+    from bbopt import optima
+    from bbopt.mechanisms.from_solution import plan_from
+    from bbopt.mechanisms.catalogue import price
+    from bbopt import programs
+    from bbopt.files.response_sheets import resume
+    from bbopt.files.market_files import save_market
+    from bbopt.files.plan_files import save_plan
+    from bbopt.reports.saving import save_report
+    from bbopt.verification.search import search
+    from bbopt.optima.catalogue import solve
+    from bbopt.mechanisms.planning import value_by_budget
+    from bbopt import values
+    from bbopt.verification.verify import verify
+
+__all__ = [
+    "BboptError",
+    "Campaign",
+    "Comparison",
+    "Evaluation",
+    "InfeasibleError",
+    "InputError",
+    "LimitError",
+    "Market",
+    "NotApplicableError",
+    "Plan",
+    "Solution",
+    "SolverError",
+    "Verification",
+    "__version__",
+    "bounds",
+    "charts",
+    "check",
+    "compare",
+    "compare_files",
+    "costs",
+    "evaluate",
+    "from_dict",
+    "least_budget",
+    "load",
+    "load_plan",
+    "optima",
+    "plan_from",
+    "price",
+    "programs",
+    "resume",
+    "save_market",
+    "save_plan",
+    "save_report",
+    "search",
+    "solve",
+    "value_by_budget",
+    "values",
+    "verify",
+]
+
+_HOMES = {
+    "Campaign": "bbopt.plans.campaign",
+    "Comparison": "bbopt.reports.comparison",
+    "Evaluation": "bbopt.plans.evaluation",
+    "Market": "bbopt.market.market",
+    "Plan": "bbopt.plans.plan",
+    "Solution": "bbopt.programs.solution",
+    "Verification": "bbopt.verification.verify",
+    "bounds": "bbopt.reports.paper_bounds",
+    "charts": "bbopt.charts",
+    "check": "bbopt.verification.checker.certificate",
+    "compare": "bbopt.reports.comparison",
+    "compare_files": "bbopt.reports.sweeps",
+    "costs": "bbopt.costs",
+    "evaluate": "bbopt.plans.evaluation",
+    "from_dict": "bbopt.files.market_files",
+    "least_budget": "bbopt.mechanisms.planning",
+    "load": "bbopt.files.market_files",
+    "load_plan": "bbopt.files.plan_files",
+    "optima": "bbopt.optima",
+    "plan_from": "bbopt.mechanisms.from_solution",
+    "price": "bbopt.mechanisms.catalogue",
+    "programs": "bbopt.programs",
+    "resume": "bbopt.files.response_sheets",
+    "save_market": "bbopt.files.market_files",
+    "save_plan": "bbopt.files.plan_files",
+    "save_report": "bbopt.reports.saving",
+    "search": "bbopt.verification.search",
+    "solve": "bbopt.optima.catalogue",
+    "value_by_budget": "bbopt.mechanisms.planning",
+    "values": "bbopt.values",
+    "verify": "bbopt.verification.verify",
+}
+
+__getattr__ = lazy_attributes(__name__, _HOMES)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,35 @@
+"""Compile kernels with numba, cached on disk wherever a cache can be written."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+import numba
+
+_Item = TypeVar("_Item")
+_Outcome = TypeVar("_Outcome")
+
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile `function` on first use. It releases the GIL, so `in_threads` can spread it over cores."""
+    try:
+        return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+    except RuntimeError:  # neither the install nor the home folder is writable
+        return numba.njit(nogil=True, error_model="numpy")(function)
+
+
+def cores() -> int:
+    """How many cores this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def in_threads(function: Callable[[_Item], _Outcome], items: Iterable[_Item]) -> list[_Outcome]:
+    """Map over all cores, in order. Threads, unlike numba's own pool, leave the process safe to fork."""
+    pool = ThreadPoolExecutor(cores())
+    try:
+        return list(pool.map(function, items))
+    finally:
+        pool.shutdown(cancel_futures=True)

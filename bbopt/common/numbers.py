@@ -1,0 +1,103 @@
+"""Numbers as they were typed: 0.1 is one tenth, and "1/3" is a number too."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from decimal import Decimal, InvalidOperation
+from fractions import Fraction
+from typing import Any
+
+from bbopt.common import limits
+from bbopt.common.errors import InputError
+
+Number = int | float | str | Decimal | Fraction
+
+
+def exact(number: Any, field: str | None = None) -> Fraction:
+    """The rational that `number` stands for. A float stands for its shortest decimal."""
+    if isinstance(number, numbers.Rational) and not isinstance(number, bool):
+        value = Fraction(int(number.numerator), int(number.denominator))
+    elif isinstance(number, str) and number.count("/") == 1:
+        top, bottom = (exact(part, field) for part in number.split("/"))
+        if bottom == 0:
+            raise InputError(f"{number!r} divides by zero. Give a finite number.", field)
+        value = top / bottom
+    else:
+        value = Fraction(_decimal(number, field))
+    if abs(value.numerator) > value.denominator * _LARGEST or (
+        value.numerator and abs(value.numerator) * _LARGEST**3 < value.denominator
+    ):
+        raise out_of_range(field)
+    return value
+
+
+_LARGEST = int(limits.LARGEST_NUMBER)
+
+
+def _decimal(number: Any, field: str | None) -> Decimal:
+    try:
+        if isinstance(number, bool) or not isinstance(number, str | Decimal | numbers.Real):
+            raise InvalidOperation
+        value = Decimal(str(number))
+    except InvalidOperation:
+        raise InputError(
+            f'{str(number)[:60]!r} is not a number. Write one such as 12, 0.25 or "1/3".', field
+        ) from None
+    if not value.is_finite():
+        raise InputError(f"{number} is not a finite number. Replace it with one.", field)
+    # Checked before the conversion, which would otherwise expand 1e999999999 in full.
+    if abs(value.adjusted()) > limits.NUMBER_DIGITS or len(value.as_tuple().digits) > limits.NUMBER_DIGITS:
+        raise out_of_range(field)
+    return value
+
+
+def out_of_range(field: str | None) -> InputError:
+    """The error for a number that floating point cannot work with."""
+    return InputError(
+        f"a number is out of range. Keep sizes from 1e-300 to {limits.LARGEST_NUMBER:g}, with at most "
+        f"{limits.NUMBER_DIGITS} digits; change the unit if need be.",
+        field,
+    )
+
+
+def non_negative(number: Any, field: str) -> Fraction:
+    """`number` exactly, refused if it is below zero."""
+    value = exact(number, field)
+    if value < 0:
+        raise InputError(f"{as_text(value)} is negative. Give zero or more.", field)
+    return value
+
+
+def whole(number: Any, field: str, least: int = 0) -> int:
+    """`number` as an integer, refused if it is not one or is below `least`."""
+    value = exact(number, field)
+    if value.denominator != 1 or value < least:
+        raise InputError(f"{as_text(value)} will not do. Give a whole number, {least} or more.", field)
+    return int(value)
+
+
+def fits_float(value: Fraction) -> bool:
+    """Whether a float, read as its shortest decimal, holds `value` exactly."""
+    return Fraction(Decimal(repr(float(value)))) == value
+
+
+def as_json(value: Fraction) -> int | float | str:
+    """`value` for JSON or TOML without loss: a plain number where one holds it, else "p/q"."""
+    if value.denominator == 1 and abs(value) <= 2**53:
+        return int(value)
+    return float(value) if fits_float(value) else str(value)
+
+
+def as_text(value: Fraction) -> str:
+    """`value` without loss and without an exponent, for messages and sheets."""
+    plain = as_json(value)
+    return format(Decimal(repr(plain)), "f") if isinstance(plain, float) else str(plain)
+
+
+def readable(figure: float, digits: int = 6) -> str:
+    """A computed figure to `digits` significant digits, with thousands separators."""
+    if not math.isfinite(figure) or figure == 0 or not 1e-5 <= abs(figure) < 1e16:
+        return f"{figure:.{digits}g}"
+    text = f"{figure:,.{max(0, digits - 1 - math.floor(math.log10(abs(figure))))}f}"
+    return text.rstrip("0").rstrip(".") if "." in text else text

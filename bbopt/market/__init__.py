@@ -1,0 +1,1 @@
+"""Costs, ironed curves, value functions and money."""

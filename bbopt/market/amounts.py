@@ -1,0 +1,87 @@
+"""Arrays of non-negative numbers that are floats for speed and rationals on request."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from bbopt.common import limits
+from bbopt.common.arrays import Floats, Ints, frozen
+from bbopt.common.errors import InputError
+from bbopt.common.numbers import as_json, exact, fits_float, out_of_range
+
+
+class Amounts:
+    """`floats`, and the exact number behind each. Only those that no float holds, such as 1/3, are stored."""
+
+    def __init__(self, data: Any, field: str, *, signed: bool = False) -> None:
+        self.unrounded: dict[int, Fraction] = {}
+        if isinstance(data, Amounts):
+            self.floats: Floats = data.floats
+            self.unrounded = data.unrounded
+            return
+        self.floats = frozen(self._read(data, field))
+        if self.floats.size:
+            low, high = self.floats.min(), self.floats.max()
+            if not (np.isfinite(low) and np.isfinite(high)):
+                raise InputError("a number is NaN or infinite. Replace it with a finite one.", field)
+            if max(high, -low) > limits.LARGEST_NUMBER:
+                raise out_of_range(field)
+            if low < 0 and not signed:
+                raise InputError(f"{low:g} is negative. Give zero or more.", field)
+
+    def _read(self, data: Any, field: str) -> Floats:
+        try:
+            array = np.asarray(data)
+        except ValueError:
+            raise InputError("the rows differ in length. Give rows of one length.", field) from None
+        narrow = array.dtype.kind == "f" and array.dtype.itemsize < 8
+        if narrow:
+            return array.astype(str).astype(np.float64)
+        plain = array.dtype.kind == "f" and isinstance(data, np.ndarray)  # a list may hide long integers
+        if plain or (array.dtype.kind in "iuf" and not np.abs(array).max(initial=0) >= 2**53):
+            return np.array(array, dtype=np.float64, order="C")
+        floats = np.empty(array.size)
+        for index, item in enumerate(np.asarray(data, dtype=object).flat):
+            value = exact(item, field)
+            floats[index] = float(value)
+            if not fits_float(value):
+                self.unrounded[index] = value
+        return floats.reshape(array.shape)
+
+    def exact(self, index: int) -> Fraction:
+        """The number at a flat `index`."""
+        return self.unrounded.get(index) or exact(float(self.floats.flat[index]))
+
+    def to_json(self, index: int) -> int | float | str:
+        """The number at a flat `index`, as a market file holds it."""
+        return as_json(self.exact(index))
+
+    def take(self, indices: Ints) -> Amounts:
+        """The numbers at flat `indices`, in their shape."""
+        taken = Amounts(self.floats.ravel()[indices], "", signed=True)
+        if self.unrounded:
+            flat = np.ravel(indices)
+            places = np.flatnonzero(np.isin(flat, list(self.unrounded)))
+            taken.unrounded = {int(place): self.unrounded[int(flat[place])] for place in places}
+        return taken
+
+    def broadcast(self, shape: tuple[int, ...], field: str) -> Amounts:
+        """The numbers repeated to fill `shape`."""
+        if self.floats.shape == shape:
+            return self
+        try:
+            return self.take(np.broadcast_to(np.arange(self.floats.size).reshape(self.floats.shape), shape))
+        except ValueError:
+            raise InputError(
+                f"its shape {self.floats.shape} does not fit {shape}. Give one number, or one for each.",
+                field,
+            ) from None
+
+    def vector(self, field: str) -> Amounts:
+        """These amounts, refused unless they are a flat list."""
+        if self.floats.ndim != 1:
+            raise InputError(f"its shape is {self.floats.shape}. Give a flat list of numbers.", field)
+        return self

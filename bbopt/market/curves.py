@@ -1,0 +1,144 @@
+"""Ironed cost curves: the lower convex hull of (0, 0) and the points (F(p), p F(p))."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bbopt.common import limits
+from bbopt.common.arrays import Floats, Ints, gather_rows, owners
+from bbopt.common.jit import kernel
+from bbopt.market.menu import Menu
+from bbopt.market.offers import Offers
+
+#: A quantile this close to a vertex, relatively, is taken to be the vertex, so that rounding makes no lotteries.
+_AT_VERTEX = 1e-10
+
+
+@dataclass(frozen=True, eq=False)
+class Curves:
+    """Entry i's vertices after (0, 0) are items `starts[i]:starts[i + 1]`, for one of its members.
+
+    Vertex j is the price `prices[j]`, accepted with probability `quantiles[j]`. The segment that ends there
+    adds `widths[j]` of probability at `slopes[j]` of money per unit: the ironed virtual cost. Slopes never
+    fall along a curve. A price on a straight stretch stays a vertex, since it saves a lottery.
+    """
+
+    starts: Ints
+    prices: Floats
+    quantiles: Floats
+    widths: Floats
+    slopes: Floats
+
+    @classmethod
+    def of(cls, menu: Menu) -> Curves:
+        """Iron each entry's menu."""
+        starts, *columns = _iron(menu.starts, menu.prices, menu.accept)
+        if len(menu.rows) != len(starts) - 1 or np.any(menu.rows != np.arange(len(menu.rows))):
+            points = int(np.diff(starts)[menu.rows].sum())
+            limits.require_within(
+                points, limits.COST_POINTS, "curve points", "Round the costs, or set a tick."
+            )
+            starts, items = gather_rows(starts, menu.rows)
+            columns = [column[items] for column in columns]
+        return cls(starts, *columns)
+
+    @classmethod
+    def of_points(cls, prices: Floats, accept: Floats) -> Curves:
+        """The one curve through rising `prices`."""
+        return cls(*_iron(np.array([0, len(prices)]), prices, accept))
+
+    def __len__(self) -> int:
+        return len(self.starts) - 1
+
+    @property
+    def entries(self) -> Ints:
+        """The entry of each vertex and segment."""
+        return owners(self.starts)
+
+    @property
+    def spends(self) -> Floats:
+        """The expected payment at each vertex."""
+        return self.prices * self.quantiles
+
+    def vertices(self, entry: int) -> tuple[Floats, Floats]:
+        """One entry's quantiles and expected payments, from (0, 0) on."""
+        span = slice(self.starts[entry], self.starts[entry + 1])
+        return np.append(0.0, self.quantiles[span]), np.append(0.0, self.prices[span] * self.quantiles[span])
+
+    def bracket(self, quantiles: ArrayLike) -> tuple[Ints, Ints, Floats]:
+        """For each entry, the vertices on both sides of its quantile, and how far it is towards the upper.
+
+        Vertex -1 stands for (0, 0), or for none above. A quantile past the end is taken as the end.
+        """
+        wanted = np.asarray(quantiles, dtype=np.float64)
+        entries = self.entries
+        passed = np.bincount(entries[self.quantiles <= wanted[entries]], minlength=len(self))
+        below = np.where(passed > 0, self.starts[:-1] + passed - 1, -1)
+        above = np.where(passed < np.diff(self.starts), self.starts[:-1] + passed, -1)
+        fraction = (wanted - pick(self.quantiles, below, 0.0)) / pick(self.widths, above, np.inf)
+        return below, above, np.clip(fraction, 0, 1)
+
+    def spend_at(self, quantiles: ArrayLike) -> Floats:
+        """The least expected payment to one member of each entry that buys its quantile."""
+        below, above, fraction = self.bracket(quantiles)
+        spends = self.spends
+        return (1 - fraction) * pick(spends, below, 0.0) + fraction * pick(spends, above, 0.0)
+
+    def quantiles_for(self, entry: int, spends: ArrayLike) -> Floats:
+        """The largest quantile of one entry that each expected payment buys."""
+        quantiles, paid = self.vertices(entry)
+        free = int(np.searchsorted(paid, 0.0, side="right")) - 1
+        return np.interp(np.asarray(spends, dtype=np.float64), paid[free:], quantiles[free:])
+
+    @property
+    def tops(self) -> Floats:
+        """The largest quantile of each entry."""
+        return pick(self.quantiles, np.where(np.diff(self.starts) > 0, self.starts[1:] - 1, -1), 0.0)
+
+    def offers_at(self, quantiles: ArrayLike, counts: ArrayLike = 1) -> Offers:
+        """The price, or lottery of two, that buys each entry's quantile from each of its `counts` members."""
+        below, above, fraction = self.bracket(quantiles)
+        gained = fraction * pick(self.widths, above, 0.0)
+        fraction[gained <= _AT_VERTEX * pick(self.quantiles, below, 0.0)] = 0.0
+        fraction[fraction > 1 - _AT_VERTEX] = 1.0
+        low, high = pick(self.prices, below, np.nan), pick(self.prices, above, np.nan)
+        return Offers.lotteries(np.arange(len(self)), counts, low, high, fraction)
+
+
+def pick(column: Floats, vertices: Ints, otherwise: float) -> Floats:
+    """The items of `column` at `vertices`, with `otherwise` at vertex -1."""
+    return (
+        np.where(vertices >= 0, column[vertices], otherwise)
+        if len(column)
+        else np.full(len(vertices), otherwise)
+    )
+
+
+@kernel
+def _iron(starts: Ints, prices: Floats, accept: Floats) -> tuple[Ints, Floats, Floats, Floats, Floats]:
+    """Andrew's monotone chain on each row."""
+    hull_starts = np.zeros(len(starts), np.int64)
+    size = len(prices)
+    kept, quantiles, widths, slopes = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
+    end = 0
+    for row in range(len(starts) - 1):
+        first = end
+        for item in range(starts[row], starts[row + 1]):
+            price, share = prices[item], accept[item]
+            if share <= (quantiles[end - 1] if end > first else 0.0):
+                continue
+            width, slope = share, price
+            while end > first:
+                step = share - quantiles[end - 1]
+                rise = price + (price - kept[end - 1]) * quantiles[end - 1] / step
+                if rise >= slopes[end - 1] * (1 - 1e-12):
+                    width, slope = step, max(rise, slopes[end - 1])
+                    break
+                end -= 1
+            kept[end], quantiles[end], widths[end], slopes[end] = price, share, width, slope
+            end += 1
+        hull_starts[row + 1] = end
+    return hull_starts, kept[:end], quantiles[:end], widths[:end], slopes[:end]

@@ -1,0 +1,291 @@
+"""A market: sellers' costs, the buyer's value function, a budget, and the buyer's rules."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from bbopt.common import limits
+from bbopt.common.arrays import Floats, Ints, frozen, starts_of
+from bbopt.common.errors import InputError, unknown
+from bbopt.common.numbers import Number, as_json, as_text, non_negative
+from bbopt.common.version import FORMAT
+from bbopt.market.amounts import Amounts
+from bbopt.market.costs.table import CostTable
+from bbopt.market.curves import Curves
+from bbopt.market.menu import Menu
+from bbopt.market.money import PriceBook
+from bbopt.market.names import Names, member_name
+from bbopt.market.price_range import PriceRange
+from bbopt.market.values import Value, as_value
+
+ARRIVALS = ("chosen", "random")
+
+
+class Market:
+    """An immutable market. Entry i stands for `counts[i]` identical, independent agents.
+
+    `costs` is a cost, a batch of them, or a list of costs or SciPy distributions; a single one serves every
+    entry. `value` is a value function or any function of a frozenset of agent indices; by default each agent
+    is worth 1. `min_price`, `max_price` and `counts` take one number or one for each entry, and `groups` one
+    label for each entry; None means no limit or no group. The members of a group get one common price.
+    `notices` and `sources` are what reading the market had to say, and the files that it came from.
+    """
+
+    def __init__(
+        self,
+        costs: Any,
+        value: Any = None,
+        budget: Number | None = None,
+        *,
+        names: Iterable[Any] | None = None,
+        counts: Any = 1,
+        tick: Number | None = None,
+        arrival: str = "chosen",
+        min_price: Any = None,
+        max_price: Any = None,
+        groups: Iterable[Any] | None = None,
+        notices: Iterable[str] = (),
+        sources: Iterable[str] = (),
+    ) -> None:
+        if budget is None:
+            raise InputError("it is missing. Give the most that may be paid.", "budget")
+        if arrival not in ARRIVALS:
+            raise unknown("arrival", arrival, ARRIVALS, "arrival")
+        table = CostTable.of(costs)
+        names = names if names is None or isinstance(names, Names) else list(names)
+        if len(table) == 1:
+            size = getattr(value, "size", None) or (len(names) if names else np.size(counts))
+            table = table.take(np.zeros(size, dtype=np.int64))
+        size = len(table)
+        limits.require_within(
+            size, limits.ENTRIES, "entries", "Merge identical agents with `count`.", "agents"
+        )
+        self.costs: CostTable = table
+        self.counts: Ints = checked_counts(counts, size)
+        self.names: Names = Names.of(names, size)
+        self.value: Value = as_value(value, self.counts, self.names)
+        self.exact_budget: Fraction = non_negative(budget, "budget")
+        self.exact_tick: Fraction | None = None if tick is None else non_negative(tick, "tick")
+        if self.exact_tick == 0:
+            raise InputError("it is zero. Give a positive tick, or leave it out.", "tick")
+        self.arrival = arrival
+        self._floors = _PriceLimit(min_price, size, "min_price", 0.0)
+        self._ceilings = _PriceLimit(max_price, size, "max_price", np.inf)
+        self.groups: tuple[str | None, ...] | None = _groups(groups, size)
+        self.notices: tuple[str, ...] = tuple(notices)
+        self.sources: tuple[str, ...] = tuple(sources)
+        self._require_ordered_limits()
+        self._sealed = True
+
+    def __setattr__(self, name: str, item: Any) -> None:
+        if getattr(self, "_sealed", False):
+            raise AttributeError(f"a Market is immutable. Use market.replace({name}=...).")
+        super().__setattr__(name, item)
+
+    def _require_ordered_limits(self) -> None:
+        crossed = np.flatnonzero(self.min_prices > self.max_prices)
+        if crossed.size:
+            entry = int(crossed[0])
+            raise InputError(
+                f"{self.min_prices[entry]:g} is above max_price {self.max_prices[entry]:g} for "
+                f"{self.names[entry]!r}. Lower one or raise the other.",
+                "min_price",
+            )
+
+    def __len__(self) -> int:
+        return len(self.costs)
+
+    @property
+    def budget(self) -> float:
+        """The most that may ever be paid. `exact_budget` is the same as a fraction."""
+        return float(self.exact_budget)
+
+    @property
+    def tick(self) -> float | None:
+        """Posted prices are multiples of it."""
+        return None if self.exact_tick is None else float(self.exact_tick)
+
+    @property
+    def agent_count(self) -> int:
+        """The number of agents, counting every member of every entry."""
+        return int(self.counts.sum())
+
+    @property
+    def min_prices(self) -> Floats:
+        """The least that each entry may be offered."""
+        return self._floors.floats
+
+    @property
+    def max_prices(self) -> Floats:
+        """The most that each entry may be offered, the budget aside."""
+        return self._ceilings.floats
+
+    @property
+    def limits_prices(self) -> bool:
+        """Whether a tick, a price limit or a group restricts what may be offered."""
+        bounded = self.min_prices.any() or np.isfinite(self.max_prices).any()
+        return bool(bounded or self.exact_tick is not None or self.groups is not None)
+
+    def replace(self, **changes: Any) -> Market:
+        """A copy with some of the constructor's arguments changed."""
+        arguments = {
+            "costs": self.costs,
+            "value": self.value,
+            "budget": self.exact_budget,
+            "names": self.names,
+            "counts": self.counts,
+            "tick": self.exact_tick,
+            "arrival": self.arrival,
+            "min_price": self._floors,
+            "max_price": self._ceilings,
+            "groups": self.groups,
+            "notices": self.notices,
+            "sources": self.sources,
+        }
+        for name in changes:
+            if name not in arguments:
+                raise unknown("argument", name, arguments)
+        arguments.update(changes)
+        return Market(**arguments)  # type: ignore[arg-type]
+
+    @cached_property
+    def entry_of(self) -> Ints:
+        """The entry of each agent of `members()`."""
+        limits.require_within(
+            self.agent_count, limits.LISTED_AGENTS, "agents taken one by one", "Lower `count`.", "count"
+        )
+        return frozen(np.repeat(np.arange(len(self)), self.counts))
+
+    def members(self) -> Market:
+        """The same market with one entry for each agent, named as in `workers#17`."""
+        return self if self.agent_count == len(self) else self._members
+
+    @cached_property
+    def _members(self) -> Market:
+        entry_of = self.entry_of
+        return self.replace(
+            costs=self.costs.take(entry_of),
+            value=self.value.for_members(entry_of),
+            names=Names(len(entry_of), partial(_member_name, self.names, entry_of, starts_of(self.counts))),
+            counts=1,
+            min_price=self._floors.take(entry_of),
+            max_price=self._ceilings.take(entry_of),
+            groups=None if self.groups is None else [self.groups[entry] for entry in entry_of],
+        )
+
+    def mean_by_entry(self, per_member: Floats) -> Floats:
+        """Average figures given for the agents of `members()` over each entry."""
+        return np.bincount(self.entry_of, per_member, len(self)) / self.counts
+
+    def price_range(self, *, cap_prices: bool = False, rules: bool = False) -> PriceRange:
+        """The prices that may be offered: at most the budget if `cap_prices`; on the tick and within the
+        price limits if `rules`. Programs and upper bounds ignore the rules; plans obey them."""
+        cap = np.full(len(self), self.budget if cap_prices else np.inf)
+        if not rules:
+            return PriceRange(np.zeros(len(self)), cap)
+        return PriceRange.between(self.min_prices, np.minimum(self.max_prices, cap), self.exact_tick)
+
+    def curves(
+        self,
+        *,
+        cap_prices: bool = False,
+        rules: bool = False,
+        resolution: int | None = None,
+        extra: Floats | None = None,
+    ) -> Curves:
+        """Each entry's ironed cost curve: exact for discrete costs, else on a grid, above the true one."""
+        allowed = self.price_range(cap_prices=cap_prices, rules=rules)
+        return Curves.of(Menu.of(self.costs, allowed, resolution, extra))
+
+    @cached_property
+    def price_book(self) -> PriceBook:
+        """Gives the exact amount behind a price from this market's menus or curves."""
+        limiting = [*self._floors.unrounded(), *self._ceilings.unrounded(), self.exact_budget]
+        return PriceBook.of([*self.costs.unrounded_points(), *limiting], self.exact_tick)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The market as `bbopt.from_dict` reads it, with no reference to other files."""
+        value, entries = self.value.to_spec(self.names)
+        for entry, spec in enumerate(entries):
+            cost, row = self.costs.locate(entry)
+            optional = {
+                "count": int(self.counts[entry]) if self.counts[entry] > 1 else None,
+                "group": self.groups[entry] if self.groups else None,
+                "min_price": self._floors.to_json(entry),
+                "max_price": self._ceilings.to_json(entry),
+            }
+            entries[entry] = {
+                "name": self.names[entry],
+                **spec,
+                **{key: item for key, item in optional.items() if item is not None},
+                "cost": (cost.as_discrete() or cost).to_spec(row),
+            }
+        head: dict[str, Any] = {"format": FORMAT, "budget": as_json(self.exact_budget)}
+        if self.exact_tick is not None:
+            head["tick"] = as_json(self.exact_tick)
+        if self.arrival != "chosen":
+            head["arrival"] = self.arrival
+        return {**head, "value": value, "agents": entries}
+
+    def __repr__(self) -> str:
+        budget = as_text(self.exact_budget)
+        return f"Market({self.agent_count:,} agents, {self.value.kind} value, budget {budget})"
+
+
+class _PriceLimit:
+    """A limit on each entry's price, with `absent` standing where there is none."""
+
+    def __init__(self, given: Any, size: int, field: str, absent: float) -> None:
+        self._absent = absent
+        if isinstance(given, _PriceLimit):
+            self._amounts: Amounts = given._amounts.broadcast((size,), field)
+            self.floats: Floats = given.floats
+            return
+        items = np.asarray(given, dtype=None if isinstance(given, np.ndarray) else object)
+        missing = np.equal(items, np.array(None)) | np.equal(items, absent)
+        self._amounts = Amounts(np.where(missing, 0, items), field).broadcast((size,), field)
+        self.floats = frozen(np.where(missing, absent, self._amounts.floats))
+
+    def take(self, entries: Ints) -> _PriceLimit:
+        taken = _PriceLimit(None, len(entries), "", self._absent)
+        taken._amounts, taken.floats = self._amounts.take(entries), frozen(self.floats[entries])
+        return taken
+
+    def unrounded(self) -> list[Fraction]:
+        return list(self._amounts.unrounded.values())
+
+    def to_json(self, entry: int) -> int | float | str | None:
+        return None if self.floats[entry] == self._absent else self._amounts.to_json(entry)
+
+
+def _member_name(names: Names, entry_of: Ints, starts: Ints, agent: int) -> str:
+    entry = entry_of[agent]
+    return member_name(names[entry], agent - starts[entry], starts[entry + 1] - starts[entry])
+
+
+def checked_counts(given: Any, size: int) -> Ints:
+    """The entries' counts, as whole numbers within the limit."""
+    counts = Amounts(given, "count").broadcast((size,), "count").floats
+    wrong = np.flatnonzero((counts < 1) | (counts != np.rint(counts)))
+    if wrong.size:
+        raise InputError(f"{counts[wrong[0]]:g} is not a count. Give a whole number, 1 or more.", "count")
+    limits.require_within(
+        counts.sum(), limits.AGENTS, "agents", "Lower `count` and the budget alike.", "count"
+    )
+    return frozen(counts.astype(np.int64))
+
+
+def _groups(given: Iterable[Any] | None, size: int) -> tuple[str | None, ...] | None:
+    if given is None:
+        return None
+    labels: Sequence[str | None] = [None if label is None or label == "" else str(label) for label in given]
+    if len(labels) != size:
+        raise InputError(
+            f"there are {len(labels)} labels for {size} agents. Give one each, or None.", "groups"
+        )
+    return tuple(labels) if any(labels) else None

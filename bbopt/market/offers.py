@@ -1,0 +1,116 @@
+"""A list of offers, as arrays."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bbopt.common.arrays import Bools, Floats, Ints, frozen, gather_rows, owners, starts_of
+
+
+@dataclass(frozen=True, eq=False)
+class Offers:
+    """Row r is made to `counts[r]` members of entry `entries[r]`, each of whom draws their own price.
+
+    The row's lottery is `prices[starts[r]:starts[r + 1]]` with `probabilities`; what is left of 1 means no
+    offer. An entry's rows take its members in turn.
+    """
+
+    entries: Ints
+    counts: Ints
+    starts: Ints
+    prices: Floats
+    probabilities: Floats
+
+    def __post_init__(self) -> None:
+        for array in (self.entries, self.counts, self.starts, self.prices, self.probabilities):
+            frozen(array)
+
+    @classmethod
+    def fixed(cls, entries: ArrayLike, prices: ArrayLike, counts: ArrayLike = 1) -> Offers:
+        """One price a row. Rows with a NaN price or no members are left out."""
+        return cls.lotteries(entries, counts, prices, np.nan, 0.0)
+
+    @classmethod
+    def lotteries(
+        cls, entries: ArrayLike, counts: ArrayLike, low: ArrayLike, high: ArrayLike, chance_of_high: ArrayLike
+    ) -> Offers:
+        """Price `high` with the given chance, else `low`. A NaN price is no offer; empty rows are left out."""
+        entries, counts, low, high, chance = np.broadcast_arrays(entries, counts, low, high, chance_of_high)
+        prices = np.column_stack([low, high]).astype(np.float64)
+        probabilities = np.column_stack([1.0 - chance, chance])
+        drawn = ~np.isnan(prices) & (probabilities > 0) & (counts > 0)[:, None]
+        lengths = drawn[:, 0].astype(np.int64) + drawn[:, 1]
+        kept = lengths > 0
+        return cls(
+            entries[kept].astype(np.int64),
+            counts[kept].astype(np.int64),
+            starts_of(lengths[kept]),
+            prices[drawn],
+            probabilities[drawn],
+        )
+
+    def __len__(self) -> int:
+        return len(self.entries)
+
+    @property
+    def price_rows(self) -> Ints:
+        """The row of each item of `prices`."""
+        return owners(self.starts)
+
+    @property
+    def is_lottery(self) -> Bools:
+        """For each row, whether anything is left to chance."""
+        return (np.diff(self.starts) > 1) | (self.probabilities[self.starts[:-1]] < 1)
+
+    def per_row(self, amounts: Floats) -> Floats:
+        """The expectation, for one member of each row, of `amounts` that are given for each price."""
+        return np.bincount(self.price_rows, self.probabilities * amounts, len(self)).astype(np.float64)
+
+    def take(self, rows: ArrayLike) -> Offers:
+        """The chosen rows, in the order given."""
+        rows = np.asarray(rows, dtype=np.int64)
+        starts, items = gather_rows(self.starts, rows)
+        return Offers(
+            self.entries[rows], self.counts[rows], starts, self.prices[items], self.probabilities[items]
+        )
+
+    def one_member_a_row(self) -> Offers:
+        """The same offers, with each row repeated once for each of its members."""
+        split = self.take(np.repeat(np.arange(len(self)), self.counts))
+        return replace(split, counts=np.ones(len(split), dtype=np.int64))
+
+    def concentrated(self) -> Offers:
+        """Each two-way lottery shared out: whole members on either branch, and at most one who still draws."""
+        shared = self.is_lottery & (self.counts > 1)
+        if not shared.any():
+            return self
+        last = self.starts[1:] - 1
+        high, chance = self.prices[last], self.probabilities[last]
+        low = np.where(np.diff(self.starts) > 1, self.prices[self.starts[:-1]], np.nan)
+        promoted = self.counts * chance
+        whole = np.floor(promoted * (1 + 1e-12))
+        rest = np.where(promoted - whole > 1e-12 * promoted, promoted - whole, 0.0)
+        counts = np.column_stack([self.counts - whole - (rest > 0), rest > 0, whole]).ravel()
+        chances = np.column_stack([np.zeros(len(self)), rest, np.ones(len(self))]).ravel()
+        return Offers.lotteries(self.entries.repeat(3), counts, low.repeat(3), high.repeat(3), chances)
+
+    def first_members(self) -> Ints:
+        """For each row, how many members of its entry the earlier rows take."""
+        order = np.argsort(self.entries, kind="stable")
+        before = starts_of(self.counts[order])[:-1]
+        first = np.empty(len(self), dtype=np.int64)
+        first[order] = before - before[np.searchsorted(self.entries[order], self.entries[order])]
+        return first
+
+    def for_entries(self, entry_of: Ints) -> Offers:
+        """Offers to the agents of `Market.members()` as offers to their entries, with like neighbours merged."""
+        renamed = replace(self, entries=entry_of[self.entries])
+        if len(self) < 2:
+            return renamed
+        plain, first = ~self.is_lottery, self.prices[self.starts[:-1]]
+        repeats = (np.diff(renamed.entries) == 0) & plain[1:] & plain[:-1] & (first[1:] == first[:-1])
+        heads = np.flatnonzero(np.append(True, ~repeats))
+        return replace(renamed.take(heads), counts=np.add.reduceat(self.counts, heads))

@@ -1,0 +1,71 @@
+"""Which prices each entry may be offered."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bbopt.common.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class PriceRange:
+    """Entry i may be offered multiples of `tick` from `low[i]` to `high[i]`, which are multiples too.
+
+    Prices are floats here. Each is the float nearest to its exact amount, so floats compare as amounts do.
+    """
+
+    low: Floats
+    high: Floats
+    tick: Fraction | None = None
+
+    @classmethod
+    def between(cls, low: Floats, high: Floats, tick: Fraction | None) -> PriceRange:
+        """The range with its ends moved inwards onto the tick."""
+        loose = cls(low, high, tick)
+        return cls(loose.round_up(low), loose.round_down(high), tick)
+
+    def take(self, entries: Ints) -> PriceRange:
+        """The ranges of the chosen entries."""
+        return PriceRange(self.low[entries], self.high[entries], self.tick)
+
+    def round_up(self, prices: ArrayLike) -> Floats:
+        """The least multiple of the tick that is at least each price."""
+        return self._round(np.asarray(prices, dtype=np.float64), 1)
+
+    def round_down(self, prices: ArrayLike) -> Floats:
+        """The greatest multiple of the tick that is at most each price."""
+        return self._round(np.asarray(prices, dtype=np.float64), -1)
+
+    def _round(self, prices: Floats, direction: int) -> Floats:
+        if self.tick is None:
+            return prices
+        ticks = np.rint(prices / float(self.tick))
+        with np.errstate(invalid="ignore"):
+            wrong_side = direction * (multiples(ticks, self.tick) - prices) < 0
+        return multiples(ticks + direction * wrong_side, self.tick)
+
+
+def multiples(counts: Floats | Ints, unit: Fraction) -> Floats:
+    """The float nearest to each count times `unit`."""
+    counts = np.asarray(counts, dtype=np.float64)
+    finite = np.isfinite(counts)
+    if unit.denominator < 2**53 and np.abs(counts[finite]).max(initial=1) * unit.numerator < 2**53:
+        return counts * unit.numerator / unit.denominator  # exact operands, so one correct rounding
+    distinct, places = np.unique(counts[finite], return_inverse=True)
+    amounts = counts.copy()
+    amounts[finite] = np.array([float(int(count) * unit) for count in distinct])[places]
+    return amounts
+
+
+def significant(prices: Floats, digits: int, rounding: np.ufunc = np.rint) -> Floats:
+    """Each price as a decimal of `digits` significant digits. Zero and extreme prices stay as they are."""
+    with np.errstate(all="ignore"):
+        places = digits - 1 - np.floor(np.log10(prices))
+        usable = np.abs(places) <= 22  # beyond that, a power of ten is not a float
+        power = 10.0 ** np.where(usable, np.abs(places), 0)
+        rounded = np.where(places >= 0, rounding(prices * power) / power, rounding(prices / power) * power)
+    return np.where(usable, rounded, prices)

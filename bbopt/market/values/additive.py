@@ -1,0 +1,70 @@
+"""Values that add up, with or without a cap."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bbopt.common.arrays import Bools, Floats, Ints
+from bbopt.common.numbers import as_json, non_negative
+from bbopt.market.amounts import Amounts
+from bbopt.market.values.base import Value, ValueSpec
+from bbopt.market.values.forms import SumForm
+
+
+class Additive(Value):
+    """The sum of the hired agents' `values`."""
+
+    kind = "additive"
+
+    def __init__(self, values: Any) -> None:
+        self._values = Amounts(values, "value").vector("value")
+        self.values: Floats = self._values.floats
+        self.size = len(self.values)
+
+    def exact(self, agents: Iterable[int]) -> Fraction:
+        return sum((self._values.exact(agent) for agent in set(agents)), Fraction())
+
+    def of_sets(self, hired: Bools) -> Floats:
+        return hired @ self.values
+
+    @cached_property
+    def sum_form(self) -> SumForm:
+        return SumForm(self.values)
+
+    def for_members(self, entry_of: Ints) -> Value:
+        return Additive(self._values.take(entry_of))
+
+    def to_spec(self, names: Sequence[str]) -> ValueSpec:
+        return {"kind": self.kind}, [{"value": self._values.to_json(agent)} for agent in range(self.size)]
+
+
+class BudgetAdditive(Value):
+    """The sum of the hired agents' `values`, cut off at `cap`."""
+
+    kind = "budget-additive"
+
+    def __init__(self, values: Any, cap: Any) -> None:
+        self._sum, self._cap = Additive(values), non_negative(cap, "cap")
+        self.values, self.size, self.cap = self._sum.values, self._sum.size, float(self._cap)
+
+    def exact(self, agents: Iterable[int]) -> Fraction:
+        return min(self._sum.exact(agents), self._cap)
+
+    def of_sets(self, hired: Bools) -> Floats:
+        return np.minimum(hired @ self.values, self.cap)
+
+    @cached_property
+    def sum_form(self) -> SumForm:
+        ends = np.unique([0.0, self.cap])
+        return SumForm(self.values, ends, ends)
+
+    def for_members(self, entry_of: Ints) -> Value:
+        return BudgetAdditive(self._sum._values.take(entry_of), self._cap)
+
+    def to_spec(self, names: Sequence[str]) -> ValueSpec:
+        return {"kind": self.kind, "cap": as_json(self._cap)}, self._sum.to_spec(names)[1]

@@ -1,0 +1,216 @@
+"""Facility location and coverage: each target counts its best hired agent."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bbopt.common.arrays import Bools, Floats, Ints, gather_rows, owners, starts_of
+from bbopt.common.errors import InputError, unknown
+from bbopt.common.jit import kernel
+from bbopt.market.amounts import Amounts
+from bbopt.market.values.base import Value, ValueSpec
+from bbopt.market.values.forms import Links
+
+
+class Linked(Value):
+    """A value function that is given by its links."""
+
+    def __init__(
+        self, size: int, agents: Ints, targets: Ints, scores: Amounts, labels: Sequence[Hashable]
+    ) -> None:
+        """Keep the best positive score of each (agent, target) pair."""
+        order = np.lexsort((-scores.floats, targets, agents))
+        order = order[scores.floats[order] > 0]
+        first = (np.diff(agents[order], prepend=-1) != 0) | (np.diff(targets[order], prepend=-1) != 0)
+        kept = order[first]
+        self.size, self._scores = size, scores.take(kept)
+        starts = starts_of(np.bincount(agents[kept], minlength=size))
+        self._links = Links(starts, targets[kept], self._scores.floats, labels)
+
+    @property
+    def links(self) -> Links:
+        return self._links
+
+    def exact(self, agents: Iterable[int]) -> Fraction:
+        best: dict[int, Fraction] = {}
+        for agent in agents:
+            for link in self._span(agent):
+                target = int(self.links.targets[link])
+                best[target] = max(best.get(target, Fraction()), self._scores.exact(link))
+        return sum(best.values(), Fraction())
+
+    def _span(self, agent: int) -> range:
+        return range(self.links.starts[agent], self.links.starts[agent + 1])
+
+    def of_sets(self, hired: Bools) -> Floats:
+        links = self.links
+        return _best_scores(
+            np.ascontiguousarray(hired), links.starts, links.targets, links.scores, links.target_count
+        )
+
+    def gain_of(self, hired: Bools, agents: Ints) -> Floats:
+        links = self.links
+        return _gains(
+            np.ascontiguousarray(hired), agents, links.starts, links.targets, links.scores, *self._rivals
+        )
+
+    @cached_property
+    def _rivals(self) -> tuple[Ints, Ints, Floats]:
+        """Each target's links, best first: where they start, their agents and their scores."""
+        links = self.links
+        order = np.lexsort((-links.scores, links.targets))
+        return (
+            starts_of(np.bincount(links.targets, minlength=links.target_count)),
+            links.agents[order],
+            links.scores[order],
+        )
+
+    def for_members(self, entry_of: Ints) -> Value:
+        starts, items = gather_rows(self.links.starts, entry_of)
+        copy = object.__new__(type(self))
+        Linked.__init__(
+            copy,
+            len(entry_of),
+            owners(starts),
+            self.links.targets[items],
+            self._scores.take(items),
+            self.links.labels,
+        )
+        return copy
+
+    def _label(self, link: int) -> str:
+        return str(self.links.labels[self.links.targets[link]])
+
+
+class Facility(Linked):
+    """The sum over targets of the best hired score.
+
+    `scores` is an (agents, targets) array, dense or sparse, or one mapping from target to score for each agent.
+    """
+
+    kind = "facility"
+
+    def __init__(self, scores: Any) -> None:
+        if _is_matrix(scores) or not all(isinstance(row, Mapping) for row in scores):
+            size, agents, targets, numbers, labels = _matrix_links(scores, "scores")
+        else:
+            size, agents, targets, labels = _listed_links(scores, None)
+            numbers = Amounts([score for row in scores for score in row.values()], "scores")
+        super().__init__(size, agents, targets, numbers, labels)
+
+    def to_spec(self, names: Sequence[str]) -> ValueSpec:
+        return {"kind": self.kind}, [
+            {"scores": {self._label(link): self._scores.to_json(link) for link in self._span(agent)}}
+            for agent in range(self.size)
+        ]
+
+
+class Coverage(Linked):
+    """The total weight of the targets that hired agents cover.
+
+    `covers` lists each agent's targets, or is an (agents, targets) NumPy or sparse matrix of 0 and 1.
+    `weights` maps targets to weights, or lists them for targets 0, 1, ...; by default each weighs 1.
+    """
+
+    kind = "coverage"
+
+    def __init__(self, covers: Any, weights: Any = None) -> None:
+        by_label = isinstance(weights, Mapping)
+        listed = (
+            None if weights is None else Amounts(list(weights.values()) if by_label else weights, "weights")
+        )
+        known = (
+            None
+            if listed is None
+            else list(weights)
+            if by_label
+            else range(len(listed.vector("weights").floats))
+        )
+        if _is_matrix(covers):
+            size, agents, targets, marks, labels = _matrix_links(covers * 1, "covers")
+            if np.any(marks.floats != 1) or (known is not None and len(known) != len(labels)):
+                raise InputError("a matrix needs items of 0 and 1, and a column for each weight.", "covers")
+            labels = known or labels
+        else:
+            size, agents, targets, labels = _listed_links(list(covers), known)
+        scores = Amounts(np.ones(len(targets)), "weights") if listed is None else listed.take(targets)
+        super().__init__(size, agents, targets, scores, labels)
+
+    def to_spec(self, names: Sequence[str]) -> ValueSpec:
+        weights = {self._label(link): self._scores.to_json(link) for link in range(len(self.links.targets))}
+        covers = [{"covers": [self._label(link) for link in self._span(agent)]} for agent in range(self.size)]
+        return {"kind": self.kind, "weights": weights}, covers
+
+
+def _is_matrix(data: Any) -> bool:
+    return hasattr(data, "tocoo") or getattr(data, "ndim", None) == 2
+
+
+def _matrix_links(matrix: Any, field: str) -> tuple[int, Ints, Ints, Amounts, Sequence[Hashable]]:
+    if hasattr(matrix, "tocoo"):
+        sparse = matrix.tocoo()
+        used = sparse.data != 0
+        agents, targets = sparse.row[used].astype(np.int64), sparse.col[used].astype(np.int64)
+        return sparse.shape[0], agents, targets, Amounts(sparse.data[used], field), range(sparse.shape[1])
+    dense = Amounts(matrix, field)
+    if dense.floats.ndim != 2:
+        raise InputError("give one row for each agent and one column for each target.", field)
+    size, width = dense.floats.shape
+    places = np.flatnonzero(dense.floats)
+    return size, places // width, places % width, dense.take(places), range(width)
+
+
+def _listed_links(
+    rows: Sequence[Iterable[Hashable]], known: Sequence[Hashable] | None
+) -> tuple[int, Ints, Ints, Sequence[Hashable]]:
+    places = {label: place for place, label in enumerate(known or ())}
+    agents, targets = [], []
+    for agent, row in enumerate(rows):
+        for label in row:
+            if known is not None and label not in places:
+                raise unknown("target", label, map(str, known), "covers")
+            agents.append(agent)
+            targets.append(places.setdefault(label, len(places)))
+    return len(rows), np.array(agents, dtype=np.int64), np.array(targets, dtype=np.int64), list(places)
+
+
+@kernel
+def _best_scores(hired: Bools, starts: Ints, targets: Ints, scores: Floats, target_count: int) -> Floats:
+    values, best = np.zeros(len(hired)), np.zeros(target_count)
+    for row in range(len(hired)):
+        for agent in range(hired.shape[1]):
+            if hired[row, agent]:
+                for link in range(starts[agent], starts[agent + 1]):
+                    best[targets[link]] = max(best[targets[link]], scores[link])
+        for target in range(target_count):
+            values[row] += best[target]
+            best[target] = 0.0
+    return values
+
+
+@kernel
+def _gains(
+    hired: Bools,
+    agents: Ints,
+    starts: Ints,
+    targets: Ints,
+    scores: Floats,
+    firsts: Ints,
+    rivals: Ints,
+    theirs: Floats,
+) -> Floats:
+    gains = np.zeros(len(agents))
+    for row in range(len(agents)):
+        for link in range(starts[agents[row]], starts[agents[row] + 1]):
+            best = 0.0
+            for rival in range(firsts[targets[link]], firsts[targets[link] + 1]):
+                if hired[row, rivals[rival]]:
+                    best = theirs[rival]
+                    break
+            gains[row] += max(scores[link] - best, 0.0)
+    return gains

@@ -1,0 +1,70 @@
+"""A value that depends only on how many are hired."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from bbopt.common.arrays import Bools, Floats, Ints
+from bbopt.common.errors import InputError
+from bbopt.common.numbers import as_text
+from bbopt.market.amounts import Amounts
+from bbopt.market.values.base import Value, ValueSpec
+from bbopt.market.values.forms import Shape, SumForm
+
+
+class Symmetric(Value):
+    """`by_count[j]` for j hires; the last item holds from there on. A market sets `size` by itself."""
+
+    kind = "symmetric"
+
+    def __init__(self, by_count: Any, size: int = 0) -> None:
+        self._by_count = Amounts(by_count, "by_count").vector("by_count")
+        self.by_count: Floats = self._by_count.floats
+        if not len(self.by_count) or self.by_count[0] != 0:
+            raise InputError("it must start with 0, the value of hiring nobody. Put 0 first.", "by_count")
+        self.size = size
+
+    def exact(self, agents: Iterable[int]) -> Fraction:
+        return self._by_count.exact(min(len(set(agents)), len(self.by_count) - 1))
+
+    def __call__(self, agents: Iterable[int]) -> float:
+        return float(self.exact(agents))
+
+    def of_sets(self, hired: Bools) -> Floats:
+        return self.by_count[np.minimum(hired.sum(axis=1), len(self.by_count) - 1)]
+
+    @cached_property
+    def sum_form(self) -> SumForm:
+        return SumForm(np.ones(self.size), np.arange(len(self.by_count), dtype=np.float64), self.by_count)
+
+    @cached_property
+    def shape(self) -> Shape:
+        levels = [self._by_count.exact(count) for count in range(len(self.by_count))]
+        gains = [after - before for before, after in pairwise(levels)]
+        falls = next((count for count, gain in enumerate(gains) if gain < 0), None)
+        grows = next((count for count, (a, b) in enumerate(pairwise([*gains, 0]), 1) if b > a), None)
+        reason = None
+        if falls is not None:
+            reason = f"the value is not monotone: {falls + 1} hires are worth less than {falls}"
+        elif grows is not None:
+            reason = (
+                f"the value is not submodular: hire {grows + 1} adds {as_text(gains[grows])}, "
+                f"more than the {as_text(gains[grows - 1])} that hire {grows} adds"
+            )
+        return Shape(falls is None, grows is None, reason)
+
+    def bind(self, names: Sequence[str]) -> Value:
+        return self if self.size == len(names) else Symmetric(self._by_count, len(names))
+
+    def for_members(self, entry_of: Ints) -> Value:
+        return Symmetric(self._by_count, len(entry_of))
+
+    def to_spec(self, names: Sequence[str]) -> ValueSpec:
+        by_count = [self._by_count.to_json(count) for count in range(len(self.by_count))]
+        return {"kind": self.kind, "by_count": by_count}, [{} for _ in names]
