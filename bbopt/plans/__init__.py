@@ -1,0 +1,1 @@
+"""What a plan is, how it runs, and what it is worth."""

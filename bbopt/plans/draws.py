@@ -1,0 +1,84 @@
+"""Random numbers as a function of (seed, run, agent), so that every plan can meet the same sellers."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from bbopt.common.arrays import Floats, Ints
+from bbopt.common.errors import InputError
+from bbopt.common.jit import kernel
+from bbopt.common.numbers import whole
+
+#: Separate streams for what must be independent.
+COSTS, LOTTERIES, ARRIVALS = range(3)
+#: A draw is a whole number below this.
+DRAWS = 2**53
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+
+
+def checked_seed(seed: Any) -> int:
+    """A user's seed as an integer."""
+    if whole(seed, "seed") >= 2**62:
+        raise InputError("it is too large. Give a whole number below 2^62.", "seed")
+    return int(seed)
+
+
+def run_keys(seed: int, stream: int, first: int, count: int) -> Any:
+    """One key for each of `count` runs from run `first` on."""
+    base = np.random.SeedSequence([seed, stream]).generate_state(1, np.uint64)
+    return _keys(base[0], first, count)
+
+
+@kernel
+def _mix(bits: Any) -> Any:
+    """The output function of SplitMix64 (Steele, Lea and Flood, 2014)."""
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@kernel
+def _keys(base: Any, first: int, count: int) -> Any:
+    keys = np.empty(count, np.uint64)
+    for run in range(count):
+        keys[run] = _mix(base + np.uint64(first + run) * _GOLDEN)
+    return keys
+
+
+@kernel
+def draw(key: Any, agent: int) -> int:
+    """The agent's draw in the run with this key."""
+    return np.int64(_mix(key + np.uint64(agent) * _GOLDEN) >> np.uint64(11))  # type: ignore[return-value]
+
+
+@kernel
+def shuffle(key: Any, order: Ints) -> None:
+    """Fill `order` with the run's arrival order."""
+    for place in range(len(order)):
+        other = int(draw(key, place) / DRAWS * (place + 1))
+        order[place] = order[other]
+        order[other] = place
+
+
+@kernel
+def _paired(keys: Any, agents: Ints) -> Floats:
+    shares = np.empty(len(keys))
+    for item in range(len(keys)):
+        shares[item] = draw(keys[item], agents[item]) / DRAWS
+    return shares
+
+
+def uniforms(keys: Any, agents: Any) -> Floats:
+    """The draws in [0, 1) for `keys` and `agents`, which broadcast. An agent accepts p if theirs is below F(p)."""
+    keys, agents = np.broadcast_arrays(keys, np.asarray(agents, dtype=np.int64))
+    return _paired(keys.flatten(), agents.flatten()).reshape(keys.shape)
+
+
+def arrival_orders(keys: Any, agent_count: int) -> Ints:
+    """For each key, the order in which all agents turn up."""
+    orders = np.zeros((len(keys), agent_count), dtype=np.int64)
+    for key, order in zip(keys, orders, strict=True):
+        shuffle(key, order)
+    return orders

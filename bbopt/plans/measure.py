@@ -1,0 +1,124 @@
+"""The one judge of every plan: exact where that fits, and otherwise a seeded simulation."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from bbopt.common import limits
+from bbopt.common.errors import NotApplicableError
+from bbopt.common.numbers import whole
+from bbopt.market.market import Market
+from bbopt.plans import orders
+from bbopt.plans.figures import Figures, Runs
+from bbopt.plans.policy_runs import default_policy_samples, exact_policy_figures, simulate_policy
+from bbopt.plans.recursion import WORK, Recursion, offered_agents
+from bbopt.plans.schedule import Schedule, acceptance
+from bbopt.plans.simulation import default_samples, simulate
+from bbopt.plans.states import TooMuchWork
+
+
+def measure(
+    market: Market, schedule: Schedule, in_random_order: bool, samples: int | None = None, seed: int = 0
+) -> Figures:
+    """The schedule's figures under the budget. Giving `samples` asks for a simulation of that many runs."""
+    exact = None if samples is not None else exact_figures(market, schedule, in_random_order)
+    if exact is not None:
+        return exact
+    runs = run_many(market, schedule, in_random_order, samples, seed)
+    return Figures.of_runs(runs, float(market.value.singles().max()))
+
+
+def run_many(
+    market: Market, schedule: Schedule, in_random_order: bool, samples: int | None, seed: int
+) -> Runs:
+    """Simulate a list or a policy."""
+    if samples is not None:
+        samples = whole(samples, "samples", 2)
+        limits.require_within(samples, limits.SAMPLES, "samples", "Ask for fewer.", "samples")
+    if schedule.policy is None:
+        return simulate(
+            market, schedule, in_random_order, samples or default_samples(market, in_random_order), seed
+        )
+    _require_own_order(schedule, in_random_order)
+    return simulate_policy(
+        market, schedule.policy, in_random_order, samples or default_policy_samples(market), seed
+    )
+
+
+def _require_own_order(schedule: Schedule, in_random_order: bool) -> None:
+    if in_random_order and schedule.policy is not None and schedule.policy.chooses:
+        raise NotApplicableError(
+            'this adaptive plan picks its own order. Price the market with arrival = "random".', "order"
+        )
+
+
+def exact_figures(
+    market: Market, schedule: Schedule, in_random_order: bool, work: float = WORK
+) -> Figures | None:
+    """The computed figures, or None where that would take too long."""
+    if schedule.policy is not None:
+        _require_own_order(schedule, in_random_order)
+        with suppress(TooMuchWork):
+            return exact_policy_figures(market, schedule.policy, in_random_order)
+        return _if_certain(market, schedule, in_random_order)
+    unconstrained = orders.fits_together(schedule)
+    if unconstrained and market.value.additive_weights is not None:
+        return without_budget(market, schedule)
+    if orders.order_is_irrelevant(market, schedule):
+        schedule, in_random_order = replace(schedule, order="listed"), False
+    with suppress(TooMuchWork):
+        recursion = Recursion(market, schedule, work)
+        return orders.in_random_order(recursion) if in_random_order else recursion.in_own_order()
+    if unconstrained and not (figures := without_budget(market, schedule)).samples:
+        return figures
+    return _if_certain(market, schedule, in_random_order)
+
+
+def _if_certain(market: Market, schedule: Schedule, in_random_order: bool) -> Figures | None:
+    """Where nothing is left to chance, one run is the exact answer."""
+    known = all(
+        np.all(discrete.accept == 1) if (discrete := batch.as_discrete()) else False
+        for batch in market.costs.batches
+    )
+    if in_random_order or not known or schedule.offers.is_lottery.any() or not schedule.purse.is_exact:
+        return None
+    value, spend, hires = (float(column[0]) for column in run_many(market, schedule, False, 2, 0))
+    return Figures(value, spend, hires, 0.0, 0.0, 0.0)
+
+
+def without_budget(market: Market, schedule: Schedule, seed: int = 0) -> Figures:
+    """The figures when everyone who accepts is hired. The spread of a non-additive value is not worked out."""
+    offers = schedule.offers
+    accept = acceptance(market, offers.prices, offers.entries[offers.price_rows], schedule.book)
+    chance, paid = np.minimum(offers.per_row(accept), 1.0), offers.per_row(accept * offers.prices)
+    spend_variance = offers.counts @ np.maximum(offers.per_row(accept * offers.prices**2) - paid**2, 0)
+    flips, weights = offers.counts * chance * (1 - chance), market.value.additive_weights
+    value_sd, error = None, 0.0
+    if weights is not None:
+        value, value_sd = (
+            (offers.counts * chance) @ weights[offers.entries],
+            math.sqrt(flips @ weights[offers.entries] ** 2),
+        )
+    else:
+        quantiles = np.zeros(len(market.entry_of))
+        quantiles[offered_agents(schedule)] = chance.repeat(offers.counts)
+        value, error = market.members().value.multilinear(quantiles, samples=_SAMPLED_SETS, seed=seed)
+    spend, hires = float(offers.counts @ paid), float(offers.counts @ chance)
+    samples = _SAMPLED_SETS if error else 0
+    return Figures(
+        float(value),
+        spend,
+        hires,
+        value_sd,
+        math.sqrt(spend_variance),
+        math.sqrt(flips.sum()),
+        error,
+        samples,
+    )
+
+
+_SAMPLED_SETS = 4096

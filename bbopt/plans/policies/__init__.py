@@ -1,0 +1,1 @@
+"""Adaptive policies: rules whose next offer depends on the answers so far."""

@@ -1,0 +1,95 @@
+"""What an adaptive policy can do. One interface serves campaigns, simulation and exact evaluation."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, ClassVar
+
+import numpy as np
+
+from bbopt.common.arrays import Bools, Ints
+from bbopt.common.errors import InputError
+from bbopt.common.numbers import as_json
+
+#: In place of an agent: the campaign is over. In place of a price: no offer.
+NOBODY = NO_OFFER = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Policy(ABC):
+    """Each method works on many runs at once. Money is in whole numbers of `unit`.
+
+    `memory` is what a run must remember besides its step and the money `left`. A policy that `chooses` picks
+    whom to ask; any other prices whoever has just turned up.
+    """
+
+    kind: ClassVar[str]
+    unit: Fraction
+
+    @property
+    @abstractmethod
+    def chooses(self) -> bool:
+        """Whether the policy picks the order."""
+
+    @property
+    @abstractmethod
+    def steps(self) -> int:
+        """The most steps that a run takes."""
+
+    @property
+    @abstractmethod
+    def prices(self) -> Ints:
+        """Every price that it may offer."""
+
+    def first_memory(self, runs: int) -> Any:
+        """The memory before the first step."""
+        return np.zeros(runs, dtype=np.int64)
+
+    @abstractmethod
+    def next_agents(self, step: int, memory: Any) -> Ints:
+        """Whom each run asks next, for a policy that `chooses`."""
+
+    @abstractmethod
+    def _prices_for(self, step: int, left: Ints, memory: Any, agents: Ints) -> Ints: ...
+
+    def prices_for(self, step: int, left: Ints, memory: Any, agents: Ints) -> Ints:
+        """The offer to each run's agent. Whatever the policy's data say, it never exceeds what is left."""
+        prices = self._prices_for(step, left, memory, agents)
+        return np.where((agents != NOBODY) & (prices <= left), prices, NO_OFFER)
+
+    @abstractmethod
+    def remember(self, memory: Any, agents: Ints, hired: Bools) -> Any:
+        """The memory after each run's agent was hired or not."""
+
+    @abstractmethod
+    def _fields(self) -> dict[str, Any]: ...
+
+    def to_dict(self) -> dict[str, Any]:
+        """The policy as a saved plan holds it."""
+        return {"kind": self.kind, "unit": as_json(self.unit), **self._fields()}
+
+    @classmethod
+    @abstractmethod
+    def from_dict(cls, spec: Mapping[str, Any], unit: Fraction, agent_count: int) -> Policy:
+        """Read `to_dict`'s fields back, checking that every index is in range."""
+
+
+def integers(spec: Mapping[str, Any], key: str, least: int, below: float, length: int | None = None) -> Ints:
+    """A stored list of whole numbers, checked."""
+    items = spec.get(key)
+    whole = isinstance(items, list) and all(
+        type(item) is int and least <= item < min(below, 2**62) for item in items
+    )
+    if not whole or (length is not None and len(spec[key]) != length):
+        raise damaged(key)
+    return np.array(items, dtype=np.int64)
+
+
+def damaged(key: str) -> InputError:
+    """The error for a policy that was changed after it was saved."""
+    return InputError(
+        "it is missing or damaged. Save the plan again with `bbopt price --out`.", f"policy.{key}"
+    )

@@ -1,0 +1,94 @@
+"""A policy that looks its price up by the step, the money left and the hires so far."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bbopt.common.arrays import Bools, Ints, owners, starts_of
+from bbopt.plans.policies.base import NO_OFFER, Policy, damaged, integers
+
+
+@dataclass(frozen=True, eq=False)
+class BudgetTable(Policy):
+    """Row `step * depth + min(hires, depth - 1)` is a step function of the money left.
+
+    From `thresholds[j]` on, the price is `table_prices[j]`, for j in the row's part of `starts`. Without a
+    `sequence` of agents, all are alike and are priced as they turn up.
+    """
+
+    kind = "budget-table"
+    sequence: Ints | None
+    depth: int
+    starts: Ints
+    thresholds: Ints
+    table_prices: Ints
+
+    @property
+    def chooses(self) -> bool:
+        return self.sequence is not None
+
+    @property
+    def steps(self) -> int:
+        return (len(self.starts) - 1) // self.depth
+
+    @property
+    def prices(self) -> Ints:
+        return self.table_prices[self.table_prices != NO_OFFER]
+
+    def next_agents(self, step: int, memory: Ints) -> Ints:
+        assert self.sequence is not None
+        return np.full(len(memory), self.sequence[step])
+
+    @cached_property
+    def _index(self) -> tuple[Ints, Ints]:
+        levels, ranks = np.unique(self.thresholds, return_inverse=True)
+        return levels, owners(self.starts) * len(levels) + ranks
+
+    def _prices_for(self, step: int, left: Ints, memory: Ints, agents: Ints) -> Ints:
+        levels, keys = self._index
+        first, end = self.starts[step * self.depth], self.starts[(step + 1) * self.depth]
+        wanted = (step * self.depth + memory) * len(levels) + np.searchsorted(levels, left, side="right") - 1
+        return self.table_prices[first + np.searchsorted(keys[first:end], wanted, side="right") - 1]
+
+    def remember(self, memory: Ints, agents: Ints, hired: Bools) -> Ints:
+        return np.minimum(memory + hired, self.depth - 1)
+
+    def _fields(self) -> dict[str, Any]:
+        return {
+            "sequence": None if self.sequence is None else self.sequence.tolist(),
+            "depth": self.depth,
+            "lengths": np.diff(self.starts).tolist(),
+            "thresholds": self.thresholds.tolist(),
+            "prices": self.table_prices.tolist(),
+        }
+
+    @classmethod
+    def from_dict(cls, spec: Mapping[str, Any], unit: Fraction, agent_count: int) -> Policy:
+        thresholds, depth = integers(spec, "thresholds", 0, np.inf), spec.get("depth")
+        starts = starts_of(integers(spec, "lengths", 1, len(thresholds) + 1))
+        if type(depth) is not int or not 1 <= depth < 2**31 or (len(starts) - 1) % depth:
+            raise damaged("depth")
+        if (
+            starts[-1] != len(thresholds)
+            or thresholds[starts[:-1]].any()
+            or np.any((np.diff(thresholds) <= 0) & (np.diff(owners(starts)) == 0))
+        ):
+            raise damaged("thresholds")
+        steps = (len(starts) - 1) // depth
+        sequence = None if spec.get("sequence") is None else integers(spec, "sequence", 0, agent_count, steps)
+        if (len(np.unique(sequence)) != steps) if sequence is not None else steps != agent_count:
+            raise damaged("sequence")
+        return cls(
+            unit,
+            sequence,
+            depth,
+            starts,
+            thresholds,
+            integers(spec, "prices", NO_OFFER, np.inf, len(thresholds)),
+        )
