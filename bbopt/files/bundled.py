@@ -1,0 +1,44 @@
+"""The example markets that ship with the package."""
+
+from __future__ import annotations
+
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from bbopt.common.errors import InputError, unknown
+from bbopt.common.saving import PathLike, write_text
+
+
+def models_folder() -> Path:
+    """Where they are: in the package when installed from a wheel, beside it in a checkout."""
+    package = Path(__file__).resolve().parents[1]
+    return package / "models" if (package / "models").is_dir() else package.parent / "models"
+
+
+def bundled_models() -> dict[str, str]:
+    """Each model's name, and the first line of its description."""
+    paths = sorted(models_folder().glob("*.toml"))
+    return {path.stem: path.read_text(encoding="utf-8").splitlines()[0].lstrip("# ") for path in paths}
+
+
+def copy_model(name: str, folder: PathLike = ".") -> list[Path]:
+    """Copy a model and its tables to `folder`, and return the copies. Nothing is overwritten."""
+    stem = name.removesuffix(".toml").replace("-", "_")
+    if stem not in bundled_models():
+        raise unknown("model", name, bundled_models())
+    source = models_folder() / f"{stem}.toml"
+    files = [source.name, *dict.fromkeys(_tables(tomllib.loads(source.read_text(encoding="utf-8"))))]
+    copies = [Path(folder) / file for file in files]
+    for copy in copies:
+        if copy.exists():
+            raise InputError("it exists already. Move it away, or work in another folder.", file=str(copy))
+    for copy in copies:
+        write_text(copy, (models_folder() / copy.name).read_text(encoding="utf-8"))
+    return copies
+
+
+def _tables(item: Any) -> list[str]:
+    if isinstance(item, dict):
+        return [*([item["file"]] if "file" in item else []), *_tables(list(item.values()))]
+    return [file for part in item for file in _tables(part)] if isinstance(item, list) else []

@@ -1,0 +1,100 @@
+"""Market files, in TOML or JSON. They are data: nothing in one is ever run."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from bbopt.common.errors import InputError
+from bbopt.common.numbers import non_negative
+from bbopt.common.saving import PathLike, require_writable, write_text
+from bbopt.files.documents import read_document, reading, require_document, write_json
+from bbopt.files.entry_specs import CostList, RosterSpec, add_agents
+from bbopt.files.schema import Number, Sources, Spec, inside, of_kind, validated
+from bbopt.files.value_specs import VALUE_KINDS, Entries
+from bbopt.market.market import Market
+from bbopt.market.names import Names
+
+
+class _MarketSpec(Spec):
+    format: int = 1
+    budget: Number
+    tick: Number = None
+    arrival: str = "chosen"
+    min_price: Number = None
+    max_price: Number = None
+    value: Any = {"kind": "additive"}
+    agents: list[Any] = []
+    roster: Any = None
+
+
+def load(path: PathLike) -> Market:
+    """The market in a file. Paths inside it are relative to the file."""
+    with reading(path):
+        return _market(read_document(path), Sources(Path(path).parent, [str(path)]))
+
+
+def from_dict(spec: Mapping[str, Any], folder: PathLike = ".") -> Market:
+    """The market that a mapping describes, with the keys of a market file. Paths are relative to `folder`."""
+    require_document(spec)
+    return _market(spec, Sources(Path(folder)))
+
+
+def save_market(market: Market, path: PathLike) -> None:
+    """Write a market as one TOML or JSON file that needs no other."""
+    if require_writable(path, (".toml", ".json"), market.sources).suffix.lower() == ".json":
+        write_json(path, market.to_dict())
+    else:
+        import tomli_w
+
+        write_text(path, tomli_w.dumps(market.to_dict()))
+
+
+def _market(document: Mapping[str, Any], sources: Sources) -> Market:
+    spec, entries, costs = validated(_MarketSpec, document), Entries(), CostList()
+    budget = non_negative(spec.budget, "budget")
+    add_agents(spec.agents, entries, costs, sources)
+    with inside("value"):
+        value_spec = of_kind(VALUE_KINDS, spec.value)
+        links = value_spec.links(sources, entries.name[:1000])
+    if spec.roster is not None:
+        with inside("roster"):
+            validated(RosterSpec, spec.roster).add_to(entries, costs, sources, links)
+    if not entries.name:
+        raise InputError("the market has no agents. Add [[agents]] entries or a [roster].", "agents")
+    with inside("agents"):
+        names = Names.of(entries.name, len(entries.name))
+    with inside("value"):
+        value = value_spec.build(entries, names, links, sources)
+    for key in ("value", "covers", "scores"):
+        if key != value_spec.uses and any(item is not None for item in getattr(entries, key)):
+            sources.remarks.append(f"The agents' `{key}` is not used, because value.kind is {value.kind}.")
+    return Market(
+        costs.table(),
+        value,
+        budget,
+        names=names,
+        counts=[1 if count is None else count for count in entries.count],
+        tick=spec.tick,
+        arrival=spec.arrival,
+        min_price=_stricter(max, "min_price", spec.min_price, entries.min_price),
+        max_price=_stricter(min, "max_price", spec.max_price, entries.max_price),
+        groups=entries.group,
+        notices=sources.notices,
+        sources=sources.paths,
+    )
+
+
+def _stricter(choose: Any, key: str, common: Any, own: list[Any]) -> Any:
+    """The market's limit and each entry's both hold."""
+    shared = (
+        None if common is None or (key == "max_price" and common == math.inf) else non_negative(common, key)
+    )
+    if all(limit is None for limit in own):
+        return shared
+    limits = [None if limit is None else non_negative(limit, key) for limit in own]
+    return [
+        shared if limit is None else limit if shared is None else choose(limit, shared) for limit in limits
+    ]

@@ -1,0 +1,179 @@
+"""What the tables of a market file have in common, and errors that name the field and a remedy."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from decimal import Decimal
+from pathlib import Path
+from typing import Annotated, Any, Literal, TypeVar
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError
+
+from bbopt.common.errors import InputError, unknown
+from bbopt.files.tables.table import Table
+
+
+def _number(item: Any) -> Any:
+    if isinstance(item, bool) or not isinstance(item, int | float | str | Decimal | numbers.Real):
+        raise ValueError('give a number, such as 12, 0.25 or "1/3"')
+    return item
+
+
+def _number_or_column(item: Any) -> Any:
+    if not isinstance(item, Mapping):
+        return _number(item)
+    if list(item) != ["column"] or not isinstance(item["column"], str):
+        raise ValueError('give a number, or { column = "its name" }')
+    return Column(item["column"])
+
+
+def _label(item: Any) -> str:
+    if isinstance(item, bool) or not isinstance(item, str | numbers.Integral):
+        raise ValueError("give a name in quotation marks")
+    return str(item)
+
+
+def _filter(test: Any) -> Any:
+    if isinstance(test, Mapping):
+        if not test or not set(test) <= {"min", "max"}:
+            raise ValueError(
+                f"a range has only the keys min and max, not {', '.join(map(str, test)) or 'none'}"
+            )
+        return {end: _number(limit) for end, limit in test.items()}
+    for option in test if isinstance(test, list | tuple) else [test]:
+        if not isinstance(option, bool):
+            _number(option)
+    return test
+
+
+@dataclass(frozen=True)
+class Column:
+    """In a roster's cost: take this number from a column."""
+
+    name: str
+
+
+Number = Annotated[Any, AfterValidator(_number)]
+NumberOrColumn = Annotated[Any, AfterValidator(_number_or_column)]
+Label = Annotated[Any, AfterValidator(_label)]
+
+
+class Spec(BaseModel):
+    """A table of a market file. Unknown keys are errors."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+
+@dataclass
+class Sources:
+    """Where a market file's tables are looked for, which were read, and what their readers had to say."""
+
+    folder: Path
+    paths: list[str] = field(default_factory=list)
+    tables: list[Table] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
+
+    @property
+    def notices(self) -> list[str]:
+        """Everything that the user should hear, once each."""
+        return list(
+            dict.fromkeys([*(notice for table in self.tables for notice in table.notices), *self.remarks])
+        )
+
+
+class TableSpec(Spec):
+    """The keys of anything that may come from a table."""
+
+    file: str | None = None
+    where: dict[str, Annotated[Any, AfterValidator(_filter)]] = {}
+    sheet: str | int | None = None
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+
+    def read(self, sources: Sources, columns: Iterable[str | None], expected: Sequence[str] = ()) -> Table:
+        """The table's rows that pass `where`."""
+        assert self.file is not None
+        path = sources.folder / self.file
+        if "\\" in self.file and not path.exists():  # a path typed on Windows
+            path = sources.folder / self.file.replace("\\", "/")
+        options = {
+            "where": self.where,
+            "sheet": self.sheet,
+            "encoding": self.encoding,
+            "decimal": self.decimal,
+        }
+        table = Table.read(path, columns, expected=expected, **options)  # type: ignore[arg-type]
+        sources.paths.append(str(path))
+        sources.tables.append(table.take([]))
+        return table
+
+    def require_source(
+        self, inline: Iterable[str], columns: Iterable[str], optional: Iterable[str] = ()
+    ) -> None:
+        """Refuse a mix of inline data and a file, and a file without the `columns` that it needs."""
+        given, columns = self.model_fields_set, list(columns)
+        if self.file is None:
+            for key in sorted(given & {*columns, *optional, *TableSpec.model_fields} - {"file"}):
+                raise InputError(
+                    "it describes a table, but no `file` is named. Add `file`, or remove this key.", key
+                )
+            return
+        for key in sorted(given & set(inline)):
+            raise InputError("it cannot stand beside `file`. Keep one of the two.", key)
+        for key in (key for key in columns if getattr(self, key) is None):
+            raise InputError("it is missing. Name the column of `file` that holds it.", key)
+
+
+_Spec = TypeVar("_Spec", bound=Spec)
+_REMEDIES = {
+    "missing": "it is missing. Add it.",
+    "list_type": "give a list in square brackets.",
+    "dict_type": "give a table of keys.",
+    "model_type": "give a table of keys.",
+    "string_type": "give text in quotation marks.",
+}
+
+
+def validated(model: type[_Spec], data: Any) -> _Spec:
+    """`data` as `model`. Of several faults, an unknown key is named first: it often causes the others."""
+    try:
+        return model.model_validate(data)
+    except ValidationError as failure:
+        fault = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
+    if fault["type"] == "extra_forbidden":
+        raise unknown("key", fault["loc"][-1], model.model_fields)
+    path = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in fault["loc"]).lstrip(".")
+    message = fault["msg"].removeprefix("Value error, ").replace("Input should be", "give")
+    raise InputError(_REMEDIES.get(fault["type"], f"{message}."), path or None)
+
+
+def of_kind(kinds: Mapping[str, type[_Spec]], data: Any) -> _Spec:
+    """`data` as the model that its `kind` names."""
+    if not isinstance(data, Mapping):
+        raise InputError(f"give a table with a `kind`, one of: {', '.join(kinds)}.")
+    if "kind" not in data:
+        for key in data:
+            if not any(key in model.model_fields for model in kinds.values()):
+                raise unknown(
+                    "key",
+                    key,
+                    dict.fromkeys(
+                        ["kind", *(name for model in kinds.values() for name in model.model_fields)]
+                    ),
+                )
+        raise InputError(f"it is missing. Add one of: {', '.join(kinds)}.", "kind")
+    if not isinstance(data["kind"], str) or data["kind"] not in kinds:
+        raise unknown("kind", data["kind"], kinds, "kind")
+    return validated(kinds[data["kind"]], {key: item for key, item in data.items() if key != "kind"})
+
+
+@contextmanager
+def inside(path: str) -> Iterator[None]:
+    """Put `path` before the field of any input error. A table's error is quoted whole, with its own file."""
+    try:
+        yield
+    except InputError as error:
+        raise (type(error)(str(error), path) if error.file else error.within(path)) from None

@@ -1,0 +1,207 @@
+"""The `[value]` table of a market file. A new kind is a class here and a line in `VALUE_KINDS`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+from bbopt.common.errors import InputError, unknown
+from bbopt.files.schema import Label, Number, Sources, Spec, TableSpec, inside, validated
+from bbopt.files.tables.cells import cleaned
+from bbopt.market import values
+from bbopt.market.names import Names
+
+
+@dataclass
+class Entries:
+    """The entries' own keys, as columns."""
+
+    name: list[str] = field(default_factory=list)
+    value: list[Any] = field(default_factory=list)
+    count: list[Any] = field(default_factory=list)
+    covers: list[Any] = field(default_factory=list)
+    scores: list[Any] = field(default_factory=list)
+    group: list[Any] = field(default_factory=list)
+    min_price: list[Any] = field(default_factory=list)
+    max_price: list[Any] = field(default_factory=list)
+
+    def extend(self, size: int, **columns: list[Any]) -> None:
+        """Add `size` entries, with None for each key that is not given."""
+        for key, column in vars(self).items():
+            column.extend(columns.get(key) or [None] * size)
+
+    def weights(self) -> list[Any]:
+        """Each entry's `value`, which is 1 by default."""
+        return [1 if value is None else value for value in self.value]
+
+
+#: A value's table: for each agent that it names, their weight or score at each target.
+LinkTable = dict[str, dict[str, Any]]
+
+
+class ValueSpec(Spec):
+    """`uses` is the key of an entry that this kind reads."""
+
+    uses: ClassVar[str | None] = None
+
+    def links(self, sources: Sources, expected: list[str]) -> LinkTable | None:
+        """The value's own table, if it has one."""
+        return None
+
+    def build(
+        self, entries: Entries, names: Names, links: LinkTable | None, sources: Sources
+    ) -> values.Value:
+        """The value function of the entries."""
+        raise NotImplementedError
+
+
+class _Additive(ValueSpec):
+    uses = "value"
+
+    def build(
+        self, entries: Entries, names: Names, links: LinkTable | None, sources: Sources
+    ) -> values.Value:
+        return values.Additive(entries.weights())
+
+
+class _BudgetAdditive(ValueSpec):
+    uses = "value"
+    cap: Number
+
+    def build(
+        self, entries: Entries, names: Names, links: LinkTable | None, sources: Sources
+    ) -> values.Value:
+        return values.BudgetAdditive(entries.weights(), self.cap)
+
+
+class _Symmetric(ValueSpec):
+    by_count: list[Number]
+
+    def build(
+        self, entries: Entries, names: Names, links: LinkTable | None, sources: Sources
+    ) -> values.Value:
+        return values.Symmetric(self.by_count)
+
+
+class _Linked(ValueSpec, TableSpec):
+    agent: str | None = None
+    target: str | None = None
+
+    def _read_links(
+        self, sources: Sources, expected: list[str], amount: str | None, per_target: bool
+    ) -> LinkTable | None:
+        if self.file is None:
+            return None
+        assert self.agent is not None and self.target is not None
+        table, links, seen = self.read(sources, [self.agent, self.target, amount], expected), LinkTable(), {}
+        amounts = [1] * len(table) if amount is None else table.amounts(amount)
+        for row, (agent, target, number) in enumerate(
+            zip(table.texts(self.agent), table.texts(self.target), amounts, strict=True)
+        ):
+            earlier = seen.setdefault(target if per_target else (agent, target), row)
+            if amounts[earlier] != number:
+                problem = f"row {table.numbers[earlier]} gives {target!r} another number. Make the two agree."
+                raise table.fault(row, amount, problem)
+            links.setdefault(agent, {})[target] = number
+        return links
+
+    def _rows(self, entries: Entries, links: LinkTable, sources: Sources) -> list[dict[str, Any]]:
+        """Each entry's links, with a notice of any agent on one side only."""
+        if any(getattr(entries, self.uses or "")):
+            raise InputError(f"the agents have `{self.uses}` too. Keep those or the file.", "file")
+        names = [cleaned(name) for name in entries.name]
+        strangers, unlinked = sorted(set(links) - set(names)), [name for name in names if name not in links]
+        if len(unlinked) == len(names):
+            raise unknown("agent", strangers[0], names, "agent")
+        if strangers:
+            sources.remarks.append(
+                f"{self.file}: rows of {len(strangers):,} agent(s) not in the market, such as {strangers[0]!r}, were left out."
+            )
+        if unlinked:
+            sources.remarks.append(
+                f"{self.file}: {len(unlinked):,} agent(s), such as {unlinked[0]!r}, have no row and add no value."
+            )
+        return [links.get(name, {}) for name in names]
+
+    def _inline(self, entries: Entries) -> list[Any]:
+        rows = getattr(entries, self.uses or "")
+        if all(row is None for row in rows):
+            raise InputError(f"no agent has `{self.uses}`. Give them, or name a `file` of links.", "kind")
+        return [row or {} for row in rows]
+
+
+class _Coverage(_Linked):
+    uses = "covers"
+    weights: dict[Label, Number] | None = None
+    weight: str | None = None
+
+    def links(self, sources: Sources, expected: list[str]) -> LinkTable | None:
+        self.require_source(["weights"] if self.weight else [], ["agent", "target"], ["weight"])
+        return self._read_links(sources, expected, self.weight, per_target=True)
+
+    def build(
+        self, entries: Entries, names: Names, links: LinkTable | None, sources: Sources
+    ) -> values.Value:
+        if links is None:
+            return values.Coverage(self._inline(entries), self.weights)
+        rows = self._rows(entries, links, sources)
+        return values.Coverage(
+            rows, self.weights or {target: weight for row in rows for target, weight in row.items()}
+        )
+
+
+class _Facility(_Linked):
+    uses = "scores"
+    score: str | None = None
+
+    def links(self, sources: Sources, expected: list[str]) -> LinkTable | None:
+        self.require_source([], ["agent", "target", "score"])
+        return self._read_links(sources, expected, self.score, per_target=False)
+
+    def build(
+        self, entries: Entries, names: Names, links: LinkTable | None, sources: Sources
+    ) -> values.Value:
+        return values.Facility(
+            self._inline(entries) if links is None else self._rows(entries, links, sources)
+        )
+
+
+class _Set(Spec):
+    agents: list[Label]
+    value: Number
+
+
+class _Table(ValueSpec):
+    sets: list[Any]
+
+    def _listed(self) -> list[_Set]:
+        listed = []
+        for index, item in enumerate(self.sets):
+            with inside(f"sets[{index}]"):
+                listed.append(validated(_Set, item))
+        return listed
+
+    def links(self, sources: Sources, expected: list[str]) -> LinkTable | None:
+        return {agent: {} for item in self._listed() for agent in item.agents}
+
+    def build(
+        self, entries: Entries, names: Names, links: LinkTable | None, sources: Sources
+    ) -> values.Value:
+        table: dict[frozenset[int], Any] = {}
+        for index, item in enumerate(self._listed()):
+            with inside(f"sets[{index}]"):
+                agents = frozenset(map(names.index, item.agents))
+                if agents in table:
+                    raise InputError("this set is listed twice. Keep one.")
+                table[agents] = item.value
+        return values.Table(table, names)
+
+
+VALUE_KINDS: dict[str, type[ValueSpec]] = {
+    "additive": _Additive,
+    "budget-additive": _BudgetAdditive,
+    "symmetric": _Symmetric,
+    "coverage": _Coverage,
+    "facility": _Facility,
+    "table": _Table,
+}
