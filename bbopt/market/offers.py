@@ -82,14 +82,23 @@ class Offers:
         split = self.take(np.repeat(np.arange(len(self)), self.counts))
         return replace(split, counts=np.ones(len(split), dtype=np.int64))
 
+    def two_ways(self) -> tuple[Floats, Floats, Floats]:
+        """The arguments that `lotteries` takes: each row's low price or NaN, its high one, and the chance of that."""
+        last = self.starts[1:] - 1
+        low = np.where(np.diff(self.starts) > 1, self.prices[self.starts[:-1]], np.nan)
+        return low, self.prices[last], self.probabilities[last]
+
+    def branch(self, high: bool) -> Offers:
+        """The offers when every two-way lottery falls high, or every one low."""
+        lows, highs, _ = self.two_ways()
+        return Offers.fixed(self.entries, np.where(self.is_lottery & (not high), lows, highs), self.counts)
+
     def concentrated(self) -> Offers:
         """Each two-way lottery shared out: whole members on either branch, and at most one who still draws."""
         shared = self.is_lottery & (self.counts > 1)
         if not shared.any():
             return self
-        last = self.starts[1:] - 1
-        high, chance = self.prices[last], self.probabilities[last]
-        low = np.where(np.diff(self.starts) > 1, self.prices[self.starts[:-1]], np.nan)
+        low, high, chance = self.two_ways()
         promoted = self.counts * chance
         whole = np.floor(promoted * (1 + 1e-12))
         rest = np.where(promoted - whole > 1e-12 * promoted, promoted - whole, 0.0)

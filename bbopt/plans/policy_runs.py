@@ -10,6 +10,7 @@ import numpy as np
 from bbopt.common.arrays import Floats, Ints
 from bbopt.common.progress import task
 from bbopt.market.market import Market
+from bbopt.market.offers import Offers
 from bbopt.market.price_range import multiples
 from bbopt.plans.draws import ARRIVALS, COSTS, arrival_orders, run_keys, uniforms
 from bbopt.plans.figures import Figures, Runs
@@ -19,20 +20,23 @@ from bbopt.plans.states import States, Tagging, TooMuchWork, hiring, merged
 _WORK = 12_000_000
 _CELLS_AT_ONCE = 2**23
 _MOST_SHUFFLED_AGENTS = 14
+_WATCHED_RUNS = 101
 
 
 def _whole_budget(market: Market, policy: Policy) -> int:
     return min(market.exact_budget // policy.unit, 2**62)
 
 
+def _amounts(whole: Ints, policy: Policy) -> Floats:
+    if whole.max(initial=0) < 2**53:
+        return multiples(whole, policy.unit)
+    return np.array([float(count * policy.unit) for count in whole.tolist()])
+
+
 def _chances(market: Market, policy: Policy) -> Callable[[Ints, Ints], Floats]:
     """The function that gives the chance that each agent accepts their price."""
     whole = np.unique(np.append(policy.prices, 0))
-    amounts = (
-        multiples(whole, policy.unit)
-        if whole[-1] < 2**53
-        else np.array([float(count * policy.unit) for count in whole.tolist()])
-    )
+    amounts = _amounts(whole, policy)
 
     def chances(prices: Ints, agents: Ints) -> Floats:
         accept = market.costs.cdf(amounts[np.searchsorted(whole, prices)], market.entry_of[agents])
@@ -127,3 +131,24 @@ def simulate_policy(
             )
             advance(count)
     return Runs(*map(np.concatenate, zip(*blocks, strict=True)))
+
+
+def usual_offers(market: Market, policy: Policy) -> Offers:
+    """For display: each agent's median offer over some runs, in the order in which they are usually asked."""
+    seen: list[tuple[Ints, Ints, Ints]] = []
+
+    def watch(step: int, agents: Ints, prices: Ints) -> None:
+        made = prices != NO_OFFER
+        seen.append((agents[made], prices[made], np.full(made.sum(), step)))
+
+    watch(0, np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64))
+    simulate_policy(market, policy, not policy.chooses, _WATCHED_RUNS, 0, watch)
+    agents, prices, steps = map(np.concatenate, zip(*seen, strict=True))
+    asked, firsts, times = np.unique(np.sort(agents), return_index=True, return_counts=True)
+    medians = prices[np.lexsort((prices, agents))][firsts + times // 2]
+    order = (
+        np.argsort(np.bincount(agents, steps)[asked] / times, kind="stable")
+        if policy.chooses
+        else np.lexsort((-medians, market.entry_of[asked]))
+    )
+    return Offers.fixed(asked[order], _amounts(medians[order], policy)).for_entries(market.entry_of)

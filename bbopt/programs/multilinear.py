@@ -71,7 +71,7 @@ def best_point(
     if not (
         members.costs.is_discrete
         and value.is_tabulated
-        and combinations <= np.log(effort)
+        and combinations <= np.log1p(effort)
         and value.shape.submodular
     ):
         return Point(quantiles, False, deadline.passed)
@@ -79,8 +79,13 @@ def best_point(
     search = VertexSearch(value.table(), bool(value.shape.monotone), deadline, quantiles, reached)
     levels = [curves.vertices(agent) for agent in range(len(curves))]
     for last in range(len(curves)):
-        search.search(levels, budget * (1 + 1e-14), last, partial(curves.quantiles_for, last))
+        search.search(levels, budget * (1 + 1e-14), last, partial(_bought_with, curves, last, 1e-14 * budget))
     return Point(search.quantiles, search.finished, not search.finished)
+
+
+def _bought_with(curves: Curves, agent: int, slack: float, spare: Floats) -> Floats:
+    """The `slack` lets vertices that exactly fill the budget fit; it buys nothing."""
+    return curves.quantiles_for(agent, np.where(spare > 2 * slack, spare - slack, 0.0))
 
 
 def _climb(

@@ -66,6 +66,6 @@ class VertexSearch:
         final = np.where(slopes > 0, self._rest_buys(spare), self._levels[-1][0][0])
         values = tables[:, 0] + final * slopes
         best = int(values.argmax())
-        if values[best] > self.value:
+        if values[best] > self.value * (1 + 1e-13):
             self.value, self.quantiles = float(values[best]), np.empty(len(self._order))
             self.quantiles[self._order] = [*chosen[best], final[best]]
