@@ -1,0 +1,108 @@
+"""Every mechanism by name: `bbopt.price`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bbopt.common import limits
+from bbopt.common.errors import InputError, unknown
+from bbopt.common.numbers import non_negative
+from bbopt.market.market import Market
+from bbopt.mechanisms.adaptive import adaptive
+from bbopt.mechanisms.any_size import any_size
+from bbopt.mechanisms.derandomized import derandomized
+from bbopt.mechanisms.ex_ante import ex_ante
+from bbopt.mechanisms.finishing import finished
+from bbopt.mechanisms.oblivious import oblivious
+from bbopt.mechanisms.sequential import sequential
+from bbopt.mechanisms.setting import Draft, Setting
+from bbopt.mechanisms.symmetric import symmetric
+from bbopt.mechanisms.tuned import tuned
+from bbopt.mechanisms.uniform import uniform
+from bbopt.plans.draws import checked_seed
+from bbopt.plans.plan import Plan
+
+MECHANISMS: dict[str, Callable[[Setting], Draft]] = {
+    "ex-ante": ex_ante,
+    "sequential": sequential,
+    "derandomized": derandomized,
+    "oblivious": oblivious,
+    "symmetric": symmetric,
+    "any-size": any_size,
+    "uniform": uniform,
+    "tuned": tuned,
+    "adaptive": adaptive,
+}
+DEFAULT = "tuned"
+
+
+def price(
+    market: Market,
+    mechanism: str | None = None,
+    *,
+    seed: int = 0,
+    effort: float = 1.0,
+    epsilon: float | None = None,
+    exact_search: bool = True,
+    cost_of_rules: bool = True,
+) -> Plan:
+    """A plan for the market; by default `tuned`, the best fixed price list that can be found.
+
+    `effort` scales the work of `tuned` and `adaptive`, and `exact_search` lets them solve small markets exactly.
+    `epsilon` is the share of the budget that `oblivious` holds back. If the buyer has rules, `cost_of_rules`
+    also prices the market without them. The same arguments always give the same plan.
+    """
+    mechanism = mechanism or DEFAULT
+    if mechanism not in MECHANISMS:
+        raise unknown("mechanism", mechanism, MECHANISMS, "mechanism")
+    if epsilon is not None and (mechanism != "oblivious" or not non_negative(epsilon, "epsilon") < 1):
+        raise InputError(
+            "it is for the oblivious mechanism, and lies from 0 to below 1. Leave it out otherwise.",
+            "epsilon",
+        )
+    effort = float(non_negative(effort, "effort"))
+    limits.require_within(effort, limits.EFFORT, "as an effort", "Ask for less.", "effort")
+    setting = Setting(
+        market,
+        checked_seed(seed),
+        effort,
+        None if epsilon is None else float(non_negative(epsilon, "epsilon")),
+        exact_search,
+    )
+    plan = finished(setting, mechanism, MECHANISMS[mechanism](setting))
+    rules = buyers_rules(market)
+    if not (rules and cost_of_rules):
+        return plan
+    free = replace(
+        setting, market=market.replace(arrival="chosen", min_price=None, max_price=None, groups=None)
+    )
+    return replace(
+        plan, cost_of_rules=_cost(rules, plan, finished(free, mechanism, MECHANISMS[mechanism](free)))
+    )
+
+
+def buyers_rules(market: Market) -> list[str]:
+    """The keys of the rules that the buyer has set."""
+    present = {
+        "arrival": market.arrival == "random",
+        "min_price": market.min_prices.any(),
+        "max_price": np.isfinite(market.max_prices).any(),
+        "group": market.groups is not None,
+    }
+    return [rule for rule, is_set in present.items() if is_set]
+
+
+def _cost(rules: list[str], ruled: Plan, free: Plan) -> dict[str, Any]:
+    """A plan that keeps the rules is open to a buyer without them too, so the rules never cost less than nothing."""
+    assert ruled.expected_value is not None and free.expected_value is not None
+    return {
+        "rules": rules,
+        "value_without_rules": free.expected_value,
+        "cost": max(free.expected_value - ruled.expected_value, 0.0),
+        "standard_error": math.hypot(ruled.standard_error or 0, free.standard_error or 0),
+    }

@@ -1,0 +1,90 @@
+"""Pick the best of some finished plans, without being fooled by sampling noise."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from bbopt.common.arrays import Floats
+from bbopt.mechanisms.scoring import CHOOSING
+from bbopt.mechanisms.setting import Draft, Proof, Setting
+from bbopt.plans.figures import Figures
+from bbopt.plans.measure import exact_figures, run_many
+from bbopt.plans.policy_runs import default_policy_samples
+from bbopt.plans.schedule import Schedule
+from bbopt.plans.simulation import default_samples
+from bbopt.programs.closure import upper_bound
+
+#: How many standard errors a sampled lead must reach before a start is given up.
+_CLEAR_LEAD = 2.0
+
+
+def best_of(
+    setting: Setting, starts: Sequence[Draft], rivals: Sequence[Draft], proved: Sequence[Draft]
+) -> Draft:
+    """The best draft. A rival replaces a start only by an exact or a clear lead, on draws that no search saw.
+
+    A winner whose value is computed keeps the best guarantee among the `proved` drafts that this value meets.
+    """
+    market, drafts = setting.market, [*starts, *rivals]
+    schedules = [Schedule.of(market, draft.offers, draft.order, draft.policy) for draft in drafts]
+    adaptive = any(draft.policy is not None for draft in drafts)
+    samples = (
+        default_policy_samples(market, 5e6)
+        if adaptive
+        else default_samples(market, setting.in_random_order, 6e7)
+    )
+    runs = [
+        run_many(market, each, setting.in_random_order, min(samples, 50_000), CHOOSING + setting.seed).values
+        for each in schedules
+    ]
+    leader = max(range(len(drafts)), key=lambda index: runs[index].mean())
+    contenders = [
+        index
+        for index in range(len(drafts))
+        if _lead(runs[leader], runs[index]) < 6 or _is_rough(runs[index])
+    ]
+    exact: dict[int, Figures | None] = {}
+    for index in contenders:
+        known = drafts[index].figures
+        exact[index] = (
+            known
+            if known is not None and not known.samples
+            else exact_figures(market, schedules[index], setting.in_random_order)
+        )
+    best = contenders[0]
+    for index in contenders[1:]:
+        mine, theirs = exact[index], exact[best]
+        if mine is not None and theirs is not None:
+            better = mine.value > theirs.value * (1 + 1e-12)
+        else:
+            better = _lead(runs[index], runs[best]) > (_CLEAR_LEAD if best < len(starts) <= index else 0)
+        best = index if better else best
+    return _with_guarantee(setting, replace(drafts[best], figures=exact[best]), proved)
+
+
+def _lead(first: Floats, second: Floats) -> float:
+    """How far the first is ahead on the same draws, in standard errors."""
+    differences = first - second
+    return float(
+        differences.mean() / (differences.std() / np.sqrt(len(first)) + 1e-12 * first.mean() + 1e-300)
+    )
+
+
+def _is_rough(values: Floats) -> bool:
+    """Whether so few runs earned anything that their mean says little."""
+    return bool(np.count_nonzero(values) < min(100, len(values) / 2))
+
+
+def _with_guarantee(setting: Setting, draft: Draft, proved: Sequence[Draft]) -> Draft:
+    shares = [each.proof.share for each in [draft, *proved] if each.proof.share is not None]
+    if draft.figures is not None:
+        bound = upper_bound(setting.market).value
+        met = [share for share in shares if share * bound <= draft.figures.value * (1 + 1e-12)]
+        if met:
+            return replace(draft, proof=Proof(max(met)))
+    if shares or not proved:
+        return draft
+    return replace(draft, proof=proved[0].proof)

@@ -1,0 +1,177 @@
+"""Planning questions: what each budget buys, and the least budget that reaches a target."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from bbopt.common.errors import InputError
+from bbopt.common.numbers import Number, as_text, non_negative, readable
+from bbopt.common.progress import task
+from bbopt.common.results import Result, jsonable, with_error
+from bbopt.market.market import Market
+from bbopt.market.money import common_unit
+from bbopt.mechanisms.catalogue import DEFAULT, price
+from bbopt.plans.plan import Plan, plain
+from bbopt.programs.closure import upper_bound
+
+_FIGURES = ("expected_value", "standard_error", "expected_spend", "expected_hires", "upper_bound")
+_RESOLUTION = 2000
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class BudgetCurve(Result):
+    """One plan for each budget."""
+
+    mechanism: str
+    plans: tuple[Plan, ...]
+
+    def records(self, limit: int | None = None) -> list[dict[str, Any]]:
+        return [
+            {"budget": plan.budget, **{key: getattr(plan, key) for key in _FIGURES}}
+            for plan in self.plans[:limit]
+        ]
+
+    def to_dict(self) -> dict[str, Any]:
+        return jsonable({"mechanism": self.mechanism, "rows": self.records()})
+
+    def facts(self) -> Sequence[tuple[str, str]]:
+        return [("mechanism", self.mechanism)]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class LeastBudget(Result):
+    """`budget` is the least found at which `plan` reaches `target`. Below `lower_bound`, no truthful mechanism does."""
+
+    target: float
+    budget: float | Fraction
+    lower_bound: float
+    plan: Plan
+
+    def to_dict(self) -> dict[str, Any]:
+        head = {"target": self.target, "budget": self.plan.schedule.budget, "lower_bound": self.lower_bound}
+        return jsonable(
+            {**head, "mechanism": self.plan.mechanism, **{key: getattr(self.plan, key) for key in _FIGURES}}
+        )
+
+    def facts(self) -> Sequence[tuple[str, str]]:
+        return [
+            ("target", readable(self.target)),
+            (
+                "least budget found",
+                f"{as_text(self.plan.schedule.budget)}, with the {self.plan.mechanism} plan",
+            ),
+            (
+                "expected value there",
+                with_error(self.plan.expected_value or 0.0, self.plan.standard_error or 0.0),
+            ),
+            (
+                "lower bound",
+                f"{readable(self.lower_bound)}: with less, no truthful mechanism reaches the target",
+            ),
+        ]
+
+
+def value_by_budget(
+    market: Market, budgets: Iterable[Number], mechanism: str | None = None, **options: Any
+) -> BudgetCurve:
+    """Price the market at each budget. `options` are those of `price`."""
+    markets, plans = [market.replace(budget=budget) for budget in budgets], []
+    with task("Budgets", len(markets)) as advance:
+        for each in markets:
+            plans.append(price(each, mechanism, **{"cost_of_rules": False, **options}))
+            advance(1)
+    return BudgetCurve(mechanism or DEFAULT, tuple(plans))
+
+
+def least_budget(market: Market, target: Number, mechanism: str | None = None, **options: Any) -> LeastBudget:
+    """Search for the least budget whose plan has an expected value of `target`, to about 0.05% or one tick."""
+    wanted, plans = float(non_negative(target, "target")), dict[Fraction, Plan]()
+    _require_reachable(market, wanted)
+
+    def bound_at(budget: Fraction) -> float:
+        return upper_bound(market.replace(budget=budget), cap_prices=mechanism != "ex-ante").value
+
+    def value_at(budget: Fraction) -> float:
+        plans[budget] = price(market.replace(budget=budget), mechanism, **{"cost_of_rules": False, **options})
+        advance(1)
+        return plans[budget].expected_value or 0.0
+
+    with task("Searching budgets") as advance:
+        guess = market.exact_budget or market.exact_tick or Fraction(1)
+        ruled_out, possible = _crossing(market, bound_at, wanted, None, guess, 4.0)
+        _, enough = _crossing(market, value_at, wanted, ruled_out, possible, 1.05)
+    return LeastBudget(wanted, plain(enough), float(ruled_out or 0), plans[enough])
+
+
+def _require_reachable(market: Market, wanted: float) -> None:
+    if not market.value.shape.monotone:
+        return
+    allowed, weights = market.price_range(rules=True), market.value.additive_weights
+    willing = market.costs.cdf(allowed.high) * (allowed.low <= allowed.high)
+    most, error = (
+        (weights @ (willing * market.counts), 0)
+        if weights is not None
+        else market.members().value.multilinear(willing[market.entry_of])
+    )
+    if wanted > most * (1 + 1e-12) + 4 * error:
+        raise InputError(
+            f"no budget reaches it: hiring everyone who would accept is worth {readable(most)}. Lower it.",
+            "target",
+        )
+
+
+def _crossing(
+    market: Market,
+    value_at: Callable[[Fraction], float],
+    wanted: float,
+    short: Fraction | None,
+    guess: Fraction,
+    growth: float,
+) -> tuple[Fraction | None, Fraction]:
+    """Neighbouring budgets that fall short of `wanted` and that reach it. None falls short if 0 reaches it."""
+    needed, low_value = wanted * (1 - 1e-12), math.nan
+    if short is None and (low_value := value_at(Fraction())) >= needed:
+        return None, Fraction()
+    low, high = short or Fraction(), guess or market.exact_budget or Fraction(1)
+    for _ in range(40):
+        if (high_value := value_at(high)) >= needed:
+            break
+        step = _step(market, high)
+        low, low_value, high, growth = (
+            high,
+            high_value,
+            (high * Fraction(growth) // step + 1) * step,
+            min(growth**2, 100),
+        )
+    else:
+        raise InputError(
+            f"this mechanism reached only {readable(high_value)} at any budget tried. Lower it.", "target"
+        )
+    for turn in range(200):
+        step = _step(market, high)
+        first, last = low // step + 1, math.ceil(high / step) - 1
+        if first > last or high < guess / 10**30:
+            break
+        share = (wanted - low_value) / (high_value - low_value) if turn % 3 < 2 else 0.5
+        aim = low + (high - low) * Fraction(share if math.isfinite(share) else 0.5)
+        middle = min(max(round(aim / step), first), last) * step
+        if (value := value_at(middle)) >= needed:
+            high, high_value = middle, value
+        else:
+            low, low_value = middle, value
+    return low, high
+
+
+def _step(market: Market, near: Fraction) -> Fraction:
+    """The spacing of the budgets worth trying: a multiple of whatever unit every price is a multiple of."""
+    fine, unit = Fraction(10) ** math.floor(math.log10(near / _RESOLUTION)), market.exact_tick
+    if unit is None and market.costs.is_discrete:
+        points = np.unique(np.append(market.curves().prices, market.min_prices))
+        unit = common_unit(map(market.price_book, points.tolist())) if len(points) <= 1000 else None
+    return fine if not unit or unit * 1000 < fine else unit * max(fine // unit, 1)

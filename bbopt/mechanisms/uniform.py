@@ -1,0 +1,135 @@
+"""One flat price for everyone: the baseline that a buyer would try first."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bbopt.common.arrays import Floats
+from bbopt.common.jit import kernel
+from bbopt.market.menu import Menu
+from bbopt.market.offers import Offers
+from bbopt.market.price_range import significant
+from bbopt.mechanisms.groups import thinned
+from bbopt.mechanisms.scoring import Scorer
+from bbopt.mechanisms.setting import Draft, Proof, Setting
+from bbopt.plans.schedule import falling
+
+_MOST_CEILING_CELLS = 20_000_000
+_MOST_RECURSION_CELLS = 5_000_000
+
+
+def uniform(setting: Setting) -> Draft:
+    """The single price with the best ex post value, offered by falling value or as agents arrive."""
+    search = _Search(setting)
+    offers = search.offers(search.best_price())
+    order = "any" if setting.in_random_order else "listed"
+    return Draft(offers, order, Proof(None, "no theorem covers a flat price"), setting.market_size(offers))
+
+
+class _Search:
+    def __init__(self, setting: Setting) -> None:
+        market = self.market = setting.market
+        singles = market.value.singles()
+        order = falling(singles, np.arange(len(market)))
+        self.entries = order[singles[order] > 0] if market.value.shape.submodular else order
+        self.weights, self.counts = singles[self.entries], market.counts[self.entries]
+        self.allowed, self.scorer = setting.groups.allowed, Scorer(setting)
+        # Then a run hires the most valuable acceptors, so for a given number of places more acceptance is better.
+        alike = not len(self.weights) or np.ptp(self.weights) == 0
+        self.takes_the_best = market.value.additive_weights is not None and (
+            alike or not setting.in_random_order
+        )
+
+    def offers(self, price: float) -> Offers:
+        asked = self.accept(price) > 0
+        return Offers.fixed(self.entries[asked], price, self.counts[asked])
+
+    def accept(self, price: float) -> Floats:
+        permitted = (self.allowed.low <= price) & (price <= self.allowed.high)
+        return (self.market.costs.cdf(price) * permitted)[self.entries]
+
+    def places(self, price: float) -> int:
+        affordable = self.market.exact_budget // self.market.price_book(price) if price else np.inf
+        return int(min(affordable, self.market.agent_count))
+
+    def candidates(self) -> Floats:
+        """The highest price that pays m agents, for each m, brought down to the least that is accepted as often."""
+        market, allowed = self.market, self.allowed
+        listed = np.unique(Menu.of(market.costs, allowed, 8 if len(market) > 1000 else 64).prices)
+        hires = np.unique(np.geomspace(1, market.agent_count, min(20 * market.agent_count, 200_000)).round())
+        if not len(listed) or (market.costs.is_discrete and (len(listed) <= 1000 or not self.takes_the_best)):
+            return listed
+        if market.costs.is_discrete:
+            below = np.searchsorted(
+                listed, np.append(market.budget / hires * (1 + 1e-15), allowed.high), side="right"
+            )
+            return listed[np.unique(np.maximum(below - 1, 0))]
+        shares = market.budget / hires
+        nearest = significant(shares, 10)
+        shares = np.where(
+            np.abs(nearest - shares) <= 4e-16 * shares, nearest, significant(shares, 10, np.floor)
+        )
+        shares = allowed.round_down(np.minimum(shares, listed.max(initial=0)))
+        others = np.unique(allowed.high)[:64] if self.takes_the_best else thinned(listed, 64)
+        return np.unique(np.concatenate([shares, others, listed[:1]]))
+
+    def ceiling(self, price: float) -> float:
+        """The value if exactly the expected numbers accepted, which by concavity is at least the true one."""
+        taken = np.minimum(np.cumsum(self.counts * self.accept(price)), self.places(price))
+        return float(np.diff(taken, prepend=0.0) @ self.weights)
+
+    def value(self, price: float) -> float:
+        places = self.places(price)
+        if self.takes_the_best and self.market.agent_count * places <= _MOST_RECURSION_CELLS:
+            return _first_acceptors(
+                self.accept(price).repeat(self.counts), self.weights.repeat(self.counts), places
+            )
+        return self.scorer(self.offers(price))
+
+    def best_price(self) -> float:
+        prices = self.candidates()
+        if not len(prices):
+            return 0.0
+        additive = self.market.value.additive_weights is not None
+        most = (
+            max(_MOST_CEILING_CELLS // len(self.market), 9)
+            if additive
+            else int(np.clip(2e5 / self.market.agent_count, 7, 48))
+        )
+        rate = self.ceiling if additive else self.value
+        rated: dict[float, float] = {}
+        while True:  # rate a spread of prices, then those around the best
+            tried = thinned(prices, most)
+            rated |= {price: rate(price) for price in tried.tolist() if price not in rated}
+            if len(tried) == len(prices):
+                break
+            place = int(np.argmax([rated[price] for price in tried.tolist()]))
+            prices = prices[
+                (prices >= tried[max(place - 1, 0)]) & (prices <= tried[min(place + 1, len(tried) - 1)])
+            ]
+            if len(self.market) > 20_000 and prices[-1] <= 1.01 * prices[0]:
+                break
+        best, best_value = 0.0, -1.0
+        patience = (
+            4000
+            if self.takes_the_best and self.market.agent_count <= 3000
+            else int(np.clip(2e5 / len(self.market), 2, 60))
+        )
+        for price in sorted(rated, key=lambda price: (-float(f"{rated[price]:.11g}"), price))[
+            : patience if additive else 1
+        ]:
+            if rated[price] <= best_value:
+                break
+            if (value := self.value(price)) > best_value * (1 + 1e-12):
+                best, best_value = price, value
+        return best
+
+
+@kernel
+def _first_acceptors(accept: Floats, weights: Floats, places: int) -> float:
+    """The expected value of the first `places` agents who accept."""
+    to_come = np.zeros(places + 1)
+    for agent in range(len(accept) - 1, -1, -1):
+        for left in range(places, 0, -1):
+            to_come[left] += accept[agent] * (weights[agent] + to_come[left - 1] - to_come[left])
+    return to_come[places]

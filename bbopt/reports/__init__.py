@@ -1,0 +1,1 @@
+"""Comparisons, charts and the HTML page."""

@@ -1,0 +1,1 @@
+"""Claims, certificates and the search for bad markets."""
