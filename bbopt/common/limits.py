@@ -16,6 +16,7 @@ NESTING = 32
 STEPS = 1_000_000
 SAMPLES = 100_000_000
 EFFORT = 1000
+WORKERS = 1024
 #: A table of the values of all sets has 2^n items.
 TABLE_AGENTS = 26
 #: Amounts stay far enough inside floating point that their squares and ratios do too.

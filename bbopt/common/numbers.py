@@ -41,9 +41,7 @@ def _decimal(number: Any, field: str | None) -> Decimal:
             raise InvalidOperation
         value = Decimal(str(number))
     except InvalidOperation:
-        raise InputError(
-            f'{str(number)[:60]!r} is not a number. Write one such as 12, 0.25 or "1/3".', field
-        ) from None
+        raise InputError(f'{str(number)[:60]!r} is not a number. Write one such as 12, 0.25 or "1/3".', field) from None
     if not value.is_finite():
         raise InputError(f"{number} is not a finite number. Replace it with one.", field)
     # Checked before the conversion, which would otherwise expand 1e999999999 in full.

@@ -20,9 +20,7 @@ def require_writable(path: PathLike, endings: Iterable[str] = (), inputs: Iterab
         raise InputError(f"its ending gives no format. End it in {' or '.join(allowed)}.", file=str(path))
     try:
         if target.is_dir() or not target.parent.is_dir():
-            raise InputError(
-                "it is a folder, or its folder does not exist. Choose another path.", file=str(path)
-            )
+            raise InputError("it is a folder, or its folder does not exist. Choose another path.", file=str(path))
         if target.exists() and any(Path(source).exists() and target.samefile(source) for source in inputs):
             raise InputError("it is one of this command's inputs. Choose another name.", file=str(path))
     except OSError as error:

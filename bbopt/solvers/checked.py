@@ -53,12 +53,8 @@ def solve_linear(
         statuses.append(proposal.status)
         outcome = _rechecked(program, scaled, proposal, tolerance)
         if outcome is not None:
-            best = (
-                outcome if best is None or outcome.bound - outcome.value < best.bound - best.value else best
-            )
-            if outcome.timed_out or best.bound - best.value <= tolerance * (
-                abs(best.value) + scaled.objective_unit
-            ):
+            best = outcome if best is None or outcome.bound - outcome.value < best.bound - best.value else best
+            if outcome.timed_out or best.bound - best.value <= tolerance * (abs(best.value) + scaled.objective_unit):
                 break
     if best is not None:
         return best
@@ -86,9 +82,7 @@ def _proposals(
         yield model.solve(deadline.remaining)
 
 
-def _rechecked(
-    program: LinearProgram, scaled: Scaled, proposal: Proposal, tolerance: float
-) -> Outcome | None:
+def _rechecked(program: LinearProgram, scaled: Scaled, proposal: Proposal, tolerance: float) -> Outcome | None:
     if proposal.status not in ("optimal", "time-limit"):
         return None
     inner, timed_out = scaled.program, proposal.status == "time-limit"

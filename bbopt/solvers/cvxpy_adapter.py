@@ -34,9 +34,7 @@ class CvxpyOutcome:
 class Compiled:
     """A maximisation with linear or piecewise-linear constraints, as a `LinearProgram`."""
 
-    def __init__(
-        self, problem: cp.Problem, named: Named, labeller: Labeller = lambda name, index: None
-    ) -> None:
+    def __init__(self, problem: cp.Problem, named: Named, labeller: Labeller = lambda name, index: None) -> None:
         self._problem, self._named, self._labeller = problem, named, labeller
         try:
             data, self._chain, self._inverses = problem.get_problem_data(cp.HIGHS)
@@ -59,9 +57,7 @@ class Compiled:
         row_low = np.where(np.arange(len(limits)) < data["dims"].zero, limits, -np.inf)
         offset = -float(self._inverses[-1]["offset"])  # cvxpy minimises the negated objective
         matrix = sparse.csr_array(data["A"])
-        self.program = LinearProgram(
-            -data["c"], matrix, row_low, limits, low, high, whole, offset, self._names
-        )
+        self.program = LinearProgram(-data["c"], matrix, row_low, limits, low, high, whole, offset, self._names)
 
     def rows_of(self, name: str) -> list[int]:
         """The rows of a named constraint."""
@@ -95,14 +91,10 @@ class Compiled:
             duals = {} if row_duals is None else {key: row_duals[rows] for key, rows in self._rows.items()}
             status = cp.USER_LIMIT if outcome.timed_out else cp.OPTIMAL
             solution = Reduced(status, -outcome.value, {self._stuffed.x.id: outcome.point}, duals or None, {})
-            for reduction, inverse in reversed(
-                list(zip(self._chain.reductions, self._inverses, strict=True))[:-1]
-            ):
+            for reduction, inverse in reversed(list(zip(self._chain.reductions, self._inverses, strict=True))[:-1]):
                 solution = reduction.invert(solution, inverse)
             self._problem.unpack(solution)
-        named = (
-            {} if outcome.duals is None else {name: outcome.duals[self.rows_of(name)] for name in self._named}
-        )
+        named = {} if outcome.duals is None else {name: outcome.duals[self.rows_of(name)] for name in self._named}
         return CvxpyOutcome(outcome, named)
 
 
@@ -120,9 +112,7 @@ def solve_cvxpy(
     if not curved:
         return Compiled(problem, named).solve(solver, deadline, removable)
     if solver.upper() == HIGHS:
-        raise InputError(
-            f"{curved[0]!r} is not linear, and HiGHS cannot hold it. Pass solver='CLARABEL'.", "solver"
-        )
+        raise InputError(f"{curved[0]!r} is not linear, and HiGHS cannot hold it. Pass solver='CLARABEL'.", "solver")
     return _solve_conic(problem, named, solver, deadline, removable)
 
 
@@ -139,9 +129,7 @@ def _solve_conic(
     if not found and status != "time-limit":
         raise SolverError(f"{solver} gave no answer that survived the recheck. Try another solver.")
     value = float(problem.objective.value) if found else -np.inf
-    relaxed = {
-        name: [cut for each in group for cut in _tangents(each, found)] for name, group in named.items()
-    }
+    relaxed = {name: [cut for each in group for cut in _tangents(each, found)] for name, group in named.items()}
     outer = cp.Problem(problem.objective, [cut for group in relaxed.values() for cut in group])
     ceiling = Compiled(outer, relaxed).solve(HIGHS, Deadline(), removable)
     for variable, item in zip(variables, point, strict=True):

@@ -131,9 +131,7 @@ class HighsModel:
         basis, basic = self._highs.getBasis(), highspy.HighsBasisStatus.kBasic
         if not basis.valid:
             raise SolverError("HiGHS gave no basis. Try a smaller market.")
-        columns, rows = (
-            [status == basic for status in statuses] for statuses in (basis.col_status, basis.row_status)
-        )
+        columns, rows = ([status == basic for status in statuses] for statuses in (basis.col_status, basis.row_status))
         return np.array(columns, dtype=bool), np.array(rows, dtype=bool)
 
 
@@ -161,23 +159,21 @@ def _file_names(names: Sequence[str]) -> list[str]:
     for number, name in enumerate(names):
         text = re.sub(r"[^A-Za-z0-9_(),.#]", "_", name.replace("[", "(").replace("]", ")"))[:200]
         # An LP file would read these as numbers or as its own keywords.
-        if re.match(r"(?i)[\d.(,#]|e[\de]|e$|inf|nan|$", text) or text.lower() in _KEYWORDS:
+        if re.match(r"(?i)[\d.(,#]|e[\de]|e$|inf|nan|$", text) or re.fullmatch(_KEYWORDS, text.lower()):
             text = "_" + text
         clean[f"{text}.{number}" if text in clean else text] = None
     return list(clean)
 
 
-_KEYWORDS = frozenset(
-    "bin binaries binary bound bounds end free gen general generals integer integers max maximise maximize "
-    "maximum min minimise minimize minimum obj s.t. semi semis sos st st. subject such".split()
+_KEYWORDS = (
+    r"bin(ary|aries)?|bounds?|end|free|gen(erals?)?|integers?|(max|min)(imi[sz]e|imum)?"
+    r"|obj|s\.?t\.?|semis?|sos|su(ch|bject)"
 )
 
 
 def _as_highs(program: LinearProgram, row_units: Floats | None = None) -> Any:
     units = np.ones(len(program.row_low)) if row_units is None else row_units
-    matrix = sparse.csc_array(
-        program.matrix if row_units is None else sparse.diags_array(1 / units) @ program.matrix
-    )
+    matrix = sparse.csc_array(program.matrix if row_units is None else sparse.diags_array(1 / units) @ program.matrix)
     matrix.sum_duplicates()
     model = highspy.HighsLp()
     model.num_row_, model.num_col_ = matrix.shape
@@ -201,6 +197,4 @@ def _as_highs(program: LinearProgram, row_units: Floats | None = None) -> Any:
 
 def _check(status: Any, what: str) -> None:
     if status == highspy.HighsStatus.kError:
-        raise SolverError(
-            f"HiGHS rejected {what}. If amounts differ by many orders of magnitude, bring them closer."
-        )
+        raise SolverError(f"HiGHS rejected {what}. If amounts differ by many orders of magnitude, bring them closer.")

@@ -39,9 +39,7 @@ class LinearProgram:
         size = len(objective)
         unbounded = np.full(len(limits), -np.inf)
         whole = np.broadcast_to(integer, size)
-        return cls(
-            objective, sparse.csr_array(matrix), unbounded, limits, np.zeros(size), np.ones(size), whole
-        )
+        return cls(objective, sparse.csr_array(matrix), unbounded, limits, np.zeros(size), np.ones(size), whole)
 
     def require_finite(self) -> None:
         """Refuse NaN and infinite data, on which a solver would report nonsense as optimal."""
@@ -63,9 +61,7 @@ class LinearProgram:
         for _ in range(passes):
             for terms, limits in ((data, self.row_high), (-data, -self.row_low)):
                 with np.errstate(invalid="ignore"):
-                    least = np.where(
-                        terms == 0, 0.0, terms * np.where(terms > 0, self.low[columns], high[columns])
-                    )
+                    least = np.where(terms == 0, 0.0, terms * np.where(terms > 0, self.low[columns], high[columns]))
                     room = limits - np.bincount(rows, least, len(limits))
                     room += 1e-12 * (np.abs(limits) + np.bincount(rows, np.abs(least), len(limits)))
                 useful = (terms > 0) & np.isfinite(room[rows])
@@ -117,9 +113,7 @@ class Scaled:
         column_units = _power_of_two(reach)
         row_units = _power_of_two(_largest(rows, sizes * column_units[columns], len(given.row_low)))
         objective = np.where(highs > given.low, given.objective * column_units, 0.0)
-        objective_unit = (
-            float(_power_of_two(np.abs(objective).max(initial=0, keepdims=True))[0]) / _OBJECTIVE_SIZE
-        )
+        objective_unit = float(_power_of_two(np.abs(objective).max(initial=0, keepdims=True))[0]) / _OBJECTIVE_SIZE
         matrix = given.matrix.astype(np.float64)
         matrix.data *= column_units[columns] / row_units[rows]
         program = LinearProgram(

@@ -33,14 +33,10 @@ def run(problem: cp.Problem, solver: str, deadline: Deadline) -> str:
     name = solver.upper()
     if name not in cp.installed_solvers():
         raise unknown("installed solver", solver, cp.installed_solvers(), "solver")
-    options = {
-        key: dict(item) if isinstance(item, dict) else item for key, item in _TIGHT.get(name, {}).items()
-    }
+    options = {key: dict(item) if isinstance(item, dict) else item for key, item in _TIGHT.get(name, {}).items()}
     if np.isfinite(deadline.remaining):
         if name not in _TIME_LIMITS:
-            raise InputError(
-                f"{name} cannot be given a time limit. Leave it out, or use HIGHS.", "time_limit"
-            )
+            raise InputError(f"{name} cannot be given a time limit. Leave it out, or use HIGHS.", "time_limit")
         options[_TIME_LIMITS[name]] = max(deadline.remaining, 1e-9)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # an inaccurate answer is judged by the recheck

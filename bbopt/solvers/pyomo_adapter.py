@@ -47,9 +47,7 @@ class Compiled:
             self._rows.setdefault(id(constraint.parent_component()), []).append(row)
         places, coefficients, offset = self._terms(objectives[0].expr, objectives[0])
         size = len(self._variables)
-        ends = np.array(
-            [(v.value, v.value) if v.fixed else v.bounds for v in self._variables], dtype=np.float64
-        )
+        ends = np.array([(v.value, v.value) if v.fixed else v.bounds for v in self._variables], dtype=np.float64)
         low, high = ends.reshape(-1, 2).T
         self.program = LinearProgram(
             np.bincount(places, coefficients, size).astype(np.float64) if places else np.zeros(size),
@@ -73,9 +71,7 @@ class Compiled:
         try:
             places = [self._columns[id(variable)] for variable in form.linear_vars]
         except KeyError:
-            raise InputError(
-                f"{owner.name!r} uses a variable of another model. Use this program's."
-            ) from None
+            raise InputError(f"{owner.name!r} uses a variable of another model. Use this program's.") from None
         return places, list(form.linear_coefs), float(form.constant)
 
     def rows_of(self, component: Any) -> list[int]:
@@ -91,13 +87,9 @@ class Compiled:
         warm: bool = False,
     ) -> Outcome:
         """Solve, and store the point in the variables. If `warm`, their present values are a solution."""
-        start: Floats | None = (
-            np.array([variable.value or 0.0 for variable in self._variables]) if warm else None
-        )
+        start: Floats | None = np.array([variable.value or 0.0 for variable in self._variables]) if warm else None
         named_rows = {component.local_name: self.rows_of(component) for component in removable}
-        outcome = solve_linear(
-            self.program, solver, deadline, named_rows=named_rows, start=start, options=options
-        )
+        outcome = solve_linear(self.program, solver, deadline, named_rows=named_rows, start=start, options=options)
         if outcome.point is not None:
             for variable, number in zip(self._variables, outcome.point.tolist(), strict=True):
                 variable.set_value(number, skip_validation=True)

@@ -1,0 +1,200 @@
+"""Decide the paper's claims on one market."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, fields
+from typing import Any
+
+from bbopt.common import limits
+from bbopt.common.errors import BboptError, InputError, unknown
+from bbopt.common.numbers import whole
+from bbopt.common.progress import task
+from bbopt.common.results import Result, jsonable
+from bbopt.common.saving import PathLike, require_writable
+from bbopt.common.version import FORMAT
+from bbopt.files.documents import write_json
+from bbopt.market.market import Market
+from bbopt.mechanisms.catalogue import price
+from bbopt.optima.brackets import rounded
+from bbopt.verification.checker.arithmetic import Undecided
+from bbopt.verification.checker.certificate import stated
+from bbopt.verification.checker.claims import CLAIMS
+from bbopt.verification.checker.claims.claim import Claim
+from bbopt.verification.checker.exact_market import MOST_AGENTS, ExactMarket
+from bbopt.verification.checker.facts import Facts
+from bbopt.verification.proposals import Proposer
+
+VERDICTS = ("proved", "refuted", "undecided", "not-applicable")
+#: The mechanism, and its figure, that give floating-point evidence on a guarantee.
+_EVIDENCE = {
+    "sequential-guarantee": ("sequential", "paper_guarantee"),
+    "sequential-guarantee-corrected": ("sequential", "guarantee"),
+    "randomised-guarantee": ("sequential", "paper_guarantee"),
+    "randomised-guarantee-corrected": ("sequential", "guarantee"),
+    "derandomised-guarantee": ("derandomized", "guarantee"),
+    "symmetric-guarantee": ("symmetric", "paper_guarantee"),
+    "symmetric-guarantee-corrected": ("symmetric", "guarantee"),
+    "oblivious-guarantee": ("oblivious", "guarantee"),
+    "randomised-oblivious-guarantee": ("oblivious", "guarantee"),
+    "any-size-guarantee": ("any-size", "guarantee"),
+}
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One claim on one market: `left` `relation` `right`, holding by `slack`.
+
+    Each enclosure has the exact ends, as fractions. For an undecided claim the floats are evidence only.
+    """
+
+    id: str
+    verdict: str
+    relation: str
+    left: float | None
+    right: float | None
+    slack: float | None
+    reason: str | None
+    statement: str
+    source: str
+    left_enclosure: Sequence[str | None] | None
+    right_enclosure: Sequence[str | None] | None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The finding as JSON data."""
+        return jsonable({field.name: getattr(self, field.name) for field in fields(self)})
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Verification(Result):
+    """The findings, in `claims` and by id: `verification["discretisation"]`."""
+
+    claims: tuple[Finding, ...]
+    steps: int
+    notes: tuple[str, ...]
+    market: Mapping[str, Any] | None
+    witnesses: Mapping[str, Any]
+
+    def __getitem__(self, claim: str) -> Finding:
+        found = {finding.id: finding for finding in self.claims}
+        if claim not in found:
+            raise unknown("claim", claim, found)
+        return found[claim]
+
+    @property
+    def refuted(self) -> tuple[str, ...]:
+        """The ids of the refuted claims."""
+        return tuple(finding.id for finding in self.claims if finding.verdict == "refuted")
+
+    def certificate(self) -> dict[str, Any]:
+        """The market, the claims and the witnesses, as `bbopt.check` reads them."""
+        if self.market is None:
+            raise InputError(
+                "this market has no exact form to certify. Use a smaller one, of built-in kinds.",
+                "certificate",
+            )
+        claims = [stated(finding.to_dict()) for finding in self.claims]
+        return {
+            "format": FORMAT,
+            "market": self.market,
+            "steps": self.steps,
+            "claims": claims,
+            "witnesses": dict(self.witnesses),
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "claims": [finding.to_dict() for finding in self.claims],
+            "steps": self.steps,
+            "notes": list(self.notes),
+        }
+
+    def facts(self) -> Sequence[tuple[str, str]]:
+        counts = [(verdict, sum(finding.verdict == verdict for finding in self.claims)) for verdict in VERDICTS]
+        return [
+            *((verdict, str(count)) for verdict, count in counts),
+            *(("note", note) for note in self.notes),
+        ]
+
+    def records(self, limit: int | None = None) -> list[dict[str, Any]]:
+        keys = ("id", "verdict", "left", "relation", "right", "slack", "reason")
+        ordered = sorted(self.claims, key=lambda finding: finding.verdict != "refuted")
+        return [{key: getattr(finding, key) for key in keys} for finding in ordered[:limit]]
+
+
+def claims_named(names: Iterable[str] | str | None) -> list[Claim]:
+    """The claims with these ids; `all` for every one. By default, all but the paper's plain slips."""
+    wanted = [names] if isinstance(names, str) else list(names or ())
+    for name in wanted:
+        if name not in CLAIMS and name != "all":
+            raise unknown("claim", name, CLAIMS, "claim")
+    if not wanted or "all" in wanted:
+        return [claim for claim in CLAIMS.values() if wanted or not claim.named_only]
+    return [CLAIMS[name] for name in dict.fromkeys(wanted)]
+
+
+def default_steps(agent_count: int) -> int:
+    """The paper's n^2, held down so that exact arithmetic can search the allocations."""
+    return agent_count**2 if agent_count <= 4 else 12
+
+
+def verify(
+    market: Market,
+    claims: Iterable[str] | str | None = None,
+    *,
+    certificate: PathLike | None = None,
+    steps: int | None = None,
+    points: int | None = None,
+) -> Verification:
+    """Prove or refute each claim on the market in exact arithmetic, and write a `certificate` if asked.
+
+    `steps` is the m of the discretized program. Continuous costs leave most claims undecided; `points` verifies
+    the market with such costs rounded up to that many points instead.
+    """
+    chosen, notes = claims_named(claims), list(market.notices)
+    steps = default_steps(market.agent_count) if steps is None else whole(steps, "steps", 1)
+    limits.require_within(steps, limits.STEPS, "steps", "Ask for fewer.", "steps")
+    if certificate is not None:
+        require_writable(certificate, inputs=market.sources)
+    if points is not None and not market.costs.is_discrete:
+        market = rounded(market, whole(points, "points", 1), up=True)
+        notes.append(f"The verdicts are for the market with its continuous costs rounded up to {points} points.")
+    if market.limits_prices or market.arrival == "random":
+        notes.append("The theorems ignore the tick and the buyer's rules, and so do these verdicts.")
+        market = market.replace(tick=None, arrival="chosen", min_price=None, max_price=None, groups=None)
+    spec, proposer = _exact_form(market), Proposer(market, steps)
+    facts = Facts(_NoExactForm() if spec is None else ExactMarket(spec), proposer, steps)  # type: ignore[arg-type]
+    findings = []
+    with task("Claims", len(chosen)) as advance:
+        for claim in chosen:
+            findings.append(Finding(**_with_evidence(claim.decide(facts), market)))
+            advance(1)
+    verification = Verification(tuple(findings), steps, tuple(notes), spec, proposer.made)
+    if certificate is not None:
+        write_json(certificate, verification.certificate())
+    return verification
+
+
+def _exact_form(market: Market) -> dict[str, Any] | None:
+    with suppress(InputError):
+        return market.to_dict() if len(market) <= MOST_AGENTS else None
+    return None
+
+
+class _NoExactForm:
+    """Stands for a market that cannot be written down, so that whatever a claim asks of it is undecided."""
+
+    def __getattr__(self, name: str) -> Any:
+        raise Undecided("the market is too large, or holds a Python object, so it has no exact form")
+
+
+def _with_evidence(record: dict[str, Any], market: Market) -> dict[str, Any]:
+    if record["verdict"] == "undecided" and record["left"] is None and record["id"] in _EVIDENCE:
+        mechanism, figure = _EVIDENCE[record["id"]]
+        with suppress(BboptError):
+            plan = price(market, mechanism)
+            if (share := getattr(plan, figure)) is not None:
+                left, right = plan.expected_value, share * plan.upper_bound
+                return record | {"left": left, "right": right, "slack": left - right}
+    return record
