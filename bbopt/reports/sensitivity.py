@@ -1,0 +1,57 @@
+"""What a plan is worth if the prior is wrong."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from bbopt.common.progress import task
+from bbopt.market.costs.scaled import Scaled
+from bbopt.market.market import Market
+from bbopt.plans.measure import exact_figures, measure, run_many
+from bbopt.plans.plan import Plan
+from bbopt.plans.simulation import default_samples
+
+FACTORS = (0.75, 0.9, 1.1, 1.25)
+_RESAMPLES = 200
+
+
+def under_other_costs(market: Market, plan: Plan, seed: int) -> list[dict[str, float]]:
+    """The unchanged plan's value when every cost is multiplied by each of `FACTORS`."""
+    rows = []
+    for factor in FACTORS:
+        shifted = market.replace(costs=market.costs.map_parts(partial(Scaled, factor=factor)))
+        figures = measure(shifted, plan.schedule, market.arrival == "random", seed=seed)
+        rows.append(
+            {
+                "cost_factor": factor,
+                "value": figures.value,
+                "standard_error": figures.standard_error,
+                "expected_spend": figures.spend,
+            }
+        )
+    return rows
+
+
+def bootstrap(market: Market, plan: Plan, seed: int) -> dict[str, Any] | None:
+    """A 95% percentile interval for the plan's value over resampled evidence; None if no cost rests on any."""
+    generator, shuffled = np.random.default_rng(seed), market.arrival == "random"
+    if all(part.resampled(generator) is part for part in market.costs.parts):
+        return None
+    computed = exact_figures(market, plan.schedule, shuffled, 2e6) is not None
+    count, values = _RESAMPLES if market.agent_count <= 100_000 else _RESAMPLES // 5, []
+    with task("Resampling the evidence", count) as advance:
+        for _ in range(count):
+            drawn = market.replace(costs=market.costs.map_parts(lambda part: part.resampled(generator)))
+            figures = exact_figures(drawn, plan.schedule, shuffled, 4e6) if computed else None
+            runs = (
+                None
+                if figures
+                else run_many(drawn, plan.schedule, shuffled, default_samples(market, shuffled, 6e6), seed)
+            )
+            values.append(figures.value if figures else runs.values.mean())  # type: ignore[union-attr]
+            advance(1)
+    low, high = np.quantile(values, [0.025, 0.975]).tolist()
+    return {"level": 0.95, "low": low, "high": high, "resamples": count}
