@@ -17,37 +17,26 @@ from bbopt.common.lazy import lazy_attributes
 from bbopt.common.version import __version__
 
 if TYPE_CHECKING:
-    from bbopt.plans.campaign import Campaign
-    from bbopt.reports.comparison import Comparison
-    from bbopt.plans.evaluation import Evaluation
+    from bbopt import charts, costs, optima, programs, values
+    from bbopt.files.market_files import from_dict, load, save_market
+    from bbopt.files.plan_files import load_plan, save_plan
+    from bbopt.files.response_sheets import resume
     from bbopt.market.market import Market
+    from bbopt.mechanisms.catalogue import price
+    from bbopt.mechanisms.from_solution import plan_from
+    from bbopt.mechanisms.planning import least_budget, value_by_budget
+    from bbopt.optima.catalogue import solve
+    from bbopt.plans.campaign import Campaign
+    from bbopt.plans.evaluation import Evaluation, evaluate
     from bbopt.plans.plan import Plan
     from bbopt.programs.solution import Solution
-    from bbopt.verification.verify import Verification
+    from bbopt.reports.comparison import Comparison, compare
     from bbopt.reports.paper_bounds import bounds
-    from bbopt import charts
-    from bbopt.verification.checker.certificate import check
-    from bbopt.reports.comparison import compare
-    from bbopt.reports.sweeps import compare_files
-    from bbopt import costs
-    from bbopt.plans.evaluation import evaluate
-    from bbopt.files.market_files import from_dict
-    from bbopt.mechanisms.planning import least_budget
-    from bbopt.files.market_files import load
-    from bbopt.files.plan_files import load_plan
-    from bbopt import optima
-    from bbopt.mechanisms.from_solution import plan_from
-    from bbopt.mechanisms.catalogue import price
-    from bbopt import programs
-    from bbopt.files.response_sheets import resume
-    from bbopt.files.market_files import save_market
-    from bbopt.files.plan_files import save_plan
     from bbopt.reports.saving import save_report
+    from bbopt.reports.sweeps import compare_files
+    from bbopt.verification.checker.certificate import check
     from bbopt.verification.search import search
-    from bbopt.optima.catalogue import solve
-    from bbopt.mechanisms.planning import value_by_budget
-    from bbopt import values
-    from bbopt.verification.verify import verify
+    from bbopt.verification.verify import Verification, verify
 
 __all__ = [
     "BboptError",

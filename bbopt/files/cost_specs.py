@@ -32,9 +32,7 @@ class CostSpec(Spec):
     def columns(self) -> Iterator[Column]:
         """Each column that the cost takes a number from."""
         for _, item in self:
-            for part in (
-                item.values() if isinstance(item, dict) else item if isinstance(item, list) else [item]
-            ):
+            for part in item.values() if isinstance(item, dict) else item if isinstance(item, list) else [item]:
                 if isinstance(part, Column):
                     yield part
 
@@ -73,18 +71,14 @@ class _Discrete(CostSpec):
     probs: list[NumberOrColumn]
 
     def build(self, resolve: Resolver, sources: Sources) -> costs.Cost:
-        return costs.Discrete(
-            _by_agent(self.points, resolve), _by_agent(self.probs, resolve), resolve(self.never)
-        )
+        return costs.Discrete(_by_agent(self.points, resolve), _by_agent(self.probs, resolve), resolve(self.never))
 
 
 def _by_agent(items: list[Any], resolve: Resolver) -> list[Any]:
     """The list itself, or if it names columns, one list for each agent."""
     if not any(isinstance(item, Column) for item in items):
         return items
-    return np.column_stack(
-        np.broadcast_arrays(*(np.array(resolve(item), dtype=object) for item in items))
-    ).tolist()
+    return np.column_stack(np.broadcast_arrays(*(np.array(resolve(item), dtype=object) for item in items))).tolist()
 
 
 class _Scipy(CostSpec):
@@ -94,11 +88,7 @@ class _Scipy(CostSpec):
 
     def build(self, resolve: Resolver, sources: Sources) -> costs.Cost:
         given = self.params
-        params = (
-            {key: resolve(item) for key, item in given.items()}
-            if isinstance(given, dict)
-            else map(resolve, given)
-        )
+        params = {key: resolve(item) for key, item in given.items()} if isinstance(given, dict) else map(resolve, given)
         return costs.Scipy(self.name, params, resolve(self.never))
 
 
@@ -135,9 +125,7 @@ class _Samples(CostSpec, TableSpec):
     def build(self, resolve: Resolver, sources: Sources) -> costs.Cost:
         self.require_source(["values"], ["column"])
         if self.file is None and self.values is None:
-            raise InputError(
-                "it is missing. List the observed costs, or name a `file` and `column`.", "values"
-            )
+            raise InputError("it is missing. List the observed costs, or name a `file` and `column`.", "values")
         values = _by_agent(self.values, resolve) if self.values is not None else self._from_file(sources)
         own_values = bool(values) and isinstance(values[0], list)
         if not own_values and not isinstance(self.censored_at, Column):
@@ -161,7 +149,7 @@ class _Samples(CostSpec, TableSpec):
         cells = table.amounts(self.column, optional=True)
         if missing := cells.count(None):
             sources.remarks.append(
-                f"{table.path}: {missing:,} of {len(cells):,} cells of {self.column!r} are missing, and were left out."
+                f"{table.name}: {missing:,} of {len(cells):,} cells of {self.column!r} are missing, and were left out."
             )
         return [cell for cell in cells if cell is not None]
 
@@ -182,12 +170,12 @@ class _Responses(CostSpec, TableSpec):
             return costs.Responses(prices, table.answers(self.accepted), None, resolve(self.never))
         offers = table.amounts(self.offers)
         worded = all(count == 1 for count in offers) and None not in map(answer, table.cells(self.accepted))
-        accepted = (
-            [int(yes) for yes in table.answers(self.accepted)] if worded else table.amounts(self.accepted)
-        )
+        accepted = [int(yes) for yes in table.answers(self.accepted)] if worded else table.amounts(self.accepted)
         for row, (yes, asked) in enumerate(zip(accepted, offers, strict=True)):
             if yes > asked or yes % 1 or asked % 1:
-                problem = f"{float(yes):g} accepted out of {float(asked):g} offered cannot be. Give whole counts, not rates."
+                problem = (
+                    f"{float(yes):g} accepted out of {float(asked):g} offered cannot be. Give whole counts, not rates."
+                )
                 raise table.fault(row, self.accepted, problem)
         return costs.Responses(prices, accepted, offers, resolve(self.never))
 

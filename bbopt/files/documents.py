@@ -48,9 +48,7 @@ def read_document(path: PathLike, limit: int | None = None) -> dict[str, Any]:
         except InputError:
             raise
         except (ValueError, ArithmeticError) as error:
-            raise InputError(
-                f"it is not valid {'JSON' if is_json else 'TOML'}: {error}. Correct it there."
-            ) from None
+            raise InputError(f"it is not valid {'JSON' if is_json else 'TOML'}: {error}. Correct it there.") from None
         require_document(document)
     return document
 
@@ -61,9 +59,7 @@ def require_document(document: Any) -> None:
         raise InputError("it does not hold a table of keys. Start from an example: see `bbopt init`.")
     level: list[Any] = [document]
     for _ in range(limits.NESTING):
-        nested = (
-            item for parent in level for item in (parent.values() if isinstance(parent, Mapping) else parent)
-        )
+        nested = (item for parent in level for item in (parent.values() if isinstance(parent, Mapping) else parent))
         level = list({id(item): item for item in nested if isinstance(item, dict | list | tuple)}.values())
     if level:
         raise _too_deep()

@@ -47,9 +47,7 @@ class CostList:
 
     def table(self) -> CostTable:
         """All the costs, in the order of the entries."""
-        return CostTable.from_parts(
-            self._parts, np.array([self._rows[entry] for entry in range(len(self._rows))])
-        )
+        return CostTable.from_parts(self._parts, np.array([self._rows[entry] for entry in range(len(self._rows))]))
 
 
 class AgentSpec(Spec):
@@ -100,9 +98,7 @@ def add_agents(listed: Sequence[Any], entries: Entries, costs: CostList, sources
             with inside(f"{_path(sharing[0], listed[sharing[0]])}.cost"):
                 costs.add(specs[sharing[0]].build(_no_columns, sources), sharing)
     columns = {key: [getattr(agent, key) for agent in agents] for key in vars(entries)}
-    columns["name"] = [
-        f"a{index + 1}" if agent.name is None else agent.name for index, agent in enumerate(agents)
-    ]
+    columns["name"] = [f"a{index + 1}" if agent.name is None else agent.name for index, agent in enumerate(agents)]
     entries.extend(len(agents), **columns)
 
 
@@ -142,9 +138,7 @@ class RosterSpec(TableSpec):
         with inside("cost"):
             cost = of_kind(COST_KINDS, self.cost)
             cost_columns = [column.name for column in cost.columns()]
-        numbers = {
-            key: _as_column(getattr(self, key)) for key in ("value", "count", "min_price", "max_price")
-        }
+        numbers = {key: _as_column(getattr(self, key)) for key in ("value", "count", "min_price", "max_price")}
         used = [*cost_columns, *(item.name for item in numbers.values() if isinstance(item, Column))]
         first = len(entries.name)
         if self.file is None:
@@ -158,9 +152,7 @@ class RosterSpec(TableSpec):
             table = self.read(sources, [self.name, self.group, *used], list(links or ())[:1000])
             names, columns = self._names(table, first), self._columns(table, numbers)
             built = _cost_of_rows(cost, table, sources)
-        constants = {
-            key: [item] * len(names) for key, item in numbers.items() if not isinstance(item, Column)
-        }
+        constants = {key: [item] * len(names) for key, item in numbers.items() if not isinstance(item, Column)}
         entries.extend(len(names), name=names, **constants, **columns)
         costs.add(built, range(first, first + len(names)))
 
@@ -199,9 +191,7 @@ def _cost_of_rows(spec: CostSpec, table: Table, sources: Sources) -> Cost:
 
     def attempt(first: int, end: int) -> Cost | InputError:
         try:
-            return spec.build(
-                lambda item: columns[item.name][first:end] if isinstance(item, Column) else item, sources
-            )
+            return spec.build(lambda item: columns[item.name][first:end] if isinstance(item, Column) else item, sources)
         except InputError as error:
             return error
 

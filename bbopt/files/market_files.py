@@ -89,12 +89,8 @@ def _market(document: Mapping[str, Any], sources: Sources) -> Market:
 
 def _stricter(choose: Any, key: str, common: Any, own: list[Any]) -> Any:
     """The market's limit and each entry's both hold."""
-    shared = (
-        None if common is None or (key == "max_price" and common == math.inf) else non_negative(common, key)
-    )
+    shared = None if common is None or (key == "max_price" and common == math.inf) else non_negative(common, key)
     if all(limit is None for limit in own):
         return shared
     limits = [None if limit is None else non_negative(limit, key) for limit in own]
-    return [
-        shared if limit is None else limit if shared is None else choose(limit, shared) for limit in limits
-    ]
+    return [shared if limit is None else limit if shared is None else choose(limit, shared) for limit in limits]

@@ -8,7 +8,6 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-
 from bbopt.common.errors import InputError, unknown
 from bbopt.common.numbers import non_negative, whole
 from bbopt.common.saving import PathLike, require_writable, write_text
@@ -44,7 +43,7 @@ _KEYS = (
     "policy",
     *FIGURES,
 )
-_TEXTS = {
+_TEXTS: dict[str, Any] = {
     "bound_method": str,
     "guarantee_reason": str,
     "may_overspend": bool,
@@ -88,9 +87,7 @@ def _from_table(table: Table, market: Market) -> Schedule:
         return table.texts(column, optional=True) if table.has(column) else [""] * len(table)
 
     agents = list(map(NameReader(market.names), table.cells("agent")))
-    columns = zip(
-        agents, table.amounts("price"), numbers("count"), numbers("probability"), words("offer"), strict=True
-    )
+    columns = zip(agents, table.amounts("price"), numbers("count"), numbers("probability"), words("offer"), strict=True)
     offers: dict[Any, TypedOffer] = {}
     for row, (agent, price, count, probability, number) in enumerate(columns):
         offer = offers.setdefault(number or row, TypedOffer(f"row {table.numbers[row]}", agent, [], count))
@@ -124,16 +121,9 @@ def _from_document(document: Mapping[str, Any], market: Market | None) -> Plan:
         )
     else:
         schedule = schedule_for(market, typed, order)
-        if (
-            order == "bang-per-buck"
-            and "values" in document
-            and "agents" in document
-            and "budget" in document
-        ):
+        if order == "bang-per-buck" and "values" in document and "agents" in document and "budget" in document:
             schedule = _stored_schedule(document, typed, order)
-    chances = [
-        item.get("accept_probability") if isinstance(item, dict) else None for item in document["offers"]
-    ]
+    chances = [item.get("accept_probability") if isinstance(item, dict) else None for item in document["offers"]]
     complete = None not in chances and len(chances) == len(schedule.offers)
     figures = {key: _figure(key, document[key]) for key in FIGURES if document.get(key) is not None}
     mechanism = document.get("mechanism")
@@ -163,13 +153,9 @@ def _stored_schedule(document: Mapping[str, Any], typed: list[TypedOffer], order
         if order == "bang-per-buck"
         else None
     )
-    schedule = schedule_of(
-        typed, names, counts, non_negative(document["budget"], "budget"), order, arrival, worth
-    )
+    schedule = schedule_of(typed, names, counts, non_negative(document["budget"], "budget"), order, arrival, worth)
     policy = _policy(document.get("policy"), int(counts.sum()))
-    if policy is not None and (
-        policy.chooses != (arrival == "chosen") or (policy.chooses and order != "listed")
-    ):
+    if policy is not None and (policy.chooses != (arrival == "chosen") or (policy.chooses and order != "listed")):
         raise damaged("kind")
     return replace(schedule, policy=policy)
 
@@ -190,9 +176,7 @@ def _policy(spec: Any, agent_count: int) -> Policy | None:
 def _stored_value(stored: Any) -> Any:
     """A policy's value function, stored as a market file's `value` and `agents` without their costs."""
     if stored is None:
-        raise InputError(
-            "it rests on a Python function, which no file holds. Run it with plan.campaign().", "policy"
-        )
+        raise InputError("it rests on a Python function, which no file holds. Run it with plan.campaign().", "policy")
     if (
         not isinstance(stored, dict)
         or not isinstance(stored.get("agents"), list)

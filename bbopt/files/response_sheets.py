@@ -11,9 +11,7 @@ from bbopt.plans.campaign import Campaign
 from bbopt.plans.plan import Plan
 
 
-def resume(
-    plan: Plan, path: PathLike, *, decimal: str | None = None, encoding: str | None = None
-) -> Campaign:
+def resume(plan: Plan, path: PathLike, *, decimal: str | None = None, encoding: str | None = None) -> Campaign:
     """The campaign after the answers in a sheet with the columns `agent`, `price` and `accepted`."""
     names = plan.schedule.names
     try:
@@ -33,9 +31,7 @@ def resume(
             f"{error.problem} To start, create it with the line: agent,price,accepted", file=error.file
         ) from None
     prices, campaign = table.amounts("price", optional=True), plan.campaign()
-    answered = [
-        row for row, cell in enumerate(table.cells("accepted")) if cleaned(cell) or prices[row] is not None
-    ]
+    answered = [row for row, cell in enumerate(table.cells("accepted")) if cleaned(cell) or prices[row] is not None]
     answers = dict(zip(answered, table.take(answered).answers("accepted"), strict=True))
     for row, agent in enumerate(map(NameReader(names), table.cells("agent"))):
         try:

@@ -39,9 +39,7 @@ def _label(item: Any) -> str:
 def _filter(test: Any) -> Any:
     if isinstance(test, Mapping):
         if not test or not set(test) <= {"min", "max"}:
-            raise ValueError(
-                f"a range has only the keys min and max, not {', '.join(map(str, test)) or 'none'}"
-            )
+            raise ValueError(f"a range has only the keys min and max, not {', '.join(map(str, test)) or 'none'}")
         return {end: _number(limit) for end, limit in test.items()}
     for option in test if isinstance(test, list | tuple) else [test]:
         if not isinstance(option, bool):
@@ -79,9 +77,7 @@ class Sources:
     @property
     def notices(self) -> list[str]:
         """Everything that the user should hear, once each."""
-        return list(
-            dict.fromkeys([*(notice for table in self.tables for notice in table.notices), *self.remarks])
-        )
+        return list(dict.fromkeys([*(notice for table in self.tables for notice in table.notices), *self.remarks]))
 
 
 class TableSpec(Spec):
@@ -110,16 +106,12 @@ class TableSpec(Spec):
         sources.tables.append(table.take([]))
         return table
 
-    def require_source(
-        self, inline: Iterable[str], columns: Iterable[str], optional: Iterable[str] = ()
-    ) -> None:
+    def require_source(self, inline: Iterable[str], columns: Iterable[str], optional: Iterable[str] = ()) -> None:
         """Refuse a mix of inline data and a file, and a file without the `columns` that it needs."""
         given, columns = self.model_fields_set, list(columns)
         if self.file is None:
             for key in sorted(given & {*columns, *optional, *TableSpec.model_fields} - {"file"}):
-                raise InputError(
-                    "it describes a table, but no `file` is named. Add `file`, or remove this key.", key
-                )
+                raise InputError("it describes a table, but no `file` is named. Add `file`, or remove this key.", key)
             return
         for key in sorted(given & set(inline)):
             raise InputError("it cannot stand beside `file`. Keep one of the two.", key)
@@ -160,9 +152,7 @@ def of_kind(kinds: Mapping[str, type[_Spec]], data: Any) -> _Spec:
                 raise unknown(
                     "key",
                     key,
-                    dict.fromkeys(
-                        ["kind", *(name for model in kinds.values() for name in model.model_fields)]
-                    ),
+                    dict.fromkeys(["kind", *(name for model in kinds.values() for name in model.model_fields)]),
                 )
         raise InputError(f"it is missing. Add one of: {', '.join(kinds)}.", "kind")
     if not isinstance(data["kind"], str) or data["kind"] not in kinds:

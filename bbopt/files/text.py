@@ -19,12 +19,26 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 #: In order of preference, where the bytes fit several equally well.
-_CODE_PAGES = (
-    "cp1252 cp1250 cp1251 mac_roman cp850 cp1253 cp1254 cp1257 cp1255 cp1256 cp932 gb18030 cp949 big5".split()
-)
+_CODE_PAGES = [
+    "cp1252",
+    "cp1250",
+    "cp1251",
+    "mac_roman",
+    "cp850",
+    "cp1253",
+    "cp1254",
+    "cp1257",
+    "cp1255",
+    "cp1256",
+    "cp932",
+    "gb18030",
+    "cp949",
+    "big5",
+]
 #: Accented letters that sit among plain ones, and the signs that price sheets use.
 _WESTERN = re.compile(
-    r"[A-Za-z][À-ÖØ-öø-ÿŠšŽžŒœ’]|[À-ÖØ-öø-ÿŠšŽžŒœ](?=[À-ÿ]?[A-Za-z])|(?<![A-Za-z])[€£¥°–—“”«»\xa0µ×à](?![A-Za-z])"
+    r"[A-Za-z][À-ÖØ-öø-ÿŠšŽžŒœ’]|[À-ÖØ-öø-ÿŠšŽžŒœ](?=[À-ÿ]?[A-Za-z])"
+    r"|(?<![A-Za-z])[€£¥°–—“”«»\xa0µ×à](?![A-Za-z])"
 )
 
 
@@ -52,9 +66,7 @@ def decode(data: bytes, encoding: str | None = None, expected: Iterable[str] = (
     try:
         text, guess = data.decode(known or "utf-8"), None
     except LookupError:
-        raise InputError(
-            f"{encoding!r} is no encoding. Name one such as utf-8 or cp1252.", "encoding"
-        ) from None
+        raise InputError(f"{encoding!r} is no encoding. Name one such as utf-8 or cp1252.", "encoding") from None
     except ValueError:
         if known:
             raise InputError(f"it is not valid {known} text. Save it again as UTF-8.") from None
@@ -83,9 +95,7 @@ def _code_page(data: bytes, expected: list[str]) -> str:
             readings[name] = sample.decode(name)
         except ValueError:
             continue
-    found = {
-        name: sum(word.casefold() in text.casefold() for word in expected) for name, text in readings.items()
-    }
+    found = {name: sum(word.casefold() in text.casefold() for word in expected) for name, text in readings.items()}
     fitting = [name for name in readings if found[name] == max(found.values())]
     if "cp1252" in fitting and _WESTERN.sub("", readings["cp1252"]).isascii():
         return "cp1252"

@@ -48,9 +48,7 @@ class ValueSpec(Spec):
         """The value's own table, if it has one."""
         return None
 
-    def build(
-        self, entries: Entries, names: Names, links: LinkTable | None, sources: Sources
-    ) -> values.Value:
+    def build(self, entries: Entries, names: Names, links: LinkTable | None, sources: Sources) -> values.Value:
         """The value function of the entries."""
         raise NotImplementedError
 
@@ -58,9 +56,7 @@ class ValueSpec(Spec):
 class _Additive(ValueSpec):
     uses = "value"
 
-    def build(
-        self, entries: Entries, names: Names, links: LinkTable | None, sources: Sources
-    ) -> values.Value:
+    def build(self, entries: Entries, names: Names, links: LinkTable | None, sources: Sources) -> values.Value:
         return values.Additive(entries.weights())
 
 
@@ -68,18 +64,14 @@ class _BudgetAdditive(ValueSpec):
     uses = "value"
     cap: Number
 
-    def build(
-        self, entries: Entries, names: Names, links: LinkTable | None, sources: Sources
-    ) -> values.Value:
+    def build(self, entries: Entries, names: Names, links: LinkTable | None, sources: Sources) -> values.Value:
         return values.BudgetAdditive(entries.weights(), self.cap)
 
 
 class _Symmetric(ValueSpec):
     by_count: list[Number]
 
-    def build(
-        self, entries: Entries, names: Names, links: LinkTable | None, sources: Sources
-    ) -> values.Value:
+    def build(self, entries: Entries, names: Names, links: LinkTable | None, sources: Sources) -> values.Value:
         return values.Symmetric(self.by_count)
 
 
@@ -93,7 +85,11 @@ class _Linked(ValueSpec, TableSpec):
         if self.file is None:
             return None
         assert self.agent is not None and self.target is not None
-        table, links, seen = self.read(sources, [self.agent, self.target, amount], expected), LinkTable(), {}
+        table, links, seen = (
+            self.read(sources, [self.agent, self.target, amount], expected),
+            LinkTable(),
+            dict[Any, int](),
+        )
         amounts = [1] * len(table) if amount is None else table.amounts(amount)
         for row, (agent, target, number) in enumerate(
             zip(table.texts(self.agent), table.texts(self.target), amounts, strict=True)
@@ -115,7 +111,8 @@ class _Linked(ValueSpec, TableSpec):
             raise unknown("agent", strangers[0], names, "agent")
         if strangers:
             sources.remarks.append(
-                f"{self.file}: rows of {len(strangers):,} agent(s) not in the market, such as {strangers[0]!r}, were left out."
+                f"{self.file}: rows of {len(strangers):,} agent(s) not in the market, such as "
+                f"{strangers[0]!r}, were left out."
             )
         if unlinked:
             sources.remarks.append(
@@ -139,15 +136,11 @@ class _Coverage(_Linked):
         self.require_source(["weights"] if self.weight else [], ["agent", "target"], ["weight"])
         return self._read_links(sources, expected, self.weight, per_target=True)
 
-    def build(
-        self, entries: Entries, names: Names, links: LinkTable | None, sources: Sources
-    ) -> values.Value:
+    def build(self, entries: Entries, names: Names, links: LinkTable | None, sources: Sources) -> values.Value:
         if links is None:
             return values.Coverage(self._inline(entries), self.weights)
         rows = self._rows(entries, links, sources)
-        return values.Coverage(
-            rows, self.weights or {target: weight for row in rows for target, weight in row.items()}
-        )
+        return values.Coverage(rows, self.weights or {target: weight for row in rows for target, weight in row.items()})
 
 
 class _Facility(_Linked):
@@ -158,12 +151,8 @@ class _Facility(_Linked):
         self.require_source([], ["agent", "target", "score"])
         return self._read_links(sources, expected, self.score, per_target=False)
 
-    def build(
-        self, entries: Entries, names: Names, links: LinkTable | None, sources: Sources
-    ) -> values.Value:
-        return values.Facility(
-            self._inline(entries) if links is None else self._rows(entries, links, sources)
-        )
+    def build(self, entries: Entries, names: Names, links: LinkTable | None, sources: Sources) -> values.Value:
+        return values.Facility(self._inline(entries) if links is None else self._rows(entries, links, sources))
 
 
 class _Set(Spec):
@@ -184,9 +173,7 @@ class _Table(ValueSpec):
     def links(self, sources: Sources, expected: list[str]) -> LinkTable | None:
         return {agent: {} for item in self._listed() for agent in item.agents}
 
-    def build(
-        self, entries: Entries, names: Names, links: LinkTable | None, sources: Sources
-    ) -> values.Value:
+    def build(self, entries: Entries, names: Names, links: LinkTable | None, sources: Sources) -> values.Value:
         table: dict[frozenset[int], Any] = {}
         for index, item in enumerate(self._listed()):
             with inside(f"sets[{index}]"):

@@ -38,9 +38,7 @@ class Curves:
         starts, *columns = _iron(menu.starts, menu.prices, menu.accept)
         if len(menu.rows) != len(starts) - 1 or np.any(menu.rows != np.arange(len(menu.rows))):
             points = int(np.diff(starts)[menu.rows].sum())
-            limits.require_within(
-                points, limits.COST_POINTS, "curve points", "Round the costs, or set a tick."
-            )
+            limits.require_within(points, limits.COST_POINTS, "curve points", "Round the costs, or set a tick.")
             starts, items = gather_rows(starts, menu.rows)
             columns = [column[items] for column in columns]
         return cls(starts, *columns)
@@ -110,11 +108,7 @@ class Curves:
 
 def pick(column: Floats, vertices: Ints, otherwise: float) -> Floats:
     """The items of `column` at `vertices`, with `otherwise` at vertex -1."""
-    return (
-        np.where(vertices >= 0, column[vertices], otherwise)
-        if len(column)
-        else np.full(len(vertices), otherwise)
-    )
+    return np.where(vertices >= 0, column[vertices], otherwise) if len(column) else np.full(len(vertices), otherwise)
 
 
 @kernel

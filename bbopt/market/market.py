@@ -62,9 +62,7 @@ class Market:
             size = getattr(value, "size", None) or (len(names) if names else np.size(counts))
             table = table.take(np.zeros(size, dtype=np.int64))
         size = len(table)
-        limits.require_within(
-            size, limits.ENTRIES, "entries", "Merge identical agents with `count`.", "agents"
-        )
+        limits.require_within(size, limits.ENTRIES, "entries", "Merge identical agents with `count`.", "agents")
         self.costs: CostTable = table
         self.counts: Ints = checked_counts(counts, size)
         self.names: Names = Names.of(names, size)
@@ -274,9 +272,7 @@ def checked_counts(given: Any, size: int) -> Ints:
     wrong = np.flatnonzero((counts < 1) | (counts != np.rint(counts)))
     if wrong.size:
         raise InputError(f"{counts[wrong[0]]:g} is not a count. Give a whole number, 1 or more.", "count")
-    limits.require_within(
-        counts.sum(), limits.AGENTS, "agents", "Lower `count` and the budget alike.", "count"
-    )
+    limits.require_within(counts.sum(), limits.AGENTS, "agents", "Lower `count` and the budget alike.", "count")
     return frozen(counts.astype(np.int64))
 
 
@@ -285,7 +281,5 @@ def _groups(given: Iterable[Any] | None, size: int) -> tuple[str | None, ...] | 
         return None
     labels: Sequence[str | None] = [None if label is None or label == "" else str(label) for label in given]
     if len(labels) != size:
-        raise InputError(
-            f"there are {len(labels)} labels for {size} agents. Give one each, or None.", "groups"
-        )
+        raise InputError(f"there are {len(labels)} labels for {size} agents. Give one each, or None.", "groups")
     return tuple(labels) if any(labels) else None

@@ -43,9 +43,7 @@ class Menu:
         for batch, entries, batch_rows in costs.by_batch():
             discrete = batch.as_discrete()
             shared = discrete is not None or extra is None
-            first, place = (
-                _distinct(batch_rows, allowed.take(entries)) if shared else 2 * (np.arange(len(entries)),)
-            )
+            first, place = _distinct(batch_rows, allowed.take(entries)) if shared else 2 * (np.arange(len(entries)),)
             rows[entries] = made + place
             made += len(first)
             limited = allowed.take(entries[first])
@@ -55,9 +53,7 @@ class Menu:
                 fineness = resolution or int(np.clip(_GRID_POINTS // len(costs), 8, _FINEST_GRID))
                 added = None if extra is None else extra[entries]
                 pieces.append(_grid(batch, batch_rows[first], limited, fineness, added))
-        lengths, prices, accept = (
-            pieces[0] if len(pieces) == 1 else map(np.concatenate, zip(*pieces, strict=True))
-        )
+        lengths, prices, accept = pieces[0] if len(pieces) == 1 else map(np.concatenate, zip(*pieces, strict=True))
         return cls(rows, starts_of(lengths), prices, accept)
 
     def of_entry(self, entry: int) -> tuple[Floats, Floats]:
@@ -111,12 +107,8 @@ def _grid(
     return kept.sum(axis=1), prices[kept], accept[kept]
 
 
-def tidy(
-    cost: Cost | CostTable, prices: Floats, rows: Ints, digits: int, rounding: np.ufunc = np.rint
-) -> Floats:
+def tidy(cost: Cost | CostTable, prices: Floats, rows: Ints, digits: int, rounding: np.ufunc = np.rint) -> Floats:
     """Prices as short decimals, except where that would change their acceptance, as just below an atom."""
     rounded = significant(prices, digits, rounding)
     before = cost.cdf(prices, rows)
-    return np.where(
-        np.abs(cost.cdf(rounded, rows) - before) <= 10.0 ** (3 - digits) * before, rounded, prices
-    )
+    return np.where(np.abs(cost.cdf(rounded, rows) - before) <= 10.0 ** (3 - digits) * before, rounded, prices)

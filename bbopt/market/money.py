@@ -77,9 +77,7 @@ class Purse:
         return cls(fine.unit, fine.budget, fine.prices, False, whole)
 
     @classmethod
-    def _in_units(
-        cls, amounts: list[Fraction], places: Ints, unit: Fraction, budget: Fraction, kind: Any
-    ) -> Purse:
+    def _in_units(cls, amounts: list[Fraction], places: Ints, unit: Fraction, budget: Fraction, kind: Any) -> Purse:
         whole_budget = budget // unit
         counts = [min(math.ceil(amount / unit), whole_budget + 1) for amount in amounts]
         return cls(unit, whole_budget, np.array(counts, dtype=kind)[places])
@@ -90,9 +88,7 @@ class Purse:
         affordable = np.where(fits, prices, 0.0)
         grain = book.tick if book.tick and budget / book.tick < 2**50 else _decade(budget, 14)
         steps = np.rint(affordable / float(grain))
-        is_exact = bool(np.all(multiples(steps, grain) == affordable)) and (
-            grain == book.tick or not book.unrounded
-        )
+        is_exact = bool(np.all(multiples(steps, grain) == affordable)) and (grain == book.tick or not book.unrounded)
         if not is_exact:
             grain = _decade(budget, 17)
             steps = np.ceil(affordable / float(grain) * (1 + 2**-50))

@@ -38,9 +38,7 @@ class Names(Sequence[str]):
 
     def __getitem__(self, index: Any) -> Any:
         places = range(self._size)[index]
-        return (
-            [self._name_of(place) for place in places] if isinstance(places, range) else self._name_of(places)
-        )
+        return [self._name_of(place) for place in places] if isinstance(places, range) else self._name_of(places)
 
     def __iter__(self) -> Iterator[str]:
         return map(self._name_of, range(self._size))

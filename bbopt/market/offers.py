@@ -73,9 +73,7 @@ class Offers:
         """The chosen rows, in the order given."""
         rows = np.asarray(rows, dtype=np.int64)
         starts, items = gather_rows(self.starts, rows)
-        return Offers(
-            self.entries[rows], self.counts[rows], starts, self.prices[items], self.probabilities[items]
-        )
+        return Offers(self.entries[rows], self.counts[rows], starts, self.prices[items], self.probabilities[items])
 
     def one_member_a_row(self) -> Offers:
         """The same offers, with each row repeated once for each of its members."""

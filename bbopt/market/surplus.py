@@ -59,13 +59,9 @@ class Surplus:
         if len(self._listed):
             curves, owner = self._curves, self._vertex_entries
             bought = np.bincount(owner[curves.slopes < worth[self._listed][owner]], minlength=len(curves))
-            prices[self._listed] = pick(
-                curves.prices, np.where(bought, curves.starts[:-1] + bought - 1, -1), np.nan
-            )
+            prices[self._listed] = pick(curves.prices, np.where(bought, curves.starts[:-1] + bought - 1, -1), np.nan)
         for batch, entries, rows in self._solved:
-            prices[entries] = self._best_near(
-                batch.price_at_virtual_cost(worth[entries], rows), entries, worth
-            )
+            prices[entries] = self._best_near(batch.price_at_virtual_cost(worth[entries], rows), entries, worth)
         for batch, entries, rows in self._searched:
             prices[entries] = self._polished(batch, entries, rows, prices[entries], worth)
         return np.where(self.surplus_at(prices, worth) > 0, prices, np.nan)
@@ -95,7 +91,7 @@ class Surplus:
         curves, listed = self._curves, np.searchsorted(self._listed, entries)
         accept = np.zeros(len(curves))
         accept[listed] = np.where(np.isnan(start), 0.0, batch.cdf(np.nan_to_num(start), rows))
-        at, above, _ = (column[listed] for column in curves.bracket(accept))
+        at, above = (vertices[listed] for vertices in curves.bracket(accept)[:2])
         before = np.where(at > curves.starts[listed], at - 1, -1)
         t, row = worth[entries][:, None], rows[:, None]
 

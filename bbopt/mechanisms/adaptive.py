@@ -25,9 +25,7 @@ from bbopt.plans.policy_runs import usual_offers
 _RECURSION_WORK = 4e9
 _MOST_MOVES = 200_000
 _MOST_RESOLVED_AGENTS = 3000
-_UNPROVED = Proof(
-    None, "no theorem covers the adaptive prices, and their lead over a proved plan rests on samples"
-)
+_UNPROVED = Proof(None, "no theorem covers the adaptive prices, and their lead over a proved plan rests on samples")
 
 
 def adaptive(setting: Setting) -> Draft:
@@ -37,9 +35,7 @@ def adaptive(setting: Setting) -> Draft:
     with task("Adapting prices"):
         exact = _exact_policy(setting)
         policies = [exact] if exact is not None else list(_heuristic_policies(setting, fixed))
-        rivals = [
-            replace(fixed, policy=policy, proof=_UNPROVED, figures=None, notes=()) for policy in policies
-        ]
+        rivals = [replace(fixed, policy=policy, proof=_UNPROVED, figures=None, notes=()) for policy in policies]
         # In a tie the policy wins, so that an adaptive plan is a fixed list only where that is better.
         best = best_of(setting, rivals, [fixed], [fixed]) if rivals else fixed
     if best.policy is None:

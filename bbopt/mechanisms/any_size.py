@@ -14,8 +14,6 @@ def any_size(setting: Setting) -> Draft:
     prices = setting.ex_ante(0.25)
     promised = min(setting.relaxation_share(prices), GREEDY) / 4
     proof = (
-        NEEDS_ORDER
-        if setting.in_random_order
-        else setting.prove(0.5, promised, setting.ex_ante_figures(prices.offers))
+        NEEDS_ORDER if setting.in_random_order else setting.prove(0.5, promised, setting.ex_ante_figures(prices.offers))
     )
     return Draft(prices.offers, "price", proof, setting.market_size(prices.offers))

@@ -78,12 +78,8 @@ def price(
     rules = buyers_rules(market)
     if not (rules and cost_of_rules):
         return plan
-    free = replace(
-        setting, market=market.replace(arrival="chosen", min_price=None, max_price=None, groups=None)
-    )
-    return replace(
-        plan, cost_of_rules=_cost(rules, plan, finished(free, mechanism, MECHANISMS[mechanism](free)))
-    )
+    free = replace(setting, market=market.replace(arrival="chosen", min_price=None, max_price=None, groups=None))
+    return replace(plan, cost_of_rules=_cost(rules, plan, finished(free, mechanism, MECHANISMS[mechanism](free))))
 
 
 def buyers_rules(market: Market) -> list[str]:

@@ -21,9 +21,7 @@ from bbopt.programs.closure import upper_bound
 _CLEAR_LEAD = 2.0
 
 
-def best_of(
-    setting: Setting, starts: Sequence[Draft], rivals: Sequence[Draft], proved: Sequence[Draft]
-) -> Draft:
+def best_of(setting: Setting, starts: Sequence[Draft], rivals: Sequence[Draft], proved: Sequence[Draft]) -> Draft:
     """The best draft. A rival replaces a start only by an exact or a clear lead, on draws that no search saw.
 
     A winner whose value is computed keeps the best guarantee among the `proved` drafts that this value meets.
@@ -31,20 +29,14 @@ def best_of(
     market, drafts = setting.market, [*starts, *rivals]
     schedules = [Schedule.of(market, draft.offers, draft.order, draft.policy) for draft in drafts]
     adaptive = any(draft.policy is not None for draft in drafts)
-    samples = (
-        default_policy_samples(market, 5e6)
-        if adaptive
-        else default_samples(market, setting.in_random_order, 6e7)
-    )
+    samples = default_policy_samples(market, 5e6) if adaptive else default_samples(market, setting.in_random_order, 6e7)
     runs = [
         run_many(market, each, setting.in_random_order, min(samples, 50_000), CHOOSING + setting.seed).values
         for each in schedules
     ]
     leader = max(range(len(drafts)), key=lambda index: runs[index].mean())
     contenders = [
-        index
-        for index in range(len(drafts))
-        if _lead(runs[leader], runs[index]) < 6 or _is_rough(runs[index])
+        index for index in range(len(drafts)) if _lead(runs[leader], runs[index]) < 6 or _is_rough(runs[index])
     ]
     exact: dict[int, Figures | None] = {}
     for index in contenders:
@@ -68,9 +60,7 @@ def best_of(
 def _lead(first: Floats, second: Floats) -> float:
     """How far the first is ahead on the same draws, in standard errors."""
     differences = first - second
-    return float(
-        differences.mean() / (differences.std() / np.sqrt(len(first)) + 1e-12 * first.mean() + 1e-300)
-    )
+    return float(differences.mean() / (differences.std() / np.sqrt(len(first)) + 1e-12 * first.mean() + 1e-300))
 
 
 def _is_rough(values: Floats) -> bool:

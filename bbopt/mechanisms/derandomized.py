@@ -31,8 +31,7 @@ def better_branch(setting: Setting, offers: Offers) -> Draft:
     branches = [offers.branch(high) for high in (False, True)]
     schedules = [Schedule.of(market, branch, draft.order) for branch in branches]
     figures = [
-        measure(market, schedule, setting.in_random_order, seed=CHOOSING + setting.seed)
-        for schedule in schedules
+        measure(market, schedule, setting.in_random_order, seed=CHOOSING + setting.seed) for schedule in schedules
     ]
     best = int(figures[1].value > figures[0].value * (1 + 1e-12))
     if not any(each.samples for each in figures):
@@ -57,8 +56,7 @@ def with_one_lottery(market: Market, offers: Offers) -> Offers:
         return offers
     low, high, chance = offers.two_ways()
     accept = [
-        np.where(np.isnan(side), 0.0, market.costs.cdf(np.nan_to_num(side), offers.entries))
-        for side in (low, high)
+        np.where(np.isnan(side), 0.0, market.costs.cdf(np.nan_to_num(side), offers.entries)) for side in (low, high)
     ]
     money = (offers.counts * (high * accept[1] - np.nan_to_num(low) * accept[0]))[drawing]
     gains = (offers.counts * market.value.singles()[offers.entries] * (accept[1] - accept[0]))[drawing]

@@ -13,6 +13,4 @@ def ex_ante(setting: Setting) -> Draft:
     prices = setting.ex_ante()
     figures = setting.ex_ante_figures(prices.offers)
     proof = setting.prove(1.0, setting.relaxation_share(prices), figures)
-    return Draft(
-        prices.offers, "any", proof, setting.market_size(prices.offers), may_overspend=True, figures=figures
-    )
+    return Draft(prices.offers, "any", proof, setting.market_size(prices.offers), may_overspend=True, figures=figures)

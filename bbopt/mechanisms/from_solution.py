@@ -21,9 +21,7 @@ from bbopt.programs.lagrangian_direct import additive_weights
 from bbopt.programs.solution import Solution
 
 
-def plan_from(
-    solution: Solution, *, order: str = "bang-per-buck", derandomize: bool = False, seed: int = 0
-) -> Plan:
+def plan_from(solution: Solution, *, order: str = "bang-per-buck", derandomize: bool = False, seed: int = 0) -> Plan:
     """Post the prices that buy a solution's quantiles, with the budget enforced.
 
     Where the market has a tick or price rules, the quantiles are bought on the permitted prices. `derandomize`
@@ -33,20 +31,13 @@ def plan_from(
     if order not in ORDERS:
         raise unknown("order", order, ORDERS, "order")
     setting = Setting(market, checked_seed(seed))
-    if (
-        posted is not None
-        and not posted.may_overspend
-        and not market.limits_prices
-        and market.arrival == "chosen"
-    ):
+    if posted is not None and not posted.may_overspend and not market.limits_prices and market.arrival == "chosen":
         proof = Proof(None, "it is an exact optimum, not a theorem's plan")
         schedule = posted.schedule
         return finished(
             setting,
             solution.program,
-            Draft(
-                schedule.offers, "listed", proof, setting.market_size(schedule.offers), policy=schedule.policy
-            ),
+            Draft(schedule.offers, "listed", proof, setting.market_size(schedule.offers), policy=schedule.policy),
         )
     offers = _permitted_offers(setting, solution)
     if derandomize:
@@ -59,9 +50,7 @@ def plan_from(
     )
     if market.value.additive_weights is not None and (derandomize or order == "bang-per-buck"):
         proved = (better_branch if derandomize else by_bang_per_buck)(setting, offers)
-        fits = (
-            setting.ex_ante_figures(offers).spend <= market.budget * (1 + 1e-9) and order == "bang-per-buck"
-        )
+        fits = setting.ex_ante_figures(offers).spend <= market.budget * (1 + 1e-9) and order == "bang-per-buck"
         draft = proved if fits else replace(draft, offers=proved.offers)
     return finished(setting, solution.program, draft)
 

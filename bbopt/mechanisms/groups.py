@@ -26,9 +26,7 @@ class Groups:
         for entry, label in enumerate(market.groups or ()):
             if label is not None:
                 labelled[label].append(entry)
-        self.entries: list[Ints] = [
-            np.array(group) for group in labelled.values() if market.counts[group].sum() > 1
-        ]
+        self.entries: list[Ints] = [np.array(group) for group in labelled.values() if market.counts[group].sum() > 1]
 
     def __len__(self) -> int:
         return len(self.entries)
@@ -48,11 +46,10 @@ class Groups:
         market, weights = self.market, self.market.value.additive_weights
         if weights is None:
             quantiles = solve_greedy(market.members(), cap_prices=True).quantiles
+            assert quantiles is not None
             weights = np.maximum(market.mean_by_entry(market.members().value.gradient(quantiles).value), 0)
         multiplier = solve_weighted(market, weights, self.allowed, market.budget).multiplier or 0.0
-        return weights / min(
-            max(multiplier * (1 - 1e-6), 1e-6 * weights.max() / (market.budget or 1), 1e-200), 1e200
-        )
+        return weights / min(max(multiplier * (1 - 1e-6), 1e-6 * weights.max() / (market.budget or 1), 1e-200), 1e200)
 
     def prices_at(self, generosity: float) -> Floats:
         """Each group's price with the most surplus, when its members' worth is scaled by `generosity`."""
@@ -78,6 +75,4 @@ class Groups:
 
 def thinned(items: Floats, most: int) -> Floats:
     """At most `most` of `items`, evenly spread, with both ends."""
-    return (
-        items if len(items) <= most else items[np.linspace(0, len(items) - 1, most).round().astype(np.int64)]
-    )
+    return items if len(items) <= most else items[np.linspace(0, len(items) - 1, most).round().astype(np.int64)]

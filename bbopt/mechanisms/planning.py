@@ -32,10 +32,7 @@ class BudgetCurve(Result):
     plans: tuple[Plan, ...]
 
     def records(self, limit: int | None = None) -> list[dict[str, Any]]:
-        return [
-            {"budget": plan.budget, **{key: getattr(plan, key) for key in _FIGURES}}
-            for plan in self.plans[:limit]
-        ]
+        return [{"budget": plan.budget, **{key: getattr(plan, key) for key in _FIGURES}} for plan in self.plans[:limit]]
 
     def to_dict(self) -> dict[str, Any]:
         return jsonable({"mechanism": self.mechanism, "rows": self.records()})
@@ -114,11 +111,10 @@ def _require_reachable(market: Market, wanted: float) -> None:
         return
     allowed, weights = market.price_range(rules=True), market.value.additive_weights
     willing = market.costs.cdf(allowed.high) * (allowed.low <= allowed.high)
-    most, error = (
-        (weights @ (willing * market.counts), 0)
-        if weights is not None
-        else market.members().value.multilinear(willing[market.entry_of])
-    )
+    if weights is not None:
+        most, error = float(weights @ (willing * market.counts)), 0.0
+    else:
+        most, error = market.members().value.multilinear(willing[market.entry_of])
     if wanted > most * (1 + 1e-12) + 4 * error:
         raise InputError(
             f"no budget reaches it: hiring everyone who would accept is worth {readable(most)}. Lower it.",
@@ -150,9 +146,7 @@ def _crossing(
             min(growth**2, 100),
         )
     else:
-        raise InputError(
-            f"this mechanism reached only {readable(high_value)} at any budget tried. Lower it.", "target"
-        )
+        raise InputError(f"this mechanism reached only {readable(high_value)} at any budget tried. Lower it.", "target")
     for turn in range(200):
         step = _step(market, high)
         first, last = low // step + 1, math.ceil(high / step) - 1

@@ -25,10 +25,7 @@ class Scorer:
         key = b"".join(
             [
                 order.encode(),
-                *(
-                    array.tobytes()
-                    for array in (offers.entries, offers.counts, offers.prices, offers.probabilities)
-                ),
+                *(array.tobytes() for array in (offers.entries, offers.counts, offers.prices, offers.probabilities)),
             ]
         )
         if key not in self._known:
@@ -45,6 +42,4 @@ class Scorer:
             if figures is not None:
                 return figures.value
             self._failures += 1
-        return float(
-            simulate(market, schedule, shuffled, self._samples, SEARCHING + self._setting.seed).values.mean()
-        )
+        return float(simulate(market, schedule, shuffled, self._samples, SEARCHING + self._setting.seed).values.mean())

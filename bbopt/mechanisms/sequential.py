@@ -19,11 +19,7 @@ def by_bang_per_buck(setting: Setting, offers: Offers) -> Draft:
     size = setting.market_size(offers)
     kept, printed = sequential_share(size), printed_sequential_share(size)
     if setting.in_random_order or kept is None or printed is None:
-        proof = (
-            NEEDS_ORDER
-            if setting.in_random_order
-            else Proof(None, "a price is above the budget, so k is below 1")
-        )
+        proof = NEEDS_ORDER if setting.in_random_order else Proof(None, "a price is above the budget, so k is below 1")
         return Draft(offers, "bang-per-buck", proof, size)
     reached = setting.prove(1.0, 1.0, setting.ex_ante_figures(offers)).share or 0.0
     return Draft(offers, "bang-per-buck", Proof(kept * reached), size, printed * reached)

@@ -92,9 +92,7 @@ class Setting:
     def member_curves(self) -> Curves:
         """Each agent's ironed curve on the allowed prices."""
         resolution = int(np.clip(400_000 // self.market.agent_count, 12, 256))
-        return Curves.of(
-            Menu.of(self.market.members().costs, self.allowed.take(self.market.entry_of), resolution)
-        )
+        return Curves.of(Menu.of(self.market.members().costs, self.allowed.take(self.market.entry_of), resolution))
 
     def ex_ante(self, budget_share: float = 1.0, search: float = QUICK) -> ExAntePrices:
         """The multilinear program on the allowed prices, for this share of the budget."""
@@ -124,9 +122,7 @@ class Setting:
     def market_size(self, offers: Offers) -> float:
         """The paper's k: the budget over the largest price that may be offered."""
         largest = offers.prices.max(initial=0)
-        return (
-            float(self.market.exact_budget / self.market.price_book(float(largest))) if largest else math.inf
-        )
+        return float(self.market.exact_budget / self.market.price_book(float(largest))) if largest else math.inf
 
     def ex_ante_figures(self, offers: Offers) -> Figures:
         """What the offers yield when the budget is not enforced."""

@@ -29,8 +29,7 @@ def agents_are_alike(market: Market, allowed: PriceRange) -> bool:
         return False
     items = gather_rows(menu.starts, rows)[1].reshape(len(rows), -1)
     return bool(
-        np.all(menu.prices[items] == menu.prices[items[0]])
-        and np.all(menu.accept[items] == menu.accept[items[0]])
+        np.all(menu.prices[items] == menu.prices[items[0]]) and np.all(menu.accept[items] == menu.accept[items[0]])
     )
 
 
@@ -66,6 +65,4 @@ def symmetric(setting: Setting) -> Draft:
     # This theorem starts from the closure itself, not from the value of independent draws.
     closure = replace(figures, value=of_mean_hires(market.value, figures.hires)[0], samples=0)
     proof = setting.prove(sequential_share(size) or 0.0, 1.0, closure)
-    return Draft(
-        offers, "any", proof, size, setting.prove(printed_sequential_share(size) or 0.0, 1.0, closure).share
-    )
+    return Draft(offers, "any", proof, size, setting.prove(printed_sequential_share(size) or 0.0, 1.0, closure).share)

@@ -34,9 +34,7 @@ _SWEEP_WORK, _ANNEALING_WORK = 4e9, 1.6e9
 _TABLE_CELLS = 6_000_000
 MOST_SEARCHED_AGENTS = 20_000
 _MOST_AGENTS_FOR_ALL_STARTS = 300
-_UNPROVED = Proof(
-    None, "no theorem covers the tuned prices, and their lead over a proved plan rests on samples"
-)
+_UNPROVED = Proof(None, "no theorem covers the tuned prices, and their lead over a proved plan rests on samples")
 
 
 def tuned(setting: Setting) -> Draft:
@@ -49,11 +47,7 @@ def tuned_in(setting: Setting) -> tuple[Draft, Setting]:
     market = setting.market
     with task("Tuning prices", 3) as advance:
         papers = list(_paper_plans(setting))
-        starts = [
-            _listed(setting, draft)
-            for draft in [*papers, uniform(setting)]
-            if not draft.offers.is_lottery.any()
-        ]
+        starts = [_listed(setting, draft) for draft in [*papers, uniform(setting)] if not draft.offers.is_lottery.any()]
         advance(1)
         if len(setting.groups):
             setting = with_best_group_prices(
@@ -67,11 +61,7 @@ def tuned_in(setting: Setting) -> tuple[Draft, Setting]:
         advance(1)
         best = best_of(setting, starts, [Draft(offers, "listed", _UNPROVED, 0.0) for offers in found], papers)
         advance(1)
-    notes = (
-        ("No other list of the permitted cost points is worth more.",)
-        if solved and not len(setting.groups)
-        else ()
-    )
+    notes = ("No other list of the permitted cost points is worth more.",) if solved and not len(setting.groups) else ()
     order = "any" if setting.in_random_order else "listed"
     return replace(
         best,
@@ -92,9 +82,7 @@ def _paper_plans(setting: Setting) -> Iterator[Draft]:
 
 
 def _listed(setting: Setting, draft: Draft) -> Draft:
-    return replace(
-        draft, offers=Schedule.of(setting.market, draft.offers, draft.order).offers, order="listed"
-    )
+    return replace(draft, offers=Schedule.of(setting.market, draft.offers, draft.order).offers, order="listed")
 
 
 def _searched(setting: Setting, known: list[Offers], papers: Sequence[Draft]) -> list[Offers]:

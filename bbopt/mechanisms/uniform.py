@@ -36,9 +36,7 @@ class _Search:
         self.allowed, self.scorer = setting.groups.allowed, Scorer(setting)
         # Then a run hires the most valuable acceptors, so for a given number of places more acceptance is better.
         alike = not len(self.weights) or np.ptp(self.weights) == 0
-        self.takes_the_best = market.value.additive_weights is not None and (
-            alike or not setting.in_random_order
-        )
+        self.takes_the_best = market.value.additive_weights is not None and (alike or not setting.in_random_order)
 
     def offers(self, price: float) -> Offers:
         asked = self.accept(price) > 0
@@ -60,15 +58,11 @@ class _Search:
         if not len(listed) or (market.costs.is_discrete and (len(listed) <= 1000 or not self.takes_the_best)):
             return listed
         if market.costs.is_discrete:
-            below = np.searchsorted(
-                listed, np.append(market.budget / hires * (1 + 1e-15), allowed.high), side="right"
-            )
+            below = np.searchsorted(listed, np.append(market.budget / hires * (1 + 1e-15), allowed.high), side="right")
             return listed[np.unique(np.maximum(below - 1, 0))]
-        shares = market.budget / hires
+        shares: Floats = market.budget / hires
         nearest = significant(shares, 10)
-        shares = np.where(
-            np.abs(nearest - shares) <= 4e-16 * shares, nearest, significant(shares, 10, np.floor)
-        )
+        shares = np.where(np.abs(nearest - shares) <= 4e-16 * shares, nearest, significant(shares, 10, np.floor))
         shares = allowed.round_down(np.minimum(shares, listed.max(initial=0)))
         others = np.unique(allowed.high)[:64] if self.takes_the_best else thinned(listed, 64)
         return np.unique(np.concatenate([shares, others, listed[:1]]))
@@ -81,9 +75,7 @@ class _Search:
     def value(self, price: float) -> float:
         places = self.places(price)
         if self.takes_the_best and self.market.agent_count * places <= _MOST_RECURSION_CELLS:
-            return _first_acceptors(
-                self.accept(price).repeat(self.counts), self.weights.repeat(self.counts), places
-            )
+            return _first_acceptors(self.accept(price).repeat(self.counts), self.weights.repeat(self.counts), places)
         return self.scorer(self.offers(price))
 
     def best_price(self) -> float:
@@ -104,9 +96,7 @@ class _Search:
             if len(tried) == len(prices):
                 break
             place = int(np.argmax([rated[price] for price in tried.tolist()]))
-            prices = prices[
-                (prices >= tried[max(place - 1, 0)]) & (prices <= tried[min(place + 1, len(tried) - 1)])
-            ]
+            prices = prices[(prices >= tried[max(place - 1, 0)]) & (prices <= tried[min(place + 1, len(tried) - 1)])]
             if len(self.market) > 20_000 and prices[-1] <= 1.01 * prices[0]:
                 break
         best, best_value = 0.0, -1.0

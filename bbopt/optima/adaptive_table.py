@@ -89,8 +89,7 @@ def _by_hires(kinds: Kinds, purse: Purse, limit: float) -> tuple[Ints, Floats, I
     distinct, firsts = np.unique(codes, return_index=True)
     worth = np.append(kinds.values(hired[firsts]), 0.0)
     gains = (
-        worth[np.searchsorted(distinct, codes[:, None] + strides)]
-        - worth[np.searchsorted(distinct, codes)][:, None]
+        worth[np.searchsorted(distinct, codes[:, None] + strides)] - worth[np.searchsorted(distinct, codes)][:, None]
     )
     return kinds.sizes + 1 - hired, gains, np.where(children < 0, -1, count - 1 - children)
 
@@ -105,9 +104,7 @@ class AdaptiveTable:
     chooses: bool
 
     @classmethod
-    def of(
-        cls, kinds: Kinds, purse: Purse, chooses: bool, limit: float, deadline: Deadline
-    ) -> AdaptiveTable | None:
+    def of(cls, kinds: Kinds, purse: Purse, chooses: bool, limit: float, deadline: Deadline) -> AdaptiveTable | None:
         """The filled table, or None if time ran out."""
         holdings = holdings_of(kinds, purse, limit)
         to_come, first = np.zeros(holdings.offsets[-1]), 0
@@ -131,9 +128,7 @@ class AdaptiveTable:
 
     def _states(self, holding: Ints, unasked: Ints) -> Ints:
         radices = self.holdings.radices[holding]
-        return self.holdings.offsets[holding] + (unasked * (np.cumprod(radices, axis=1) // radices)).sum(
-            axis=1
-        )
+        return self.holdings.offsets[holding] + (unasked * (np.cumprod(radices, axis=1) // radices)).sum(axis=1)
 
     def _best_cells(self, holding: Ints, unasked: Ints, kind: int) -> tuple[Ints, Floats]:
         """For asking one of `kind`: the best cell, or -1 for no offer, and the value to come."""
@@ -147,10 +142,7 @@ class AdaptiveTable:
         for cell in self.kinds.cells(kind):
             child = self.holdings.children[holding, cell]
             open_ = np.flatnonzero((child >= 0) & (unasked[:, kind] > 0))
-            hired = (
-                self.holdings.gains[holding[open_], kind]
-                + self.to_come[self._states(child[open_], rest[open_])]
-            )
+            hired = self.holdings.gains[holding[open_], kind] + self.to_come[self._states(child[open_], rest[open_])]
             value = refused[open_] + self.kinds.accept[cell] * (hired - refused[open_])
             better = value > best[open_] * (1 + 1e-14)
             cells[open_[better]], best[open_[better]] = cell, value[better]
@@ -169,9 +161,7 @@ class AdaptiveTable:
             )
             cells, values = (
                 np.column_stack(each)
-                for each in zip(
-                    *(self._best_cells(holding, unasked, t) for t in range(len(kinds))), strict=True
-                )
+                for each in zip(*(self._best_cells(holding, unasked, t) for t in range(len(kinds))), strict=True)
             )
             if self.chooses:
                 node, kind = (
@@ -191,15 +181,11 @@ class AdaptiveTable:
             targets = np.full((2, len(node)), -1)
             targets[:, live] = nodes + places.reshape(2, -1)
             agents = roster[np.minimum(np.cumsum(kinds.sizes)[kind] - unasked[node, kind], len(roster) - 1)]
-            columns.append(
-                (np.where(live, agents, NOBODY), prices[cell], *targets, nodes - len(holding) + node)
-            )
+            columns.append((np.where(live, agents, NOBODY), prices[cell], *targets, nodes - len(holding) + node))
             holding, unasked = ends[firsts], rests[firsts]
         agents, move_prices, if_hired, if_not, own = map(np.concatenate, zip(*columns, strict=True))
         links = [np.where(target < 0, own, target) for target in (if_hired, if_not)]
-        return DecisionGraph(
-            kinds.purse.unit, agents if self.chooses else None, kinds.agent_kinds, move_prices, *links
-        )
+        return DecisionGraph(kinds.purse.unit, agents if self.chooses else None, kinds.agent_kinds, move_prices, *links)
 
 
 @kernel

@@ -34,9 +34,7 @@ class Audit(Result):
         """This audit, or an error if it does not confirm all of `properties`."""
         for name in properties:
             if not getattr(self, name):
-                raise SolverError(
-                    f"the solver's mechanism failed its audit: {name} is false. Try another solver."
-                )
+                raise SolverError(f"the solver's mechanism failed its audit: {name} is false. Try another solver.")
         return self
 
     def to_dict(self) -> dict[str, Any]:

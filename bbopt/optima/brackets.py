@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import numpy as np
 
+from bbopt.common import limits
 from bbopt.market.costs import Cost, Discrete
 from bbopt.market.market import Market
 from bbopt.market.price_range import significant
 
+_MOST_POINTS = 1000
+
 
 def rounded(market: Market, points: int, *, up: bool, capped: bool = True) -> Market:
     """The market with each continuous cost moved to an end of its cell, of which there are about `points`."""
+    limits.require_within(points, _MOST_POINTS, "points", "Ask for fewer.", "points")
     ceiling = market.budget if capped else np.inf
     return market.replace(
         costs=market.costs.map_parts(lambda cost: cost.as_discrete() or _round(cost, points, up, ceiling))
@@ -22,9 +26,7 @@ def _round(cost: Cost, points: int, up: bool, ceiling: float) -> Discrete:
     reach = cost.cdf(ceiling, rows)
     lowest = np.minimum(significant(cost.quantile(0.0, rows), 12, np.floor), min(ceiling, 1e100))
     top = cost.quantile(reach, rows)
-    top = np.minimum(
-        np.where(np.isfinite(top), top, cost.quantile(reach * (1 - 0.1 / points), rows)), ceiling
-    )
+    top = np.minimum(np.where(np.isfinite(top), top, cost.quantile(reach * (1 - 0.1 / points), rows)), ceiling)
     # Even steps of probability would leave the tails wide, and even steps of money the peak; so take the mean.
     shares = np.linspace(0, 1, points + 1)[1:]
     by_chance = np.minimum(cost.quantile(shares * reach, rows), top)

@@ -6,7 +6,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-
 import bbopt.optima
 import bbopt.programs
 from bbopt.common.clock import Deadline
@@ -35,14 +34,10 @@ class _Entry:
 _EXACT_OPTIONS = ("time_limit", "points")
 PROGRAMS = {
     "lagrangian": _Entry(solve_lagrangian, ("cap_prices",), lambda: bbopt.programs.Lagrangian),
-    "concave-closure": _Entry(
-        solve_closure, ("cap_prices", "time_limit"), lambda: bbopt.programs.ConcaveClosure
-    ),
+    "concave-closure": _Entry(solve_closure, ("cap_prices", "time_limit"), lambda: bbopt.programs.ConcaveClosure),
     "multilinear": _Entry(solve_multilinear, ("cap_prices", "time_limit", "seed")),
     "greedy": _Entry(solve_greedy, ("steps", "cap_prices", "seed")),
-    "knapsack": _Entry(
-        solve_knapsack, ("steps", "cap_prices", "time_limit"), lambda: bbopt.programs.Knapsack
-    ),
+    "knapsack": _Entry(solve_knapsack, ("steps", "cap_prices", "time_limit"), lambda: bbopt.programs.Knapsack),
     "ex-ante": _Entry(exact.solver("ex-ante"), _EXACT_OPTIONS, lambda: bbopt.optima.ExAnte),
     "first-best": _Entry(exact.solver("first-best"), _EXACT_OPTIONS, lambda: bbopt.optima.FirstBest),
     "ex-post": _Entry(exact.solver("ex-post"), _EXACT_OPTIONS, lambda: bbopt.optima.ExPost),
@@ -92,19 +87,11 @@ def solve(
             given[name] = whole(given[name], name, 1)
             if name not in entry.options:
                 users = [key for key, other in PROGRAMS.items() if name in other.options]
-                raise InputError(
-                    f"{program} has no {name}. Leave it out, or use {' or '.join(users[:3])}.", name
-                )
+                raise InputError(f"{program} has no {name}. Leave it out, or use {' or '.join(users[:3])}.", name)
     if cap_prices and program == "ex-ante":
-        raise InputError(
-            "ex-ante is uncapped by definition. Leave it out, or use concave-closure.", "cap_prices"
-        )
+        raise InputError("ex-ante is uncapped by definition. Leave it out, or use concave-closure.", "cap_prices")
     options = {name: given[name] for name in entry.options}
-    small = (
-        program == "concave-closure"
-        and market.agent_count <= _MOST_AGENTS_IN_FULL
-        and market.costs.is_discrete
-    )
+    small = program == "concave-closure" and market.agent_count <= _MOST_AGENTS_IN_FULL and market.costs.is_discrete
     if method == "model" or solver is not None or write is not None:
         if entry.model is None or method == "direct":
             raise NotApplicableError(
@@ -127,9 +114,7 @@ def _by_model(
     assert entry.model is not None
     if write is not None:
         require_writable(write, (".lp", ".mps"), market.sources)
-    model = entry.model()(
-        market, **{name: options[name] for name in ("steps", "cap_prices") if name in options}
-    )
+    model = entry.model()(market, **{name: options[name] for name in ("steps", "cap_prices") if name in options})
     solution = model.solve(solver or "HIGHS", time_limit=time_limit)
     if write is not None:
         model.write(write)

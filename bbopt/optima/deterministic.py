@@ -54,13 +54,10 @@ class ExPostDeterministic(ProfileProgram):
         self._bills: dict[int, list[tuple[int, Any]]] = {}
         for (profile, _), terms in self._payments.items():
             self._bills.setdefault(profile, []).extend(terms)
-        monotone = {
-            key: terms[1][1] <= terms[0][1] for key, terms in self._payments.items() if len(terms) > 1
-        }
+        monotone = {key: terms[1][1] <= terms[0][1] for key, terms in self._payments.items() if len(terms) > 1}
         self._rows("monotone", monotone, "x[c,i] >= x[c with i at its next cost]")
         budgets = {
-            c: linear(terms) <= min(self._purse.budget, sum(w for w, _ in terms))
-            for c, terms in self._bills.items()
+            c: linear(terms) <= min(self._purse.budget, sum(w for w, _ in terms)) for c, terms in self._bills.items()
         }
         self._rows("budget", budgets, "sum_i (c_i x[c,i] + sum_{t > c_i} (t - t-) x[c with i at t]) <= B")
         model.cuts = pyo.ConstraintList(
@@ -112,9 +109,7 @@ class ExPostDeterministic(ProfileProgram):
         slopes = np.diff(levels) / np.diff(knots)
         y = self.model.y = pyo.Var(range(len(self._present)), bounds=(0, float(levels.max())))
         rows = {
-            (c, piece): linear(
-                [(1, y[c]), *((-slope * form.weights[agent], x) for agent, x in present.items())]
-            )
+            (c, piece): linear([(1, y[c]), *((-slope * form.weights[agent], x) for agent, x in present.items())])
             <= levels[piece] - slope * knots[piece]
             for c, present in enumerate(self._present)
             for piece, slope in enumerate(slopes.tolist())
@@ -157,11 +152,7 @@ class ExPostDeterministic(ProfileProgram):
                 dearest = max(amount for amount, _ in terms)
                 # Swapping any of them for one at least as dear as the dearest overspends too.
                 rivals = (
-                    [
-                        x
-                        for amount, x in self._bills[terms[0][1].index()[0]]
-                        if amount >= dearest and not x.value
-                    ]
+                    [x for amount, x in self._bills[terms[0][1].index()[0]] if amount >= dearest and not x.value]
                     if len(self._bills) == 1
                     else []
                 )

@@ -88,9 +88,7 @@ class DirectMechanism(Result):
         """For one reported cost for each agent, with None for never: each outcome's probability and payments."""
         kinds = self.profiles.kinds
         names, cells = kinds.market.members().names, self._cells_of(costs)
-        profile = self.profiles.find(
-            np.bincount([cell for cell in cells if cell >= 0], minlength=len(kinds.prices))
-        )
+        profile = self.profiles.find(np.bincount([cell for cell in cells if cell >= 0], minlength=len(kinds.prices)))
         listed = []
         for outcome in np.flatnonzero(self.at == profile):
             hiring = np.flatnonzero(self.hires[outcome])
@@ -114,13 +112,9 @@ class DirectMechanism(Result):
         if len(costs) != kinds.market.agent_count:
             raise InputError(f"give one cost for each of the {kinds.market.agent_count} agents.", "costs")
         for kind, cost in zip(kinds.agent_kinds.tolist(), costs, strict=True):
-            cell = next(
-                (cell for cell in kinds.cells(kind) if cost is not None and kinds.prices[cell] >= cost), -1
-            )
+            cell = next((cell for cell in kinds.cells(kind) if cost is not None and kinds.prices[cell] >= cost), -1)
             if cell < 0 and len(kinds.masses(kind)) == len(kinds.cells(kind)):
-                raise InputError(
-                    f"{cost} is above every cost that this agent can have. Report one of those.", "costs"
-                )
+                raise InputError(f"{cost} is above every cost that this agent can have. Report one of those.", "costs")
             cells.append(cell)
         return cells
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -11,7 +12,6 @@ import numpy as np
 
 import bbopt.optima
 from bbopt.common.clock import Deadline
-from bbopt.common.errors import LimitError
 from bbopt.market.market import Market
 from bbopt.market.offers import Offers
 from bbopt.optima.brackets import rounded
@@ -44,6 +44,12 @@ def _outcomes(market: Market, capped: bool = True) -> int:
     return outcome_estimate(Kinds.of(market, market.price_range(cap_prices=capped)))
 
 
+def _adaptive_states(market: Market) -> int:
+    kinds = Kinds.of(market)
+    by_money = math.prod((kinds.sizes + 1).tolist()) * (kinds.purse.budget + 1) * max(len(kinds.prices), 1)
+    return outcome_estimate(kinds) if market.value.additive_weights is None else min(outcome_estimate(kinds), by_money)
+
+
 BENCHMARKS = {
     "ex-ante": Benchmark(partial(_model, "ExAnte", merge=True), partial(_outcomes, capped=False), 25_000),
     "first-best": Benchmark(solve_first_best, _outcomes, 2_000_000),
@@ -53,10 +59,8 @@ BENCHMARKS = {
         lambda market: profile_count(Kinds.of(market, merge="none")),
         85,
     ),
-    "best-adaptive": Benchmark(solve_best_adaptive, _outcomes, 20_000_000),
-    "best-sequential": Benchmark(
-        solve_best_sequential, lambda market: list_count(Kinds.of(market)), 20_000_000
-    ),
+    "best-adaptive": Benchmark(solve_best_adaptive, _adaptive_states, 20_000_000),
+    "best-sequential": Benchmark(solve_best_sequential, lambda market: list_count(Kinds.of(market)), 20_000_000),
 }
 _FINENESS = (48, 32, 24, 16, 12, 8, 6, 5, 4, 3, 2)
 
@@ -71,25 +75,17 @@ def has_known_costs(market: Market) -> bool:
     return market.costs.is_discrete and bool(np.all(market.curves(cap_prices=True).widths == 1))
 
 
-def _solve(
-    name: str, market: Market, *, time_limit: float | None = None, points: int | None = None
-) -> Solution:
+def _solve(name: str, market: Market, *, time_limit: float | None = None, points: int | None = None) -> Solution:
     deadline = Deadline(time_limit)
     if name == "ex-ante" and market.value.additive_weights is not None:
         solution = solve_lagrangian(market)
         assert solution.offers is not None
-        mechanism = PostedMechanism(
-            market, Plan(Schedule.of(market, solution.offers, "any"), name, may_overspend=True)
-        )
+        mechanism = PostedMechanism(market, Plan(Schedule.of(market, solution.offers, "any"), name, may_overspend=True))
         mechanism.audit().require("truthful", "within_budget_on_average")
         return replace(solution, program=name, mechanism=mechanism)
     if not market.costs.is_discrete:
         return _bracket(name, market, deadline, points)
-    if (
-        name != "ex-ante"
-        and has_known_costs(market)
-        and BENCHMARKS[name].size(market) > BENCHMARKS[name].quick
-    ):
+    if name != "ex-ante" and has_known_costs(market) and BENCHMARKS[name].size(market) > BENCHMARKS[name].quick:
         return _as_knapsack(name, market, deadline)
     return BENCHMARKS[name].solve(market, deadline)
 
@@ -116,22 +112,14 @@ def _bracket(name: str, market: Market, deadline: Deadline, points: int | None) 
     benchmark, capped = BENCHMARKS[name], name != "ex-ante"
     if points is None:
         fitting = (
-            n
-            for n in _FINENESS
-            if benchmark.size(rounded(market, n, up=False, capped=capped)) <= benchmark.quick
+            n for n in _FINENESS if benchmark.size(rounded(market, n, up=False, capped=capped)) <= benchmark.quick
         )
         points = next(fitting, 2) if market.agent_count <= 1000 else 2
-    elif points > 1000:
-        raise LimitError(f"{points:,} points is past the limit of 1,000. Ask for fewer.", "points")
     lower = benchmark.solve(rounded(market, points, up=True, capped=capped), deadline)
     # A list on cost points can do worse when costs fall; an adaptive buyer cannot.
     above = BENCHMARKS["best-adaptive" if name == "best-sequential" else name]
     upper = above.solve(rounded(market, points, up=False, capped=capped), deadline)
-    bound = (
-        upper.bound
-        if name == "first-best"
-        else min(upper.bound, upper_bound(market, cap_prices=capped).value)
-    )
+    bound = upper.bound if name == "first-best" else min(upper.bound, upper_bound(market, cap_prices=capped).value)
     return replace(
         lower,
         market=market,

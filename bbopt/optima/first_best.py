@@ -43,6 +43,4 @@ def solve_first_best(market: Market, deadline: Deadline) -> Solution:
         bound += float(profiles.chances[done:].sum() * most)
     method = f"the best set at each of {len(profiles):,} cost profiles"
     status = status_of(market, value, bound, done < len(profiles))
-    return Solution(
-        "first-best", status, value, bound, market, method, mechanism.quantiles, mechanism=mechanism
-    )
+    return Solution("first-best", status, value, bound, market, method, mechanism.quantiles, mechanism=mechanism)

@@ -45,9 +45,7 @@ class Kinds:
         for agent, entry in enumerate(market.entry_of.tolist()):
             groups[agent if merge == "none" else keys[entry]].append(agent)
         members = tuple(np.array(agents) for agents in groups.values())
-        starts, items = gather_rows(
-            menu.starts, menu.rows[market.entry_of[[agents[0] for agents in members]]]
-        )
+        starts, items = gather_rows(menu.starts, menu.rows[market.entry_of[[agents[0] for agents in members]]])
         return cls(market, members, starts, menu.prices[items], menu.accept[items])
 
     def __len__(self) -> int:
@@ -88,17 +86,11 @@ class Kinds:
         """The value of hiring `hires[r, t]` agents of each kind t."""
         form = self.market.value.sum_form
         if form is not None:
-            return form.of_totals(
-                hires @ form.weights[self.market.entry_of[[agents[0] for agents in self.members]]]
-            )
+            return form.of_totals(hires @ form.weights[self.market.entry_of[[agents[0] for agents in self.members]]])
         ranks = np.empty(self.market.agent_count, dtype=np.int64)
         ranks[np.concatenate(self.members)] = np.concatenate([np.arange(size) for size in self.sizes])
         value, hired = self.market.members().value, ranks < hires[:, self.agent_kinds]
-        return (
-            value.table()[hired @ (1 << np.arange(value.size))]
-            if value.is_tabulated
-            else value.of_sets(hired)
-        )
+        return value.table()[hired @ (1 << np.arange(value.size))] if value.is_tabulated else value.of_sets(hired)
 
     def by_entry(self, per_kind: Floats) -> Floats:
         """A figure given for one agent of each kind, as each entry's mean."""

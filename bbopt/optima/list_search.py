@@ -49,9 +49,7 @@ def list_count(kinds: Kinds) -> int:
     if kinds.sizes.sum() > 1000:
         return 10**30
     orders = math.factorial(int(kinds.sizes.sum())) // math.prod(map(math.factorial, kinds.sizes.tolist()))
-    return orders * math.prod(
-        max(len(kinds.cells(kind)), 1) ** size for kind, size in enumerate(kinds.sizes.tolist())
-    )
+    return orders * math.prod(max(len(kinds.cells(kind)), 1) ** size for kind, size in enumerate(kinds.sizes.tolist()))
 
 
 def best_list(table: AdaptiveTable, deadline: Deadline, work: float = np.inf) -> BestList:
@@ -73,9 +71,7 @@ def best_list(table: AdaptiveTable, deadline: Deadline, work: float = np.inf) ->
     level, value, fresh = 0, 0.0, True
     with task("Searching lists") as advance:
         while level >= 0 and work > 0 and (fresh or not deadline.passed):
-            level, value = _search(
-                holdings, table.to_come, kinds.cell_kinds, stack, level, value, fresh, _WORK_AT_ONCE
-            )
+            level, value = _search(holdings, table.to_come, kinds.cell_kinds, stack, level, value, fresh, _WORK_AT_ONCE)
             work, fresh = work - _WORK_AT_ONCE, False
             advance(1)
     cells = stack.best_list[: int(np.argmax(stack.best_list < 0))]

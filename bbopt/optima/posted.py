@@ -26,9 +26,7 @@ def solve_best_adaptive(market: Market, deadline: Deadline) -> Solution:
     table = AdaptiveTable.of(kinds, kinds.purse, True, MOST_STATES, deadline)
     # Where prices had to be rounded up to fit 64 bits, the bound comes from the unrounded ones.
     exact = (
-        table
-        if kinds.purse.wide is None
-        else AdaptiveTable.of(kinds, kinds.purse.wide, True, MOST_STATES, deadline)
+        table if kinds.purse.wide is None else AdaptiveTable.of(kinds, kinds.purse.wide, True, MOST_STATES, deadline)
     )
     if table is None or exact is None:
         return _out_of_time("best-adaptive", market)
@@ -47,9 +45,7 @@ def solve_best_adaptive(market: Market, deadline: Deadline) -> Solution:
 def solve_best_sequential(market: Market, deadline: Deadline) -> Solution:
     """A fixed order, and fixed prices that are cost points or no offer."""
     kinds, market = Kinds.of(market), market.replace(arrival="chosen")
-    limits.require_within(
-        list_count(kinds), _MOST_LISTS, "price lists", "Use the tuned mechanism of `bbopt price`."
-    )
+    limits.require_within(list_count(kinds), _MOST_LISTS, "price lists", "Use the tuned mechanism of `bbopt price`.")
     table = AdaptiveTable.of(kinds, kinds.purse.wide or kinds.purse, True, MOST_STATES, deadline)
     if table is None:
         return _out_of_time("best-sequential", market)
@@ -67,9 +63,7 @@ def solve_best_sequential(market: Market, deadline: Deadline) -> Solution:
 
 def _out_of_time(program: str, market: Market) -> Solution:
     nobody = Schedule.of(market, Offers.fixed([], []))
-    return posted_solution(
-        program, market, nobody, upper_bound(market).value, True, "no offers were found in time"
-    )
+    return posted_solution(program, market, nobody, upper_bound(market).value, True, "no offers were found in time")
 
 
 def posted_solution(

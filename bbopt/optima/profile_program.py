@@ -68,9 +68,7 @@ class ProfileProgram(IndexedProgram):
         if outcome.timed_out and "truthful" in self.promises:
             bound = min(bound, upper_bound(self.market, cap_prices=self.caps_prices).value)
         if outcome.point is None and self._added():
-            return Solution(
-                self.name, "time-limit", -np.inf, bound, self.market, f"{solver} found no solution in time"
-            )
+            return Solution(self.name, "time-limit", -np.inf, bound, self.market, f"{solver} found no solution in time")
         mechanism = self._mechanism(outcome.point is not None)
         value = mechanism.audit().require(*self.promises).value
         proof = "its duals" if outcome.duals is not None else "the solver's search"

@@ -50,8 +50,7 @@ class Profiles:
         limits.require_within(count, limit, "cost profiles", remedy)
         limits.require_within(count * len(kinds.prices), 200 * limit, "profiles times cost points", remedy)
         blocks = [
-            _splits(int(size), kinds.masses(kind), len(kinds.cells(kind)))
-            for kind, size in enumerate(kinds.sizes)
+            _splits(int(size), kinds.masses(kind), len(kinds.cells(kind))) for kind, size in enumerate(kinds.sizes)
         ]
         counts, chances, period = np.empty((count, len(kinds.prices)), dtype=np.int32), np.ones(count), count
         for kind, (splits, masses) in enumerate(blocks):
@@ -117,6 +116,4 @@ def _splits(size: int, masses: Floats, cells: int) -> tuple[Ints, Floats]:
     splits = np.column_stack([splits, size - splits.sum(axis=1)])[::-1]
     if size == 1:
         return splits[:, :cells], splits @ masses
-    return splits[:, :cells], np.exp(
-        gammaln(size + 1) + (xlogy(splits, masses) - gammaln(splits + 1)).sum(axis=1)
-    )
+    return splits[:, :cells], np.exp(gammaln(size + 1) + (xlogy(splits, masses) - gammaln(splits + 1)).sum(axis=1))

@@ -40,34 +40,27 @@ class OutcomeProgram(ProfileProgram):
 
     def _declare(self) -> None:
         model, market = self.model, self.market
-        kinds = self.kinds = Kinds.of(
-            market, market.price_range(cap_prices=self.caps_prices), merge=self._merge
-        )
+        kinds = self.kinds = Kinds.of(market, market.price_range(cap_prices=self.caps_prices), merge=self._merge)
         profiles = self.profiles = Profiles.of(kinds, _MOST_PROFILES, _INSTEAD)
         at, hires = profiles.outcomes(_MOST_OUTCOMES, _INSTEAD, affordable=self.caps_prices)
         self._at, self._hires = at[hires.any(axis=1)], hires[hires.any(axis=1)]
         self._money = kinds.prices.max(initial=0) or 1.0
         labels = [
-            "_".join(f"{j}x{row[j]}" if row[j] > 1 else str(j) for j in np.flatnonzero(row))
-            for row in self._hires
+            "_".join(f"{j}x{row[j]}" if row[j] > 1 else str(j) for j in np.flatnonzero(row)) for row in self._hires
         ]
         model.z = pyo.Var(list(zip(self._at.tolist(), labels, strict=True)), bounds=(0, 1))
         model.x = pyo.Var([tuple(pair) for pair in np.argwhere(profiles.counts).tolist()], bounds=(0, 1))
         self._z = list(model.z.values())
         worth = profiles.chances[self._at] * kinds.values(profiles.by_kind(self._hires))
         objective = linear(zip(worth, self._z, strict=True))
-        model.objective = pyo.Objective(
-            expr=objective, sense=pyo.maximize, doc="sum_c P(c) sum_S v(S) z[c,S]"
-        )
+        model.objective = pyo.Objective(expr=objective, sense=pyo.maximize, doc="sum_c P(c) sum_S v(S) z[c,S]")
         shares: dict[int, Terms] = defaultdict(list)
         marginals = {key: [(-float(profiles.counts[key]), x)] for key, x in model.x.items()}
         for outcome, cell in np.argwhere(self._hires).tolist():
             marginals[self._at[outcome], cell].append((self._hires[outcome, cell], self._z[outcome]))
         for profile, z in zip(self._at.tolist(), self._z, strict=True):
             shares[profile].append((1, z))
-        self._rows(
-            "distribution", {c: linear(terms) <= 1 for c, terms in shares.items()}, "sum_S z[c,S] <= 1"
-        )
+        self._rows("distribution", {c: linear(terms) <= 1 for c, terms in shares.items()}, "sum_S z[c,S] <= 1")
         self._rows(
             "marginal",
             {key: linear(terms) == 0 for key, terms in marginals.items()},
@@ -109,12 +102,8 @@ class OutcomeProgram(ProfileProgram):
         chances = np.array([z.value if found else 0.0 for z in self._z], dtype=np.float64)
         chances /= np.maximum(np.bincount(self._at, chances), 1)[self._at]
         used = chances > 1e-13
-        payments = self.kinds.prices + (
-            self._rents(np.where(used, chances, np.inf)) if used.any() else 0 * self._hires
-        )
-        return DirectMechanism(
-            self.profiles, self._at[used], chances[used], self._hires[used], payments[used]
-        )
+        payments = self.kinds.prices + (self._rents(np.where(used, chances, np.inf)) if used.any() else 0 * self._hires)
+        return DirectMechanism(self.profiles, self._at[used], chances[used], self._hires[used], payments[used])
 
 
 class FirstBest(OutcomeProgram):
@@ -138,8 +127,7 @@ class ExAnte(OutcomeProgram):
             weight = self.profiles.chances[profile] * self.profiles.counts[profile, cell]
             terms.append((weight * self.kinds.prices[cell], x))
             terms += [
-                (weight * step * self._money, above)
-                for step, above in self._least_rents.get((profile, cell), ())
+                (weight * step * self._money, above) for step, above in self._least_rents.get((profile, cell), ())
             ]
         formula = "sum_c P(c) sum_i (c_i x[c,i] + sum_{t > c_i} (t - t-) x[c with i at t]) <= B"
         self._rows("budget", {0: linear(terms) <= self.market.budget} if terms else {}, formula)
@@ -167,15 +155,11 @@ class ExPost(OutcomeProgram):
             0,
         )
         model.r = pyo.Var([(k, j) for k, j in pairs if self._spare[k] > 0], bounds=(0, None))
-        owed = {
-            key: [(-step * self.profiles.counts[key], x) for step, x in terms] for key, terms in rents.items()
-        }
+        owed = {key: [(-step * self.profiles.counts[key], x) for step, x in terms] for key, terms in rents.items()}
         drawn: dict[int, Terms] = {}
         for (outcome, cell), r in model.r.items():
             owed[self._at[outcome], cell].append((1, r))
-            drawn.setdefault(outcome, [(-self._spare[outcome] / self._money, self._z[outcome])]).append(
-                (1, r)
-            )
+            drawn.setdefault(outcome, [(-self._spare[outcome] / self._money, self._z[outcome])]).append((1, r))
         formula = "sum_S r[c,S,i] = sum_{t > c_i} (t - t-) x[c with i at t]"
         self._rows("rent", {key: linear(terms) == 0 for key, terms in owed.items()}, formula)
         self._rows(

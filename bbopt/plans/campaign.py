@@ -16,6 +16,8 @@ from bbopt.plans.draws import checked_seed
 from bbopt.plans.plan import Plan, plain
 from bbopt.plans.walks import ListWalk, PolicyWalk
 
+_SHEET_PRECISION = Fraction(1, 10**14)
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class NextOffer(Result):
@@ -56,9 +58,7 @@ class Campaign:
     def __init__(self, plan: Plan, seed: int | None = None) -> None:
         schedule = self._schedule = plan.schedule
         seed = schedule.seed if seed is None else checked_seed(seed)
-        self._walk = (
-            ListWalk(schedule, seed) if schedule.policy is None else PolicyWalk(schedule, schedule.policy)
-        )
+        self._walk = ListWalk(schedule, seed) if schedule.policy is None else PolicyWalk(schedule, schedule.policy)
         self._left = schedule.budget
         self._answers: dict[int, tuple[Fraction | None, bool]] = {}
 
@@ -70,9 +70,7 @@ class Campaign:
     @property
     def hired(self) -> tuple[str, ...]:
         """Those who have accepted, in order."""
-        return tuple(
-            self._schedule.name_of(agent) for agent, (_, accepted) in self._answers.items() if accepted
-        )
+        return tuple(self._schedule.name_of(agent) for agent, (_, accepted) in self._answers.items() if accepted)
 
     @property
     def done(self) -> bool:
@@ -91,9 +89,7 @@ class Campaign:
             number = self._unasked(self._schedule.names[0])
         number = upcoming if number is None else number
         price = self._planned_price(number)
-        return NextOffer(
-            self._schedule.name_of(number), None if price is None else plain(price), self.remaining_budget
-        )
+        return NextOffer(self._schedule.name_of(number), None if price is None else plain(price), self.remaining_budget)
 
     def record(self, agent: str | None, price: Any, accepted: bool) -> None:
         """Note an answer. A `price` of None says that the agent turned up and got no offer."""
@@ -111,9 +107,8 @@ class Campaign:
             )
         planned = self._planned_price(number)
         # A spreadsheet keeps 15 digits, so a price that agrees that far is the plan's.
-        if (planned is None) != (offered is None) or abs((planned or 0) - (offered or 0)) > (
-            planned or 0
-        ) * Fraction(1, 10**14):
+        agrees = offered == planned or bool(offered and planned and abs(offered / planned - 1) <= _SHEET_PRECISION)
+        if not agrees:
             wanted = "no offer" if planned is None else f"an offer of {as_text(planned)}"
             given = "none" if offered is None else as_text(offered)
             raise InputError(
@@ -150,22 +145,12 @@ class Campaign:
                 f"{schedule.names[entry]!r} has {len(agents):,} member(s), numbered from 1. Correct {name!r}.",
                 "agent",
             )
-        if (
-            member is None
-            and schedule.arrival == "chosen"
-            and (upcoming := self._walk.upcoming(self._left)) in agents
-        ):
+        if member is None and schedule.arrival == "chosen" and (upcoming := self._walk.upcoming(self._left)) in agents:
             return upcoming  # type: ignore[return-value]
         number = next(
-            (
-                agent
-                for agent in (agents if member is None else [agents[member]])
-                if agent not in self._answers
-            ),
+            (agent for agent in (agents if member is None else [agents[member]]) if agent not in self._answers),
             None,
         )
         if number is None:
-            raise InputError(
-                f"{name!r} has been asked already, and nobody is asked twice. Remove the repeat.", "agent"
-            )
+            raise InputError(f"{name!r} has been asked already, and nobody is asked twice. Remove the repeat.", "agent")
         return number

@@ -72,11 +72,7 @@ class Evaluation(Result):
             (
                 "order",
                 order
-                + (
-                    f": {', '.join(self.worst_order)}"
-                    if self.worst_order and len(self.worst_order) <= 20
-                    else ""
-                ),
+                + (f": {', '.join(self.worst_order)}" if self.worst_order and len(self.worst_order) <= 20 else ""),
             ),
         ]
         sampled = [("samples", f"{self.samples:,}, with seed {self.seed}")] if self.samples else []
@@ -126,9 +122,7 @@ def _at_its_worst(
     market: Market, schedule: Schedule, samples: int | None, seed: int
 ) -> tuple[Figures, str, Sequence[int]]:
     if schedule.policy is not None:
-        raise NotApplicableError(
-            "an adaptive plan has no worst order. Evaluate it as listed or at random.", "order"
-        )
+        raise NotApplicableError("an adaptive plan has no worst order. Evaluate it as listed or at random.", "order")
     if orders.order_is_irrelevant(market, schedule):
         return measure(market, schedule, False, samples, seed), "worst", ()
     if samples is None:
@@ -141,9 +135,7 @@ def _at_its_worst(
         exact = exact_figures(market, candidate, False, 3e6) if quick else None
         if exact is not None:
             return exact.value
-        return float(
-            run_many(market, candidate, False, default_samples(market, False, 3e6), seed + 1).values.mean()
-        )
+        return float(run_many(market, candidate, False, default_samples(market, False, 3e6), seed + 1).values.mean())
 
     worst = orders.worst_found(market, schedule, score, _ORDERS_TRIED)
     listed = offered_agents(worst).tolist() if worst.offers.counts.sum() <= _MOST_NAMED_AGENTS else ()

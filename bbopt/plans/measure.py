@@ -32,21 +32,15 @@ def measure(
     return Figures.of_runs(runs, float(market.value.singles().max()))
 
 
-def run_many(
-    market: Market, schedule: Schedule, in_random_order: bool, samples: int | None, seed: int
-) -> Runs:
+def run_many(market: Market, schedule: Schedule, in_random_order: bool, samples: int | None, seed: int) -> Runs:
     """Simulate a list or a policy."""
     if samples is not None:
         samples = whole(samples, "samples", 2)
         limits.require_within(samples, limits.SAMPLES, "samples", "Ask for fewer.", "samples")
     if schedule.policy is None:
-        return simulate(
-            market, schedule, in_random_order, samples or default_samples(market, in_random_order), seed
-        )
+        return simulate(market, schedule, in_random_order, samples or default_samples(market, in_random_order), seed)
     _require_own_order(schedule, in_random_order)
-    return simulate_policy(
-        market, schedule.policy, in_random_order, samples or default_policy_samples(market), seed
-    )
+    return simulate_policy(market, schedule.policy, in_random_order, samples or default_policy_samples(market), seed)
 
 
 def _require_own_order(schedule: Schedule, in_random_order: bool) -> None:
@@ -56,9 +50,7 @@ def _require_own_order(schedule: Schedule, in_random_order: bool) -> None:
         )
 
 
-def exact_figures(
-    market: Market, schedule: Schedule, in_random_order: bool, work: float = WORK
-) -> Figures | None:
+def exact_figures(market: Market, schedule: Schedule, in_random_order: bool, work: float = WORK) -> Figures | None:
     """The computed figures, or None where that would take too long."""
     if schedule.policy is not None:
         _require_own_order(schedule, in_random_order)
@@ -81,8 +73,7 @@ def exact_figures(
 def _if_certain(market: Market, schedule: Schedule, in_random_order: bool) -> Figures | None:
     """Where nothing is left to chance, one run is the exact answer."""
     known = all(
-        np.all(discrete.accept == 1) if (discrete := batch.as_discrete()) else False
-        for batch in market.costs.batches
+        np.all(discrete.accept == 1) if (discrete := batch.as_discrete()) else False for batch in market.costs.batches
     )
     if in_random_order or not known or schedule.offers.is_lottery.any() or not schedule.purse.is_exact:
         return None

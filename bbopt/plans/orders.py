@@ -56,14 +56,9 @@ def in_random_order(recursion: Recursion) -> Figures:
     laws: dict[tuple[int, ...], States] = {}
     for asked in itertools.product(*(range(call.size + 1) for call in calls)):
         lasts = [row for row, count in enumerate(asked) if count]
-        ways = [
-            recursion.ask(laws[(*asked[:row], asked[row] - 1, *asked[row + 1 :])], calls[row])
-            for row in lasts
-        ]
+        ways = [recursion.ask(laws[(*asked[:row], asked[row] - 1, *asked[row + 1 :])], calls[row]) for row in lasts]
         recursion.spend(10 * sum(len(way.tags) for way in ways))
-        laws[asked] = (
-            States.mixture(ways, [asked[row] / sum(asked) for row in lasts]) if ways else recursion.start
-        )
+        laws[asked] = States.mixture(ways, [asked[row] / sum(asked) for row in lasts]) if ways else recursion.start
     return recursion.figures(laws[tuple(call.size for call in calls)])
 
 
@@ -91,9 +86,7 @@ def in_worst_order(recursion: Recursion) -> tuple[Figures, list[int]]:
     return recursion.figures(worst[1]), worst[2]
 
 
-def worst_found(
-    market: Market, schedule: Schedule, score: Callable[[Schedule], float], tries: int
-) -> Schedule:
+def worst_found(market: Market, schedule: Schedule, score: Callable[[Schedule], float], tries: int) -> Schedule:
     """The lowest-scoring of some natural orders, lowered further by moving single offers."""
     offers = schedule.offers
     offers = offers.one_member_a_row() if offers.counts.sum() <= _MOST_MOVED_AGENTS else offers

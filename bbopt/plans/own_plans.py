@@ -37,9 +37,7 @@ def as_schedule(market: Market, plan: Any) -> Schedule:
     if isinstance(plan, str | bytes) or not isinstance(plan, Iterable):
         raise InputError("give a Plan or a list of (agent, price). Read a file with bbopt.load_plan.", "plan")
     items = plan.items() if isinstance(plan, Mapping) else plan
-    return schedule_for(
-        market, [typed_offer(item, f"offer {number}") for number, item in enumerate(items, 1)]
-    )
+    return schedule_for(market, [typed_offer(item, f"offer {number}") for number, item in enumerate(items, 1)])
 
 
 def schedule_for(market: Market, typed: Sequence[TypedOffer], order: Any = "listed") -> Schedule:
@@ -123,9 +121,7 @@ def _agent(offer: TypedOffer, names: Names, counts: Ints) -> tuple[int, int | No
     if (size or 0) > (counts[entry] if member is None else 1) or (
         member is not None and not 0 <= member < counts[entry]
     ):
-        raise InputError(
-            f"{names[entry]!r} has {counts[entry]:,} member(s), numbered from 1. Ask no more than those."
-        )
+        raise InputError(f"{names[entry]!r} has {counts[entry]:,} member(s), numbered from 1. Ask no more than those.")
     if member is None and counts[entry] == 1:
         member = 0
     return entry, member, 1 if size is None and member is not None else size
@@ -133,12 +129,9 @@ def _agent(offer: TypedOffer, names: Names, counts: Ints) -> tuple[int, int | No
 
 def _lottery(offer: TypedOffer) -> list[tuple[Fraction, float]]:
     branches = [
-        (non_negative(price, "price"), float(non_negative(chance, "probability")))
-        for price, chance in offer.prices
+        (non_negative(price, "price"), float(non_negative(chance, "probability"))) for price, chance in offer.prices
     ]
     total = sum(chance for _, chance in branches)
     if total > 1 + 1e-9:
-        raise InputError(
-            f"the probabilities sum to {total:.10g}. Keep them to 1; what is left means no offer."
-        )
+        raise InputError(f"the probabilities sum to {total:.10g}. Keep them to 1; what is left means no offer.")
     return [(price, chance / max(total, 1.0)) for price, chance in branches if chance]

@@ -95,9 +95,7 @@ class Plan(Result):
         """The rule that sets an adaptive plan's prices as answers come in."""
         return self.schedule.policy
 
-    def _rows(
-        self, limit: int | None = None
-    ) -> Iterator[tuple[str, int, list[tuple[Any, float]], float | None]]:
+    def _rows(self, limit: int | None = None) -> Iterator[tuple[str, int, list[tuple[Any, float]], float | None]]:
         table = self.schedule.offers
         starts = table.starts[: None if limit is None else limit + 1].tolist()
         branches = list(

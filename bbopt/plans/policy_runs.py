@@ -19,7 +19,7 @@ from bbopt.plans.states import States, Tagging, TooMuchWork, hiring, merged
 
 _WORK = 12_000_000
 _CELLS_AT_ONCE = 2**23
-_MOST_SHUFFLED_AGENTS = 14
+_MOST_SHUFFLED_AGENTS, _MOST_REMEMBERED_AGENTS = 14, 20
 _WATCHED_RUNS = 101
 
 
@@ -49,7 +49,7 @@ def exact_policy_figures(market: Market, policy: Policy, in_random_order: bool) 
     """Branch on every answer, and merge the runs that the policy and the value cannot tell apart."""
     size, budget, memory = market.agent_count, _whole_budget(market, policy), policy.first_memory(1)
     shuffled = in_random_order and len(market) > 1
-    if memory.ndim > 1 or (shuffled and size > _MOST_SHUFFLED_AGENTS):
+    if (memory.ndim > 1 and size > _MOST_REMEMBERED_AGENTS) or (shuffled and size > _MOST_SHUFFLED_AGENTS):
         raise TooMuchWork
     tagging, chances = Tagging.of(market, size, lambda: np.arange(size)), _chances(market, policy)
     (tags, spends, moments), asked, work = States.start(), np.zeros(1, dtype=np.int64), _WORK
@@ -72,16 +72,15 @@ def exact_policy_figures(market: Market, policy: Policy, in_random_order: bool) 
         accept = chances(prices, agents)[:, None]
         tag, weight = tagging.steps(market.entry_of[agents], np.maximum(agents, 0))
         outcomes = [np.full(len(tags), hired) for hired in (False, True)]
-        keys = [
-            np.concatenate([tags, tags + tag]),
-            np.concatenate([spends, spends + prices]),
-            np.concatenate([policy.remember(memory, agents, hired) for hired in outcomes]),
+        memory = np.concatenate([policy.remember(memory.copy(), agents, hired) for hired in outcomes])
+        tags, spends = np.concatenate([tags, tags + tag]), np.concatenate([spends, spends + prices])
+        asked, moments = (
             np.tile(asked, 2),
-        ]
-        first, moments = merged(
-            keys, np.vstack([moments * (1 - accept), hiring(moments, 1, weight) * accept])
+            np.vstack([moments * (1 - accept), hiring(moments, 1, weight) * accept]),
         )
-        tags, spends, memory, asked = (key[first] for key in keys)
+        recalled = memory if memory.ndim == 1 else memory @ (1 << np.arange(memory.shape[1]))
+        first, moments = merged([tags, spends, recalled, asked], moments)
+        tags, spends, memory, asked = tags[first], spends[first], memory[first], asked[first]
     return tagging.figures(States(tags, spends, moments), float(policy.unit))
 
 
@@ -126,9 +125,7 @@ def simulate_policy(
                 if watch is not None:
                     watch(step, agents, prices)
             spends = np.minimum((budget - left) * float(policy.unit), market.budget)
-            blocks.append(
-                Runs(market.members().value.of_sets(hired), spends, hired.sum(axis=1).astype(np.float64))
-            )
+            blocks.append(Runs(market.members().value.of_sets(hired), spends, hired.sum(axis=1).astype(np.float64)))
             advance(count)
     return Runs(*map(np.concatenate, zip(*blocks, strict=True)))
 

@@ -61,8 +61,7 @@ class Recursion:
             strict=True,
         )
         return [
-            Call(count, entry, agent, self.purse.prices[span], chances[span])
-            for count, entry, agent, span in columns
+            Call(count, entry, agent, self.purse.prices[span], chances[span]) for count, entry, agent, span in columns
         ]
 
     def spend(self, work: float, still_to_come: float = 0) -> None:
@@ -74,15 +73,11 @@ class Recursion:
     def ask(self, states: States, call: Call, member: int = 0, calls_left: int = 0) -> States:
         """The states after one member of `call` is asked."""
         size = len(states.tags)
-        self.spend(
-            size * len(call.prices) + _CALL_WORK * (self.purse is self.schedule.purse), size * calls_left / 2
-        )
+        self.spend(size * len(call.prices) + _CALL_WORK * (self.purse is self.schedule.purse), size * calls_left / 2)
         if size > _MOST_STATES:
             raise TooMuchWork
         tag, weight = self.tagging.steps(call.entry, call.agent + member)
-        return States(
-            *self._step(*states, call.prices, call.chances, self.purse.budget, int(tag), float(weight))
-        )
+        return States(*self._step(*states, call.prices, call.chances, self.purse.budget, int(tag), float(weight)))
 
     def _ask_all(self, states: States, call: Call) -> States:
         """Many like agents at one price: a binomial number accept, cut off by what is affordable."""
@@ -96,10 +91,7 @@ class Recursion:
         hired = np.minimum(room[:, None], accepting).ravel()
         before = np.arange(len(states.tags)).repeat(len(accepting))
         tag, weight = self.tagging.steps(call.entry, call.agent)
-        moments = (
-            hiring(states.moments[before], hired, weight)
-            * np.tile(masses[accepting], len(states.tags))[:, None]
-        )
+        moments = hiring(states.moments[before], hired, weight) * np.tile(masses[accepting], len(states.tags))[:, None]
         tags, spends = states.tags[before] + hired * tag, states.spends[before] + hired * price
         first, moments = merged([tags, spends], moments)
         return States(tags[first], spends[first], moments)
@@ -134,9 +126,7 @@ class Recursion:
         """The schedule's figures as listed, or under its rule."""
         if self.schedule.order not in RULES:
             return self.figures(self.through(self.rows()))
-        weights, branches = zip(
-            *((weight, self.through(calls)) for weight, calls in self._drawn_lists()), strict=True
-        )
+        weights, branches = zip(*((weight, self.through(calls)) for weight, calls in self._drawn_lists()), strict=True)
         return self.figures(States.mixture(list(branches), list(weights)))
 
     def _drawn_lists(self) -> Iterator[tuple[float, list[Call]]]:
@@ -152,8 +142,7 @@ class Recursion:
         ):
             raise TooMuchWork
         falls = [
-            list(_shares(size, offers.probabilities[span].tolist()))
-            for size, span in zip(sizes, spans, strict=True)
+            list(_shares(size, offers.probabilities[span].tolist())) for size, span in zip(sizes, spans, strict=True)
         ]
         if math.prod(map(len, falls)) > _MOST_BRANCHES:
             raise TooMuchWork
@@ -192,9 +181,7 @@ def _shares(members: int, probabilities: list[float], left: float = 1.0) -> Iter
         return
     chance = probabilities[0] / left if left - probabilities[0] > 1e-14 else 1.0
     for count, mass in enumerate(binomial_masses(members, chance, members).tolist()):
-        for rest_mass, rest in (
-            _shares(members - count, probabilities[1:], left - probabilities[0]) if mass else ()
-        ):
+        for rest_mass, rest in _shares(members - count, probabilities[1:], left - probabilities[0]) if mass else ():
             yield mass * rest_mass, [count, *rest]
 
 

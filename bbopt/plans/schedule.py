@@ -41,15 +41,11 @@ class Schedule:
     seed: int = 0
 
     @classmethod
-    def of(
-        cls, market: Market, offers: Offers, order: str = "listed", policy: Policy | None = None
-    ) -> Schedule:
+    def of(cls, market: Market, offers: Offers, order: str = "listed", policy: Policy | None = None) -> Schedule:
         """Offers at prices from the market's own menus. Under a rule, rows are put in its order."""
         worth = market.value.singles() if order == "bang-per-buck" else None
         if order in RULES:
-            offers = offers.take(
-                rule_order(order, offers.prices[offers.starts[1:] - 1], offers.entries, worth)
-            )
+            offers = offers.take(rule_order(order, offers.prices[offers.starts[1:] - 1], offers.entries, worth))
         return cls(
             market.names,
             market.counts,
@@ -93,9 +89,7 @@ class Schedule:
             return moved
         if self.policy is not None:
             if self.names != market.names or not np.array_equal(self.counts, market.counts):
-                raise InputError(
-                    "an adaptive plan fits only the agents it was made for. Price this market.", "policy"
-                )
+                raise InputError("an adaptive plan fits only the agents it was made for. Price this market.", "policy")
             return moved
         used, places = np.unique(self.offers.entries, return_inverse=True)
         found = np.array([market.names.index(self.names[entry]) for entry in used.tolist()], dtype=np.int64)

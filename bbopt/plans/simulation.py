@@ -58,9 +58,7 @@ def _slots(market: Market, schedule: Schedule, by_rule: bool) -> Slots:
     order = rule_order(schedule.order, offers.prices, offers.entries[rows], schedule.worth)
     row = rows[order]  # each price becomes a slot of its own, for the members who drew it
     starts = starts_of(np.ones(len(order), dtype=np.int64))
-    return Slots(
-        schedule.row_agents[row], offers.counts[row], weights[row], starts, *(item[order] for item in items)
-    )
+    return Slots(schedule.row_agents[row], offers.counts[row], weights[row], starts, *(item[order] for item in items))
 
 
 def default_samples(market: Market, in_random_order: bool, work: float = 3e8) -> int:

@@ -41,9 +41,7 @@ class States(NamedTuple):
     @classmethod
     def mixture(cls, parts: list[States], weights: list[float]) -> States:
         """The states of several branches, each taken with its weight."""
-        scaled = [
-            part._replace(moments=weight * part.moments) for part, weight in zip(parts, weights, strict=True)
-        ]
+        scaled = [part._replace(moments=weight * part.moments) for part, weight in zip(parts, weights, strict=True)]
         tags, spends, moments = map(np.concatenate, zip(*scaled, strict=True))
         first, moments = merged([tags, spends], moments)
         return cls(tags[first], spends[first], moments)

@@ -36,9 +36,9 @@ class ListWalk:
         if schedule.arrival == "random":
             # Buyers number members as they turn up, so an entry's prices must not go by number.
             everyone = np.arange(size)
-            agents = np.lexsort(
-                (uniforms(run_keys(seed, ARRIVALS, 0, 1), everyone), schedule.entries_of(everyone))
-            )[agents]
+            agents = np.lexsort((uniforms(run_keys(seed, ARRIVALS, 0, 1), everyone), schedule.entries_of(everyone)))[
+                agents
+            ]
         self._book, self._queue, self._place = schedule.book, agents, 0
         self._prices = np.full(size, np.nan)
         self._prices[agents] = offers.prices[items]

@@ -46,9 +46,7 @@ def bound_by_totals(market: Market, form: SumForm, cap_prices: bool) -> Bound:
     from scipy.optimize import isotonic_regression
 
     widths, rises = np.diff(form.knots), np.diff(np.maximum.accumulate(form.levels))
-    slopes = (
-        isotonic_regression(rises / widths, weights=widths, increasing=False).x if len(widths) else widths
-    )
+    slopes = isotonic_regression(rises / widths, weights=widths, increasing=False).x if len(widths) else widths
     envelope = np.append(0.0, np.cumsum(slopes * widths))
     return Bound(float(np.interp(total, form.knots, envelope)), "the value of the largest expected total")
 
@@ -61,9 +59,7 @@ def bound_near(members: Market, quantiles: Floats, cap_prices: bool, curves: Cur
     """
     value = members.value
     if value.additive_weights is not None:
-        return Bound(
-            additive_bound(members, value.additive_weights, cap_prices, curves), "the Lagrangian dual"
-        )
+        return Bound(additive_bound(members, value.additive_weights, cap_prices, curves), "the Lagrangian dual")
     bounds = [] if value.sum_form is None else [bound_by_totals(members, value.sum_form, cap_prices)]
     if value.shape.monotone:
         bounds.append(Bound(value(range(value.size)), "the value of hiring everyone"))
@@ -95,18 +91,14 @@ def bound_by_layers(members: Market, layers: Layers, cap_prices: bool) -> Bound:
     shares = np.full(len(layers.weights), 0.5)
     best, best_shares, velocity = np.inf, shares, np.zeros(len(shares))
     for step in range(_DESCENT_STEPS):
-        bought = buy_segments(
-            curves, _charges(layers, shares * layers.weights), members.counts, members.budget
-        )
+        bought = buy_segments(curves, _charges(layers, shares * layers.weights), members.counts, members.budget)
         bound = float(layers.weights @ (1 - shares)) + bought.bound
         if bound < best:
             best, best_shares = bound, shares
         velocity = 0.6 * velocity + 0.4 * np.clip(_covers(layers, bought.quantiles) - 1, -1, 2)
         shares = np.clip(shares - 0.3 * 0.97**step * velocity, 0, 1)
     charged = additive_bound(members, _charges(layers, best_shares * layers.weights), cap_prices, curves)
-    return Bound(
-        float(layers.weights @ (1 - best_shares)) + charged, "a dual solution of the compact coverage LP"
-    )
+    return Bound(float(layers.weights @ (1 - best_shares)) + charged, "a dual solution of the compact coverage LP")
 
 
 @kernel

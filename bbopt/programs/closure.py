@@ -116,11 +116,7 @@ def upper_bound(market: Market, *, cap_prices: bool = True) -> Bound:
         closed = closed_form(market, cap_prices)
         if closed is None and market.agent_count <= 26 and market.members().value.is_tabulated:
             closed = by_columns(market, cap_prices, Deadline())
-        name = (
-            "the ex ante optimum"
-            if market.value.additive_weights is not None
-            else "the concave closure program"
-        )
+        name = "the ex ante optimum" if market.value.additive_weights is not None else "the concave closure program"
         known[cap_prices] = _without_sets(market, cap_prices) if closed is None else Bound(closed.bound, name)
     return known[cap_prices]
 

@@ -7,6 +7,7 @@ sum to at most 1; spend is at most B. Columns are sets and prices, added while t
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -79,16 +80,10 @@ class _Master:
         start = buy_segments(curves, singles + 1e-9 * (singles.max() or 1), members.counts, members.budget)
         first_sets, chances = systematic_sets(start.quantiles)
         worth = value.of_sets(first_sets)
-        self.unit = (
-            max(float(worth @ chances), 1e-6 * float(singles.max()), 1e-6 * value(range(self.size))) or 1.0
-        )
-        limits = np.concatenate(
-            [np.zeros(self.size), np.ones(self.size + 1), [members.budget / self.money_unit]]
-        )
+        self.unit = max(float(worth @ chances), 1e-6 * float(singles.max()), 1e-6 * value(range(self.size))) or 1.0
+        limits = np.concatenate([np.zeros(self.size), np.ones(self.size + 1), [members.budget / self.money_unit]])
         self.rows = len(limits)
-        self.model = HighsModel(
-            LinearProgram.packing(np.zeros(0), np.zeros((self.rows, 0)), limits), presolve="off"
-        )
+        self.model = HighsModel(LinearProgram.packing(np.zeros(0), np.zeros((self.rows, 0)), limits), presolve="off")
         self.model.set_options(simplex_strategy=4)  # primal: new columns leave the basis feasible
         self.columns = SetColumns(value, self.model, self.rows, self.unit)
         self.is_set: list[bool] = []
@@ -105,9 +100,7 @@ class _Master:
         scale = 1 / np.maximum(money, 1.0)  # a price far above the budget can only be a rare offer
         rows = np.column_stack([agents, self.size + 1 + agents, np.full(len(agents), self.rows - 1)])
         data = np.column_stack([-accept * scale, scale, money * scale])
-        block = sparse.csr_array(
-            (data.ravel(), rows.ravel(), 3 * np.arange(len(agents) + 1)), (len(agents), self.rows)
-        )
+        block = sparse.csr_array((data.ravel(), rows.ravel(), 3 * np.arange(len(agents) + 1)), (len(agents), self.rows))
         self.model.add_columns(np.zeros(len(agents)), block)
         self.is_set += [False] * len(agents)
         self.supplies, self.price_agents = (
@@ -118,9 +111,7 @@ class _Master:
     def solve(self) -> bool:
         proposal = self.model.solve()
         if proposal.point is None or proposal.duals is None:
-            raise SolverError(
-                "HiGHS failed on the closure program. Bring amounts of very different sizes closer."
-            )
+            raise SolverError("HiGHS failed on the closure program. Bring amounts of very different sizes closer.")
         duals, is_set = np.maximum(proposal.duals, 0) * self.unit, np.array(self.is_set)
         self.chances, self.offered = (
             np.maximum(proposal.point[is_set], 0),
@@ -159,7 +150,7 @@ class _Master:
     def affordable_distribution(self) -> tuple[Bools, Floats, Curves]:
         curves = Curves.of(Menu.of(self.members.costs, self.allowed, _FIRST_GRID, self.extra))
         known = len(self.offered)
-        supply = np.bincount(self.price_agents[:known], self.supplies[:known] * self.offered, self.size)
+        supply: Any = np.bincount(self.price_agents[:known], self.supplies[:known] * self.offered, self.size)
         sets, chances = self.columns.sets[: len(self.chances)], self.chances
         return *within_supply(
             sets, chances, affordable(curves, supply, self.members.counts, self.members.budget)

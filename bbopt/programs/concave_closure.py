@@ -51,9 +51,7 @@ class ConcaveClosure(ConvexProgram):
         limits.require_within(size, _MOST_GENERATED_AGENTS, "agents in a closure model", "Use bbopt.solve.")
         value = market.members().value
         if not (value.shape.monotone and can_price_sets(value)):
-            raise LimitError(
-                "sets cannot be generated for this value. Pass full=True, with 20 agents or fewer."
-            )
+            raise LimitError("sets cannot be generated for this value. Pass full=True, with 20 agents or fewer.")
         start = generate_columns(market.members(), cap_prices, Deadline(60)).sets
         self._declare_sets(start, value.of_sets(start))
 
@@ -63,9 +61,7 @@ class ConcaveClosure(ConvexProgram):
         total = (self.market.counts * form.weights) @ self.q
         self._objective, self._value_rows = total, {}
         if form.knots is not None:
-            hires = np.arange(
-                min(self.market.agent_count, np.ceil(form.knots[-1] / (form.weights[0] or np.inf))) + 2
-            )
+            hires = np.arange(min(self.market.agent_count, np.ceil(form.knots[-1] / (form.weights[0] or np.inf))) + 2)
             levels = form.of_totals(hires * form.weights[0])
             self._objective = cp.Variable(name="value", bounds=[0, levels[-1]])
             lines = levels[:-1] + cp.multiply(np.diff(levels), self.hires() - hires[:-1])
@@ -85,9 +81,7 @@ class ConcaveClosure(ConvexProgram):
 
     def _require_full(self, what: str) -> None:
         if not self.is_full:
-            raise LimitError(
-                f"`{what}` needs every set as a variable. Pass full=True, or constrain `q` or `reach`."
-            )
+            raise LimitError(f"`{what}` needs every set as a variable. Pass full=True, or constrain `q` or `reach`.")
 
     @property
     def x(self) -> cp.Variable:
@@ -112,9 +106,7 @@ class ConcaveClosure(ConvexProgram):
 
     def covered(self, target: Hashable) -> cp.Expression:
         """The probability, under `x`, that someone who covers `target` is hired."""
-        return self.x @ self.sets[:, np.isin(self.market.entry_of, self._coverers(target))].any(
-            axis=1
-        ).astype(float)
+        return self.x @ self.sets[:, np.isin(self.market.entry_of, self._coverers(target))].any(axis=1).astype(float)
 
     def reach(self, target: Hashable) -> cp.Expression:
         """The expected number of hired agents who cover `target`. It is there at every size."""

@@ -65,9 +65,7 @@ class ConvexProgram(Program):
         self.segments = cp.Variable(count, name="segment", bounds=[0, 1])
         places = (curves.entries, np.arange(len(curves.prices)))
         widths = sparse.csr_array((curves.widths, places), (len(market), count))
-        money = sparse.csr_array(
-            (market.counts[curves.entries] * curves.widths * curves.slopes, places), widths.shape
-        )
+        money = sparse.csr_array((market.counts[curves.entries] * curves.widths * curves.slopes, places), widths.shape)
         self._curve_rows: Constraints = {
             "quantile": [self.q <= widths @ self.segments],
             "payment": [money @ self.segments <= self.spend],
@@ -118,9 +116,7 @@ class ConvexProgram(Program):
             raise InputError("this constraint is not convex. Rewrite it by cvxpy's rules.", name)
         own = {variable.id for variable in self.problem.variables()}
         if any(
-            item.name() in ("q", "budget_share") and item.id not in own
-            for row in listed
-            for item in row.variables()
+            item.name() in ("q", "budget_share") and item.id not in own for row in listed for item in row.variables()
         ):
             raise InputError("this constraint uses another program's variables. Use this program's.", name)
         self._added[name], self._problem = listed, None
@@ -137,9 +133,7 @@ class ConvexProgram(Program):
 
     def solve(self, solver: str = HIGHS, *, time_limit: float | None = None) -> Solution:
         deadline, bound, duals = Deadline(time_limit), np.inf, {}
-        solution = Solution(
-            self.name, "time-limit", -np.inf, bound, self.market, f"{solver} found no solution in time"
-        )
+        solution = Solution(self.name, "time-limit", -np.inf, bound, self.market, f"{solver} found no solution in time")
         for _ in range(_MOST_ROUNDS):
             answer = solve_cvxpy(self.problem, self.constraints, solver, deadline, ["budget", *self._added])
             outcome, duals = answer.outcome, answer.duals
@@ -153,9 +147,7 @@ class ConvexProgram(Program):
             bound = min(bound, outcome.bound + set_gap + price_gap)
             if not (more_sets or more_prices) or deadline.passed:
                 break
-        bound = max(
-            min(bound, self._loose_bound()) if outcome.timed_out or np.isinf(bound) else bound, solution.value
-        )
+        bound = max(min(bound, self._loose_bound()) if outcome.timed_out or np.isinf(bound) else bound, solution.value)
         tolerance = 0.0 if solver.upper() == HIGHS else CONTINUOUS_TOLERANCE
         status = status_of(self.market, solution.value, bound, outcome.timed_out, tolerance)
         return replace(

@@ -73,9 +73,7 @@ class Program(ABC):
         used = set(taken)
         if name in used:
             raise InputError(f"the model already has {name!r}. Choose another name.", "name")
-        return name or next(
-            text for number in range(1, len(used) + 2) if (text := f"constraint {number}") not in used
-        )
+        return name or next(text for number in range(1, len(used) + 2) if (text := f"constraint {number}") not in used)
 
     def __repr__(self) -> str:
         objective, constraints, legend = self._algebra()

@@ -47,9 +47,7 @@ class Pieces(NamedTuple):
         return cls(starts_of(real.sum(axis=1)), widths[real], (np.nonzero(real)[1] > 0).astype(np.float64))
 
 
-def solve_greedy(
-    market: Market, *, steps: int | None = None, cap_prices: bool = False, seed: int = 0
-) -> Solution:
+def solve_greedy(market: Market, *, steps: int | None = None, cap_prices: bool = False, seed: int = 0) -> Solution:
     """The greedy with m = `steps`; by default, its limit as m grows."""
     if steps is None and market.value.additive_weights is not None:
         return replace(solve_lagrangian(market, cap_prices=cap_prices), program="greedy")
@@ -61,9 +59,7 @@ def solve_greedy(
         table = Steps.of(members, members.price_range(cap_prices=cap_prices), steps)
         curves, quantiles = table.curves, greedy_quantiles(members.value, Pieces.of_steps(table), steps, seed)
     bound = bound_near(members, quantiles, cap_prices, curves)
-    method = (
-        f"greedy on {'whole hull segments' if steps is None else f'{steps} steps'}; bound from {bound.method}"
-    )
+    method = f"greedy on {'whole hull segments' if steps is None else f'{steps} steps'}; bound from {bound.method}"
     return independent_solution("greedy", market, curves, quantiles, bound.value, method, seed=seed)
 
 

@@ -45,29 +45,19 @@ def solve_knapsack(
         scalable = finished and value.shape.fits_theorems and math.isfinite(table.shortfall)
         scaled = value.multilinear(quantiles).value * table.shortfall if scalable else math.inf
         bound = min(scaled, upper_bound(market, cap_prices=cap_prices).value)
-    method = (
-        f"the best {steps} steps, which is exact for additive values"
-        if additive
-        else f"search over {steps} steps"
-    )
-    return independent_solution(
-        "knapsack", market, table.curves, quantiles, bound, method, timed_out=not finished
-    )
+    method = f"the best {steps} steps, which is exact for additive values" if additive else f"search over {steps} steps"
+    return independent_solution("knapsack", market, table.curves, quantiles, bound, method, timed_out=not finished)
 
 
 def _search(members: Market, table: Floats, start: Floats, deadline: Deadline) -> tuple[Floats, bool]:
     steps, value = table.shape[1] - 1, members.value
-    levels = [
-        (q, first.astype(np.float64)) for q, first in (np.unique(row, return_index=True) for row in table)
-    ]
+    levels = [(q, first.astype(np.float64)) for q, first in (np.unique(row, return_index=True) for row in table)]
     last = int(np.argmax([len(q) for q, _ in levels]))
     allocations = min(
         math.comb(steps + len(table) - 1, len(table) - 1),
         math.prod(len(q) for q, _ in levels) // len(levels[last][0]),
     )
     limits.require_within(allocations, _MOST_ALLOCATIONS, "ways to share out the steps", _INSTEAD, "steps")
-    search = VertexSearch(
-        value.table(), bool(value.shape.monotone), deadline, start, value.multilinear(start).value
-    )
+    search = VertexSearch(value.table(), bool(value.shape.monotone), deadline, start, value.multilinear(start).value)
     search.search(levels, steps, last, lambda spare: table[last, spare.astype(np.int64)])
     return search.quantiles, search.finished

@@ -22,15 +22,11 @@ class Knapsack(IndexedProgram):
     """Give agent a a whole number `model.steps[a]` of the m steps, which buys `model.quantile[a]`."""
 
     name = "knapsack"
-    legend = (
-        "a runs over agents, i over entries and k over steps; Q[a,k] is what k steps buy; steps are whole"
-    )
+    legend = "a runs over agents, i over entries and k over steps; Q[a,k] is what k steps buy; steps are whole"
 
     def __init__(self, market: Market, *, steps: int | None = None, cap_prices: bool = False) -> None:
         super().__init__(market)
-        weights = additive_weights(market, "the Knapsack model", 'bbopt.solve(market, "knapsack")')[
-            market.entry_of
-        ]
+        weights = additive_weights(market, "the Knapsack model", 'bbopt.solve(market, "knapsack")')[market.entry_of]
         self.steps, self.cap_prices = default_steps(len(weights)) if steps is None else steps, cap_prices
         model, names = self.model, list(market.members().names)
         self._names = names
@@ -48,9 +44,7 @@ class Knapsack(IndexedProgram):
         members = np.split(np.array(names, dtype=object), np.cumsum(market.counts)[:-1])
         model.mean = pyo.Constraint(
             range(len(market)),
-            rule=lambda _, i: (
-                len(members[i]) * model.q[i] == sum(model.quantile[name] for name in members[i])
-            ),
+            rule=lambda _, i: len(members[i]) * model.q[i] == sum(model.quantile[name] for name in members[i]),
             doc="q[i] = the mean of quantile[a] over its members",
         )
         self._use_budget(market)
@@ -63,9 +57,7 @@ class Knapsack(IndexedProgram):
         rises = np.diff(bought, axis=1)
         # Each agent's curve is concave, so it is the least of its distinct chords.
         bends = np.argwhere(np.abs(np.diff(rises, axis=1, prepend=np.inf)) > 1e-12 * bought[:, -1:])
-        limits.require_within(
-            len(bends), _MOST_ROWS, "rows in the knapsack model", "Ask for fewer steps.", "steps"
-        )
+        limits.require_within(len(bends), _MOST_ROWS, "rows in the knapsack model", "Ask for fewer steps.", "steps")
         rows = {
             (name, k): model.quantile[name] - float(rises[a, k]) * model.steps[name]
             <= float(bought[a, k] - k * rises[a, k])
@@ -85,9 +77,7 @@ class Knapsack(IndexedProgram):
             scaled = np.inf if self._added() else bound * table.shortfall
             bound = min(scaled, upper_bound(self.market, cap_prices=self.cap_prices).value)
         if outcome.point is None:
-            return Solution(
-                self.name, "time-limit", -np.inf, bound, self.market, f"{solver} found no solution in time"
-            )
+            return Solution(self.name, "time-limit", -np.inf, bound, self.market, f"{solver} found no solution in time")
         taken = np.array([round(model.steps[name].value) for name in self._names])
         wanted = np.array([model.quantile[name].value for name in self._names])
         quantiles = np.minimum(wanted, table.quantiles[np.arange(len(taken)), taken])

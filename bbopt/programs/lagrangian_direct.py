@@ -29,9 +29,7 @@ def additive_weights(market: Market, what: str, instead: str) -> Floats:
     """Each entry's value, or the error that `what` needs additive values."""
     weights = market.value.additive_weights
     if weights is None:
-        raise NotApplicableError(
-            f"{what} needs additive values, not {market.value.kind}. Use {instead}.", "value.kind"
-        )
+        raise NotApplicableError(f"{what} needs additive values, not {market.value.kind}. Use {instead}.", "value.kind")
     return weights
 
 
@@ -49,9 +47,7 @@ def solve_weighted(market: Market, weights: Floats, allowed: PriceRange, budget:
     bought = buy_segments(curves, weights, market.counts, budget)
     value = bought.value
     # With no budget only the atom at zero is bought, which every grid holds; the slope there may be infinite.
-    multiplier = (
-        bought.multiplier if market.costs.is_discrete else _slope_at_zero(market, weights, bought.multiplier)
-    )
+    multiplier = bought.multiplier if market.costs.is_discrete else _slope_at_zero(market, weights, bought.multiplier)
     return Solution(
         "lagrangian",
         status_of(market, value, bought.bound),
@@ -94,9 +90,7 @@ class _Continuous:
         return self.market.counts * np.nan_to_num(prices) * self.accept(prices)
 
     def solve(self) -> Solution:
-        top = np.clip(
-            self.allowed.round_up(self.market.costs.quantile(self.most)), self.allowed.low, self.allowed.high
-        )
+        top = np.clip(self.allowed.round_up(self.market.costs.quantile(self.most)), self.allowed.low, self.allowed.high)
         top = np.where(self.most > 0, top, np.nan)
         if not np.isinf(top).any() and self.spends(top).sum() <= self.budget * (1 + 1e-13):
             return self.solution(0.0, top, top, self.ceiling)
@@ -116,7 +110,8 @@ class _Continuous:
         """The multiplier, with prices just within the budget and prices just past it."""
         from scipy.optimize import brentq
 
-        within, past, seen = (math.inf, np.zeros(0)), (-math.inf, np.zeros(0)), dict[float, float]()
+        nothing: Floats = np.zeros(0)
+        within, past, seen = (math.inf, nothing), (-math.inf, nothing), dict[float, float]()
 
         def excess(logarithm: float) -> float:
             nonlocal within, past
@@ -152,9 +147,7 @@ class _Continuous:
 
     def solution(self, multiplier: float, within: Floats, past: Floats, bound: float) -> Solution:
         jumps = self.accept(past) - self.accept(within) > 1e-8 * self.accept(past)
-        jumps &= ~(np.abs(past - within) <= 1e-8 * past) | (
-            self.accept(within) < self.accept(past) * (1 - 1e-7)
-        )
+        jumps &= ~(np.abs(past - within) <= 1e-8 * past) | (self.accept(within) < self.accept(past) * (1 - 1e-7))
         low, high = self.tidied(within), self.tidied(past)
         if self.spends(low).sum() > self.budget * (1 + 1e-13):
             low = self.tidied(within, np.floor)

@@ -54,25 +54,18 @@ def solve_multilinear(
     )
 
 
-def best_point(
-    members: Market, curves: Curves, budget: float, effort: float, deadline: Deadline, seed: int
-) -> Point:
+def best_point(members: Market, curves: Curves, budget: float, effort: float, deadline: Deadline, seed: int) -> Point:
     """The best quantiles that can be found on `curves`; never worse than the greedy's."""
     value = members.value
     starts = [greedy_quantiles(value, Pieces.of_curves(curves), budget, seed)]
     if not value.shape.submodular:  # complements add nothing alone, so the greedy may never start
-        starts.append(
-            np.array([curves.quantiles_for(agent, budget / len(curves)) for agent in range(len(curves))])
-        )
+        starts.append(np.array([curves.quantiles_for(agent, budget / len(curves)) for agent in range(len(curves))]))
     rounds = int(np.clip(effort / 20 / (len(curves.prices) + 2000), 0, 300))
     climbs = [_climb(value, curves, budget, start, rounds, deadline, seed) for start in starts]
     quantiles, reached = max(climbs, key=lambda climb: climb[1])
     combinations = np.log(np.diff(curves.starts) + 1.0).sum() + np.log(len(curves))
     if not (
-        members.costs.is_discrete
-        and value.is_tabulated
-        and combinations <= np.log1p(effort)
-        and value.shape.submodular
+        members.costs.is_discrete and value.is_tabulated and combinations <= np.log1p(effort) and value.shape.submodular
     ):
         return Point(quantiles, False, deadline.passed)
     # V is convex along any exchange between two agents, so some optimum has all but one at a vertex.
@@ -97,12 +90,8 @@ def _climb(
         if deadline.passed:
             break
         slopes = value.gradient(q, seed=seed).value
-        target = buy_segments(
-            curves, np.maximum(slopes, 0), np.ones(len(q), dtype=np.int64), budget
-        ).quantiles
-        trials = [q + step * (target - q) for step in (1.0, 0.3, 0.1, 0.02)] + _exchanges(
-            curves, q, slopes, budget
-        )
+        target = buy_segments(curves, np.maximum(slopes, 0), np.ones(len(q), dtype=np.int64), budget).quantiles
+        trials = [q + step * (target - q) for step in (1.0, 0.3, 0.1, 0.02)] + _exchanges(curves, q, slopes, budget)
         values = [value.multilinear(trial, samples=1024, seed=seed).value for trial in trials]
         if max(values) <= reached * (1 + 1e-10):
             break

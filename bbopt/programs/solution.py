@@ -20,9 +20,7 @@ from bbopt.market.offers import Offers
 DISCRETE_TOLERANCE, CONTINUOUS_TOLERANCE = 1e-8, 1e-6
 
 
-def status_of(
-    market: Market, value: float, bound: float, timed_out: bool = False, tolerance: float = 0.0
-) -> str:
+def status_of(market: Market, value: float, bound: float, timed_out: bool = False, tolerance: float = 0.0) -> str:
     """`optimal` only if value and bound meet and no time limit cut the work short."""
     if timed_out:
         return "time-limit"
@@ -78,8 +76,7 @@ class Solution(Result):
 
     def to_dict(self) -> dict[str, Any]:
         figures = {
-            name: getattr(self, name)
-            for name in ("program", "status", "value", "bound", "standard_error", "method")
+            name: getattr(self, name) for name in ("program", "status", "value", "bound", "standard_error", "method")
         }
         optional: dict[str, Any] = {
             "quantiles": self.quantiles,
@@ -97,9 +94,7 @@ class Solution(Result):
         return jsonable(figures | {key: item for key, item in optional.items() if item is not None})
 
     def facts(self) -> Sequence[tuple[str, str]]:
-        value = (
-            with_error(self.value, self.standard_error) if self.standard_error else readable(self.value, 10)
-        )
+        value = with_error(self.value, self.standard_error) if self.standard_error else readable(self.value, 10)
         facts = [
             ("program", self.program),
             ("status", self.status),
@@ -118,6 +113,4 @@ class Solution(Result):
         if self.quantiles is None:
             return []
         columns = (self.market.names, self.market.counts[:limit].tolist(), self.quantiles[:limit].tolist())
-        return [
-            {"agent": name, "count": count, "quantile": q} for name, count, q in zip(*columns, strict=False)
-        ]
+        return [{"agent": name, "count": count, "quantile": q} for name, count, q in zip(*columns, strict=False)]

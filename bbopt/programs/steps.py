@@ -34,9 +34,7 @@ class Steps:
     def of(cls, members: Market, allowed: PriceRange, steps: int) -> Steps:
         """The table for a market with one agent an entry."""
         limits.require_within(whole(steps, "steps", 1), limits.STEPS, "steps", "Ask for fewer.", "steps")
-        limits.require_within(
-            len(members) * steps, _MOST_CELLS, "agents times steps", "Ask for fewer steps.", "steps"
-        )
+        limits.require_within(len(members) * steps, _MOST_CELLS, "agents times steps", "Ask for fewer steps.", "steps")
         spends = np.arange(steps + 1) * (members.budget / steps)
         curves = Curves.of(Menu.of(members.costs, allowed))
         table = _table(curves, spends)
@@ -53,9 +51,7 @@ class Steps:
         surplus = Surplus(members.costs.take(entries), allowed.take(entries))
         extra, table = np.zeros((len(members), 0)), _table(curves, spends)
         for _ in range(6):
-            slopes = np.column_stack(
-                [pick(curves.slopes, curves.bracket(q)[1], 1e150) for q in table[:, 1:].T]
-            )
+            slopes = np.column_stack([pick(curves.slopes, curves.bracket(q)[1], 1e150) for q in table[:, 1:].T])
             extra = np.hstack([extra, surplus.best_prices(slopes.ravel()).reshape(slopes.shape)])
             curves = Curves.of(Menu.of(members.costs, allowed, extra=extra))
             table = _table(curves, spends)

@@ -18,24 +18,18 @@ Levels = tuple[Floats, Floats]
 class VertexSearch:
     """Keeps the best point over calls to `search`. Pruning needs a `monotone` table, and nothing more."""
 
-    def __init__(
-        self, table: Floats, monotone: bool, deadline: Deadline, start: Floats, value: float
-    ) -> None:
+    def __init__(self, table: Floats, monotone: bool, deadline: Deadline, start: Floats, value: float) -> None:
         self._cube = table.reshape((2,) * len(start)).T  # axis i is agent i
         self._monotone, self._deadline = monotone, deadline
         self.quantiles, self.value, self.finished = start, value, True
 
-    def search(
-        self, levels: Sequence[Levels], budget: float, last: int, rest_buys: Callable[[Floats], Floats]
-    ) -> None:
+    def search(self, levels: Sequence[Levels], budget: float, last: int, rest_buys: Callable[[Floats], Floats]) -> None:
         """Put every agent but `last` on one of its levels; `last` takes what the rest of the budget buys, or
         only what is free. V is linear in that one quantile, so nothing between can be better."""
         self._order = [*(agent for agent in range(len(levels)) if agent != last), last]
         self._levels, self._rest_buys = [levels[agent] for agent in self._order], rest_buys
         # The law of the agents from each depth on when each is bought as far as the budget allows.
-        tops = [q[costs <= budget].max() for q, costs in self._levels[:-1]] + [
-            rest_buys(np.array([budget]))[0]
-        ]
+        tops = [q[costs <= budget].max() for q, costs in self._levels[:-1]] + [rest_buys(np.array([budget]))[0]]
         self._best_case = [np.ones(1)]
         for top in reversed(tops):
             self._best_case.insert(0, np.kron([1 - top, top], self._best_case[0]))

@@ -12,22 +12,20 @@ from bbopt.common.numbers import exact, fits_float
 #: A cell is text, or a number that a workbook stored as one.
 Cell = str | float
 
-_MISSING = frozenset(
-    ["", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "null", "none", "-", "--", "–", "—", "."]
+_MISSING = frozenset(["", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "null", "none", "-", "--", "–", "—", "."])
+_YES = re.compile(r"1([.,]0)?|y|yes|t|true|accept(ed)?|x|✓|✔|ja?|wahr|oui|vrai|s[iíì]|sim|verdadero")
+_NO = re.compile(r"0([.,]0)?|n|no|f|false|reject(ed)?|refused?|declined?|✗|✘|nein|nee|fals(ch|o)|non|faux|não")
+_CURRENCY = (
+    r"(?:[A-Z]{0,2}[$£¥€¢₠-₿]|kr\.?|zł|Kč|Ft|Rs\.?"
+    r"|USD|EUR|GBP|CHF|JPY|CNY|CAD|AUD|NZD|INR|SEK|NOK|DKK|PLN|CZK|HUF|BRL|MXN|ZAR)"
 )
-_YES = frozenset(
-    "1 1.0 1,0 y yes t true accept accepted x ✓ ✔ ja j wahr oui vrai si sí sì sim verdadero".split()
-)
-_NO = frozenset(
-    "0 0.0 0,0 n no f false reject rejected refuse refused decline declined ✗ ✘ nein nee falsch non faux não falso".split()
-)
-_CURRENCY = r"(?:[A-Z]{0,2}[$£¥€¢₠-₿]|USD|EUR|GBP|CHF|JPY|CNY|CAD|AUD|NZD|INR|SEK|NOK|DKK|PLN|CZK|HUF|BRL|MXN|ZAR|kr\.?|zł|Kč|Ft|Rs\.?)"
 _DRESSED = re.compile(
     rf"([-+]?) ?(?:{_CURRENCY} ?)?([-+]?)([0-9.,][0-9.,' ]*?)((?:[eE][-+]?[0-9]+)?) ?(%|{_CURRENCY})?"
 )
 _BODIES = {
     mark: re.compile(
-        rf"([0-9]*|[1-9][0-9]{{0,2}}(?:[{group}' ][0-9]{{3}})+|[1-9][0-9]?(?:,[0-9]{{2}})+,[0-9]{{3}})(?:[{mark}]([0-9]*))?"
+        rf"([0-9]*|[1-9][0-9]{{0,2}}(?:[{group}' ][0-9]{{3}})+|[1-9][0-9]?(?:,[0-9]{{2}})+,[0-9]{{3}})"
+        rf"(?:[{mark}]([0-9]*))?"
     )
     for mark, group in ((".", ","), (",", "."))
 }
@@ -39,9 +37,7 @@ def cleaned(cell: Cell) -> str:
     """A cell as text, without the space and invisible marks around it."""
     if isinstance(cell, float):
         return str(int(cell)) if cell.is_integer() else repr(cell)
-    return (
-        cell.strip() if cell.isascii() else unicodedata.normalize("NFC", cell.translate(_INVISIBLE).strip())
-    )
+    return cell.strip() if cell.isascii() else unicodedata.normalize("NFC", cell.translate(_INVISIBLE).strip())
 
 
 def heading_key(cell: Cell) -> str:
@@ -57,7 +53,7 @@ def is_missing(cell: Cell) -> bool:
 def answer(cell: Cell) -> bool | None:
     """Yes or no in the usual spellings; None for anything else."""
     word = cleaned(cell).casefold()
-    return True if word in _YES else False if word in _NO else None
+    return True if _YES.fullmatch(word) else False if _NO.fullmatch(word) else None
 
 
 def readings(cell: Cell) -> dict[str, float | Fraction]:

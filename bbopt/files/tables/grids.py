@@ -33,9 +33,7 @@ class Grid(NamedTuple):
     notices: list[str]
 
 
-def read_grid(
-    data: bytes, wanted: Sequence[str], sheet: Any, encoding: str | None, expected: Sequence[str]
-) -> Grid:
+def read_grid(data: bytes, wanted: Sequence[str], sheet: Any, encoding: str | None, expected: Sequence[str]) -> Grid:
     """The grid whose header best matches the `wanted` columns."""
     if data.startswith((_ZIP, _OLD_WORKBOOK)):
         return _workbook(data, wanted, sheet)
@@ -45,9 +43,7 @@ def read_grid(
     if score[2] == 1:  # one column: a comma below the header is part of a number
         separator = ";" if ";" in text else "\t"
     rows = itertools.dropwhile(lambda row: row[0] < number, _records(text, separator))
-    notices = (
-        [f"it is not UTF-8, and was read as {guess}. If names look wrong, set `encoding`."] if guess else []
-    )
+    notices = [f"it is not UTF-8, and was read as {guess}. If names look wrong, set `encoding`."] if guess else []
     return Grid(next(rows, (0, []))[1], rows, separator if score[2] > 1 else None, notices)
 
 
@@ -68,9 +64,7 @@ def _records(text: str, separator: str) -> Iterator[Numbered]:
             if row == ["\x00"]:
                 return
             spans_lines, lines = reader.line_num > lines + 1, reader.line_num
-            if spans_lines and any(
-                cell.endswith("\x00") or _holds_rows(cell, separator, len(row)) for cell in row
-            ):
+            if spans_lines and any(cell.endswith("\x00") or _holds_rows(cell, separator, len(row)) for cell in row):
                 number -= 1
                 break
             yield number, row
@@ -128,14 +122,8 @@ def _workbook(data: bytes, wanted: Sequence[str], sheet: Any) -> Grid:
         return ((number, [_cell(item) for item in row]) for number, row in enumerate(tables[name], 1))
 
     headers = {name: _best_header(rows_of(name), wanted) for name in tables}
-    fitting = [
-        name for name in tables if headers[name][0][0] == max(score[0] for score, _ in headers.values())
-    ]
-    notices = (
-        [f"several sheets fit, and {fitting[0]!r} was read. Set `sheet` to choose."]
-        if len(fitting) > 1
-        else []
-    )
+    fitting = [name for name in tables if headers[name][0][0] == max(score[0] for score, _ in headers.values())]
+    notices = [f"several sheets fit, and {fitting[0]!r} was read. Set `sheet` to choose."] if len(fitting) > 1 else []
     rows = itertools.islice(rows_of(fitting[0]), headers[fitting[0]][1] - 1, None)
     return Grid(next(rows, (0, []))[1], rows, None, notices)
 
@@ -155,15 +143,11 @@ def _require_modest(data: bytes) -> None:
             limits.require_within(
                 unpacked, 2 * limits.FILE_BYTES, "bytes of unpacked workbook", "Save the table as CSV."
             )
-            for name in (
-                name for name in archive.namelist() if "worksheets/" in name and name.endswith(".xml")
-            ):
+            for name in (name for name in archive.namelist() if "worksheets/" in name and name.endswith(".xml")):
                 height = width = 0
                 for cell in _FILLED_CELL.finditer(archive.read(name)):
                     height, width = max(height, int(cell[2][:12])), max(width, _column_number(cell[1][:8]))
-                limits.require_within(
-                    height * width, limits.TABLE_CELLS, "cells in a sheet", "Delete stray far cells."
-                )
+                limits.require_within(height * width, limits.TABLE_CELLS, "cells in a sheet", "Delete stray far cells.")
     except (
         zipfile.BadZipFile,
         zlib.error,
@@ -181,6 +165,4 @@ def _column_number(letters: bytes) -> int:
 
 
 def _damaged(error: BaseException) -> InputError:
-    return InputError(
-        f"it is not a workbook that can be read ({str(error)[:80]}). Save it again as xlsx or CSV."
-    )
+    return InputError(f"it is not a workbook that can be read ({str(error)[:80]}). Save it again as xlsx or CSV.")

@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from pathlib import Path
 from typing import Any
 
 from bbopt.common import limits
@@ -67,7 +68,7 @@ class Table:
             grid = read_grid(read_bytes(path), wanted, sheet, encoding, words)
             header = [cleaned(cell) for cell in grid.header] or (wanted if may_be_empty else [])
             rows, numbers = _filled_rows(grid.rows, len(header), grid.separator is None)
-            notices = [f"{path}: {notice}" for notice in grid.notices]
+            notices = [f"{Path(path).name}: {notice}" for notice in grid.notices]
             table = cls(str(path), header, rows, numbers, grid.separator, decimal, notices, rows)
             for column in wanted:
                 table.place_of(column)
@@ -84,6 +85,11 @@ class Table:
     def __len__(self) -> int:
         return len(self.rows)
 
+    @property
+    def name(self) -> str:
+        """The file's name, for notices."""
+        return Path(self.path).name
+
     def has(self, column: str) -> bool:
         """Whether there is such a column."""
         return heading_key(column) in map(heading_key, self.header)
@@ -97,9 +103,7 @@ class Table:
         if places:
             raise InputError("two columns have this name. Rename one.", f"column {column!r}", self.path)
         names = [name[:60] for name in self.header if name][:40]
-        hint = "".join(
-            f"Did you mean {name!r}? " for name in difflib.get_close_matches(column[:200], names, 1)
-        )
+        hint = "".join(f"Did you mean {name!r}? " for name in difflib.get_close_matches(column[:200], names, 1))
         listed = f"Its columns are: {', '.join(names)}." if names else "It is empty."
         raise InputError(
             f"there is no column {column!r}. {hint}{listed} Correct the name, or add the column.",
@@ -113,16 +117,12 @@ class Table:
 
     def fault(self, row: int, column: str | None, problem: str) -> InputError:
         """The error for one row or cell."""
-        return InputError(
-            problem, f"row {self.numbers[row]}" + (f", column {column!r}" if column else ""), self.path
-        )
+        return InputError(problem, f"row {self.numbers[row]}" + (f", column {column!r}" if column else ""), self.path)
 
     def take(self, rows: Iterable[int]) -> Table:
         """The table with only these rows."""
         kept = list(rows)
-        return replace(
-            self, rows=[self.rows[row] for row in kept], numbers=[self.numbers[row] for row in kept]
-        )
+        return replace(self, rows=[self.rows[row] for row in kept], numbers=[self.numbers[row] for row in kept])
 
     def texts(self, column: str, *, optional: bool = False) -> list[str]:
         """A column of names. They stay text, so 007 and NA are names like any other."""
@@ -140,54 +140,39 @@ class Table:
             raise self.fault(row, column, f"{cleaned(cells[row])[:60]!r} is no answer. Write yes or no.")
         return [bool(item) for item in answers]
 
-    def amounts(
-        self, column: str, *, optional: bool = False, signed: bool = False, lenient: bool = False
-    ) -> list[Any]:
+    def amounts(self, column: str, *, optional: bool = False, signed: bool = False, lenient: bool = False) -> list[Any]:
         """A column of numbers. Missing cells are None if `optional`; with `lenient`, so is any other text."""
         cells = self.cells(column)
         known: dict[Cell, Quantity | None] = {}
         doubtful: dict[Cell, dict[str, Quantity]] = {}
         proofs: dict[str, Cell] = {}
         for cell in dict.fromkeys(cells):
-            if (
-                isinstance(cell, str)
-                and self.decimal != ","
-                and _PLAIN.fullmatch(cell)
-                and not _EITHER.fullmatch(cell)
-            ):
+            if isinstance(cell, str) and self.decimal != "," and _PLAIN.fullmatch(cell) and not _EITHER.fullmatch(cell):
                 known[cell] = float(cell)
                 if "." in cell:
                     proofs.setdefault(".", cell)
                 continue
-            options = {
-                mark: number for mark, number in readings(cell).items() if self.decimal in (None, mark)
-            }
+            options = {mark: number for mark, number in readings(cell).items() if self.decimal in (None, mark)}
             if not options and not lenient and not (optional and is_missing(cell)):
-                what = (
-                    "the number is missing" if is_missing(cell) else f"{cleaned(cell)[:60]!r} is not a number"
-                )
+                what = "the number is missing" if is_missing(cell) else f"{cleaned(cell)[:60]!r} is not a number"
                 raise self.fault(cells.index(cell), column, f"{what}. Correct the cell, or delete the row.")
             if len(set(options.values())) > 1:
                 doubtful[cell] = options
                 continue
             known[cell] = next(iter(options.values()), None)
             if len(options) == 1:
-                proofs.setdefault(*options, cell)  # type: ignore[call-overload]
+                proofs.setdefault(next(iter(options)), cell)
         if doubtful:
             mark = self._decimal_mark(column, proofs, next(iter(doubtful)))
             known |= {cell: options[mark] for cell, options in doubtful.items()}
         negative = next((cell for cell, number in known.items() if not signed and (number or 0) < 0), None)
         if negative is not None:
-            raise self.fault(
-                cells.index(negative), column, f"{cleaned(negative)} is negative. Give zero or more."
-            )
+            raise self.fault(cells.index(negative), column, f"{cleaned(negative)} is negative. Give zero or more.")
         return [known[cell] for cell in cells]
 
     def _decimal_mark(self, column: str, proofs: dict[str, Cell], doubt: Cell) -> str:
         """Settle a cell such as 1,234 by its own column, then by the rest of the table."""
-        marks = (
-            set(proofs) or self._marks_in([self.place_of(column)]) or self._marks_in(range(len(self.header)))
-        )
+        marks = set(proofs) or self._marks_in([self.place_of(column)]) or self._marks_in(range(len(self.header)))
         if len(marks) == 1:
             return marks.pop()
         if "," not in cleaned(doubt) and self.separator != ";" and "," not in proofs:
@@ -205,9 +190,7 @@ class Table:
         marks: set[str] = set()
         for place in places:
             cells = {
-                row[place]
-                for row in self.all_rows[:_ROWS_CONSULTED]
-                if place < len(row) and not is_missing(row[place])
+                row[place] for row in self.all_rows[:_ROWS_CONSULTED] if place < len(row) and not is_missing(row[place])
             }
             options = [readings(cell) for cell in cells]
             if all(options) and not any(re.match(r"0[0-9]", cleaned(cell)) for cell in cells):
@@ -215,57 +198,44 @@ class Table:
         return marks
 
     def _passing(self, column: str, test: Any) -> Table:
-        passes = (
-            self._in_range(column, test) if isinstance(test, Mapping) else self._among(column, _as_list(test))
-        )
+        passes = self._in_range(column, test) if isinstance(test, Mapping) else self._among(column, _as_list(test))
         if not any(passes):
-            seen = ", ".join(
-                repr(text[:30]) for text in list(dict.fromkeys(self.texts(column, optional=True)))[:8]
-            )
-            raise InputError(
-                f"the filter leaves no rows. Loosen it; the column holds {seen}.", f"where.{column}"
-            )
+            seen = ", ".join(repr(text[:30]) for text in list(dict.fromkeys(self.texts(column, optional=True)))[:8])
+            raise InputError(f"the filter leaves no rows. Loosen it; the column holds {seen}.", f"where.{column}")
         return self.take(row for row, passed in enumerate(passes) if passed)
 
     def _in_range(self, column: str, ends: Mapping[str, Any]) -> list[bool]:
         numbers = self.amounts(column, optional=True, signed=True)
         if None in numbers:
             self.notices.append(
-                f"{self.path}: {numbers.count(None):,} row(s) with no {column!r} to filter on were left out."
+                f"{self.name}: {numbers.count(None):,} row(s) with no {column!r} to filter on were left out."
             )
         low, high = (
-            float(exact(ends[end], f"where.{column}.{end}")) if end in ends else None
-            for end in ("min", "max")
+            float(exact(ends[end], f"where.{column}.{end}")) if end in ends else None for end in ("min", "max")
         )
         return [
-            n is not None and (low is None or float(n) >= low) and (high is None or float(n) <= high)
-            for n in numbers
+            n is not None and (low is None or float(n) >= low) and (high is None or float(n) <= high) for n in numbers
         ]
 
     def _among(self, column: str, options: list[Any]) -> list[bool]:
         texts = self.texts(column, optional=True)
         words = {cleaned(option) for option in options if isinstance(option, str)}
         truths = {option for option in options if isinstance(option, bool)}
-        wanted = {
-            float(exact(option, f"where.{column}"))
-            for option in options
-            if not isinstance(option, str | bool)
-        }
+        wanted = {float(exact(option, f"where.{column}")) for option in options if not isinstance(option, str | bool)}
         passes = [text in words or bool(truths and answer(text) in truths) for text in texts]
         if wanted:
             numbers = self.amounts(column, signed=True, lenient=True)
             passes = [
-                passed or (n is not None and float(n) in wanted)
-                for passed, n in zip(passes, numbers, strict=True)
+                passed or (n is not None and float(n) in wanted) for passed, n in zip(passes, numbers, strict=True)
             ]
             if unread := sum(n is None and not passed for passed, n in zip(passes, numbers, strict=True)):
                 self.notices.append(
-                    f"{self.path}: {unread:,} row(s) with no number in {column!r} to filter on were left out."
+                    f"{self.name}: {unread:,} row(s) with no number in {column!r} to filter on were left out."
                 )
         folded = {word.casefold() for word in words}
         if near := sum(text.casefold() in folded and text not in words for text in texts):
             self.notices.append(
-                f"{self.path}: {near:,} row(s) match the filter on {column!r} except in case, and were left out."
+                f"{self.name}: {near:,} row(s) match the filter on {column!r} except in case, and were left out."
             )
         return passes
 
@@ -288,9 +258,7 @@ def _filled_rows(
             raise InputError(problem, f"row {number}")
         cells += max(len(row), 4)
         if cells > limits.TABLE_CELLS:
-            limits.require_within(
-                cells, limits.TABLE_CELLS, "cells in a table", "Keep only the columns in use."
-            )
+            limits.require_within(cells, limits.TABLE_CELLS, "cells in a table", "Keep only the columns in use.")
         kept.append(row)
         numbers.append(number)
     return kept, numbers

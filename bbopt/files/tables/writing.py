@@ -22,9 +22,7 @@ def csv_text(columns: Sequence[str], records: Iterable[Mapping[str, Any]]) -> st
     for record in records:
         row = [_inert(record.get(column)) for column in columns]
         # Where a spreadsheet splits on semicolons or tabs, an unquoted one would start a new cell.
-        (
-            quoting if any(isinstance(cell, str) and re.search(r"[;\t]", cell) for cell in row) else plain
-        ).writerow(row)
+        (quoting if any(isinstance(cell, str) and re.search(r"[;\t]", cell) for cell in row) else plain).writerow(row)
     text = buffer.getvalue()
     return text if text.isascii() else "\ufeff" + text  # Excel reads UTF-8 only after a mark
 

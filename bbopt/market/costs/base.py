@@ -47,6 +47,10 @@ class Cost(ABC):
         """The same distributions as a `Discrete`, if they have finitely many points."""
         return None
 
+    def resampled(self, generator: np.random.Generator) -> Cost:
+        """The cost fitted to one bootstrap draw of its evidence; itself, if it was not fitted to any."""
+        return self
+
     def unrounded_points(self) -> list[Fraction]:
         """The atoms that no float holds, such as 1/3."""
         return []

@@ -119,9 +119,7 @@ class Discrete(Cost):
         points, accept = self.curve_points(row)
         slopes = np.diff(points * accept, prepend=0.0) / np.diff(accept, prepend=0.0)
         place = np.searchsorted(points, np.asarray(costs, dtype=np.float64))
-        return np.where(np.append(points, np.nan)[place] == costs, np.append(slopes, np.nan)[place], np.nan)[
-            ()
-        ]
+        return np.where(np.append(points, np.nan)[place] == costs, np.append(slopes, np.nan)[place], np.nan)[()]
 
     def price_grid(self, rows: Ints, resolution: int) -> Floats:
         lengths = np.diff(self.starts)[rows]

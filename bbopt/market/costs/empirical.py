@@ -28,10 +28,6 @@ class Empirical(Discrete):
     def _exact_masses(self) -> list[Fraction]:
         raise NotImplementedError
 
-    def resampled(self, generator: np.random.Generator) -> Empirical:
-        """The fit to one bootstrap draw of the evidence."""
-        raise NotImplementedError
-
     def exact_support(self, row: int = 0) -> ExactSupport:
         scale = 1 - self._refusing.exact(row)
         masses = enumerate(self._exact_masses())
@@ -81,13 +77,11 @@ class Responses(Empirical):
         asked = Amounts(1 if offers is None else offers, "offers").broadcast(shape, "offers").floats
         _require_counts(yes_counts, asked)
         _, first, place = np.unique(tried.floats, return_index=True, return_inverse=True)
-        asked, yes_counts = np.bincount(place, asked), np.bincount(place, yes_counts)
+        asked, yes_counts = (np.bincount(place, counts).astype(np.float64) for counts in (asked, yes_counts))
         used = asked > 0
         self._asked, self._yes = asked[used].astype(np.int64), yes_counts[used].astype(np.int64)
         self._blocks = isotonic_regression(self._yes / self._asked, weights=self._asked).blocks
-        pooled = np.add.reduceat(self._yes, self._blocks[:-1]) / np.add.reduceat(
-            self._asked, self._blocks[:-1]
-        )
+        pooled = np.add.reduceat(self._yes, self._blocks[:-1]) / np.add.reduceat(self._asked, self._blocks[:-1])
         shares = np.maximum.accumulate(np.repeat(pooled, np.diff(self._blocks)))
         super().__init__(tried.take(first[used]), shares, never)
 

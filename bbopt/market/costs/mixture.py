@@ -61,6 +61,10 @@ class Mixture(Cost):
     def price_grid(self, rows: Ints, resolution: int) -> Floats:
         return np.hstack([cost.price_grid(rows % cost.size, resolution) for cost in self.components])
 
+    def resampled(self, generator: np.random.Generator) -> Cost:
+        drawn = [cost.resampled(generator) for cost in self.components]
+        return self if drawn == self.components else Mixture(drawn, self._weights, self._never)
+
     def unrounded_points(self) -> list[Fraction]:
         return [point for cost in self.components for point in cost.unrounded_points()]
 

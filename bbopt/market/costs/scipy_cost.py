@@ -39,9 +39,7 @@ class Scipy(Parametric):
             self._is_lattice = isinstance(distribution, stats.rv_discrete)
             super().__init__(never, **_named_parameters(distribution, params))
         else:
-            self._is_lattice = any(
-                base.__name__ == "DiscreteDistribution" for base in type(distribution).mro()
-            )
+            self._is_lattice = any(base.__name__ == "DiscreteDistribution" for base in type(distribution).mro())
             self._width = int(np.size(distribution.support()[0]))
             super().__init__(never, row=Amounts(np.arange(self._width), "distribution"))
         self._names = [name for name in self._given if name != "never"]
@@ -123,7 +121,7 @@ class Scipy(Parametric):
         from scipy import stats
 
         named = self._is_family and type(getattr(stats, self._source.name, None)) is type(self._source)
-        return (type(self._source), tuple(self._names)) if named else id(self)
+        return (self._source.name, *self._names) if named else id(self)
 
     def stack(self, others: Sequence[Parametric]) -> Cost:
         joined = {name: np.concatenate([cost._given[name].floats for cost in others]) for name in self._given}
@@ -140,9 +138,7 @@ def _family_named(name: str) -> Any:
     from scipy import stats
 
     families = {
-        key: item
-        for key, item in vars(stats).items()
-        if isinstance(item, stats.rv_continuous | stats.rv_discrete)
+        key: item for key, item in vars(stats).items() if isinstance(item, stats.rv_continuous | stats.rv_discrete)
     }
     if name not in families:
         raise unknown("scipy.stats distribution", name, families, "name")

@@ -35,9 +35,7 @@ def as_value(given: Any, counts: Ints, names: Sequence[str]) -> Value:
     if given is None:
         given = Additive(np.ones(len(names)))
     elif not callable(given):
-        raise InputError(
-            "it is not a value function. Use one of bbopt.values, such as Additive([1, 2]).", "value"
-        )
+        raise InputError("it is not a value function. Use one of bbopt.values, such as Additive([1, 2]).", "value")
     value = (given if isinstance(given, Value) else Function(given)).bind(names)
     if counts.max() > 1:
         value.for_members(np.zeros(1, dtype=np.int64))  # refuses a kind that cannot copy an agent

@@ -138,9 +138,7 @@ class Value(ABC):
         """V(q) / V+(q), which is at least 1 - 1/e for monotone submodular functions; 1 where both are 0."""
         independent = self.multilinear(quantiles, samples=samples, seed=seed)
         best = self.concave_closure(quantiles)
-        return (
-            Estimate(independent.value / best, independent.standard_error / best) if best else Estimate(1.0)
-        )
+        return Estimate(independent.value / best, independent.standard_error / best) if best else Estimate(1.0)
 
     def _point(self, quantiles: ArrayLike) -> Floats:
         point = np.array(quantiles, dtype=np.float64)
@@ -151,9 +149,7 @@ class Value(ABC):
     def bind(self, names: Sequence[str]) -> Value:
         """This function in a market whose entries have these names."""
         if self.size != len(names):
-            raise InputError(
-                f"it covers {self.size} agents, and the costs {len(names)}. Match them.", "value"
-            )
+            raise InputError(f"it covers {self.size} agents, and the costs {len(names)}. Match them.", "value")
         return self
 
     def for_members(self, entry_of: Ints) -> Value:
@@ -171,9 +167,7 @@ class Value(ABC):
             "Use a built-in value kind.",
         )
         sets = [[agent for agent in range(self.size) if mask >> agent & 1] for mask in range(1, 2**self.size)]
-        listed = [
-            {"agents": [names[i] for i in agents], "value": as_json(self.exact(agents))} for agents in sets
-        ]
+        listed = [{"agents": [names[i] for i in agents], "value": as_json(self.exact(agents))} for agents in sets]
         return {"kind": "table", "sets": listed}, [{} for _ in names]
 
     def __repr__(self) -> str:

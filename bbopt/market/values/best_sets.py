@@ -56,18 +56,14 @@ def best_sets(value: Value, prices: Floats, beat: float, near: Bools, deadline: 
         matrix, weights = cover_rows(layers), layers.weights
         return _by_milp(prices, weights, matrix, np.zeros(len(weights)), deadline)
     if value.sum_form is None:
-        raise LimitError(
-            f"a {value.kind} value of {value.size} agents has too many sets to search. Use 20 or fewer."
-        )
+        raise LimitError(f"a {value.kind} value of {value.size} agents has too many sets to search. Use 20 or fewer.")
     return _by_totals(value.sum_form, prices, deadline)
 
 
 def cover_rows(layers: Layers) -> sparse.csr_array:
     """Rows over (agents, layers), each at most 0: a layer is covered by the one above or by its own agents."""
     size, count = len(layers.starts) - 1, len(layers.weights)
-    own = sparse.coo_array(
-        (-np.ones(len(layers.first)), (layers.first, owners(layers.starts))), shape=(count, size)
-    )
+    own = sparse.coo_array((-np.ones(len(layers.first)), (layers.first, owners(layers.starts))), shape=(count, size))
     lower = np.flatnonzero(layers.continues)
     above = sparse.coo_array((np.ones(len(lower)), (lower, lower - 1)), shape=(count, count))
     return sparse.csr_array(sparse.hstack([own, sparse.eye_array(count) - above]))
@@ -84,9 +80,7 @@ def _by_milp(prices: Floats, gains: Floats, matrix: Any, limits: Floats, deadlin
 def _by_totals(form: SumForm, prices: Floats, deadline: Deadline) -> BestSets:
     if np.all(form.weights == form.weights[0]):  # the best set of each size is the cheapest
         order = np.argsort(prices, kind="stable")
-        profits = form.of_totals(np.arange(len(order) + 1) * form.weights[0]) - np.append(
-            0, np.cumsum(prices[order])
-        )
+        profits = form.of_totals(np.arange(len(order) + 1) * form.weights[0]) - np.append(0, np.cumsum(prices[order]))
         sizes = np.argsort(-profits)[:4]
         return BestSets(np.argsort(order)[None, :] < sizes[:, None], float(profits.max()))
     assert form.knots is not None and form.levels is not None
@@ -140,9 +134,7 @@ def _climb(layers: Layers, prices: Floats, sets: Bools) -> Floats:
                 step = -1 if inside[agent] else 1
                 gain = toggle(layers, agent, step, covers) - step * prices[agent]
                 toggle(layers, agent, -step, covers)
-                if gain > best and (
-                    turn - moved[agent] > 4 + row % 5 or profit + gain > profits[row] + 1e-12
-                ):
+                if gain > best and (turn - moved[agent] > 4 + row % 5 or profit + gain > profits[row] + 1e-12):
                     best, choice = gain, agent
             step = -1 if inside[choice] else 1
             profit += toggle(layers, choice, step, covers) - step * prices[choice]

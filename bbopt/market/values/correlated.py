@@ -44,9 +44,7 @@ def systematic_sets(q: Floats) -> tuple[Bools, Floats]:
     cuts = np.unique(np.append(ends % 1, 1.0))
     chances, middles = np.diff(cuts), (cuts[:-1] + cuts[1:]) / 2
     real = chances > 1e-14
-    return np.diff(np.floor(ends[None, :] - middles[real, None]), axis=1) > 0, chances[real] / chances[
-        real
-    ].sum()
+    return np.diff(np.floor(ends[None, :] - middles[real, None]), axis=1) > 0, chances[real] / chances[real].sum()
 
 
 def topped_up(sets: Bools, chances: Floats, marginals: Floats) -> tuple[Bools, Floats]:
@@ -54,9 +52,7 @@ def topped_up(sets: Bools, chances: Floats, marginals: Floats) -> tuple[Bools, F
     sets = sets.copy()
     for agent in np.flatnonzero(marginals - chances @ sets > 1e-12):
         lacking = np.where(sets[:, agent], 0.0, chances)
-        moved = np.clip(
-            marginals[agent] - chances @ sets[:, agent] - (np.cumsum(lacking) - lacking), 0, lacking
-        )
+        moved = np.clip(marginals[agent] - chances @ sets[:, agent] - (np.cumsum(lacking) - lacking), 0, lacking)
         joined = sets[moved > 0]
         joined[:, agent] = True
         sets, chances = np.vstack([sets, joined]), np.concatenate([chances - moved, moved[moved > 0]])

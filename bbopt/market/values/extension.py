@@ -53,16 +53,14 @@ def _closed_form(value: Value, q: Floats) -> tuple[float, Floats] | None:
 
 def _expectation(function: Callable[[Bools], Floats], q: Floats, samples: int, seed: int) -> Estimate:
     undecided = np.flatnonzero((q > 0) & (q < 1))
-    if len(undecided) <= _MOST_ENUMERATED and 2 ** len(undecided) <= max(4 * samples, 1):
-        if len(q) << len(undecided) <= _CELLS_AT_ONCE:
-            choices = sets_of(np.arange(2 ** len(undecided)), len(undecided))
-            hired = np.tile(q == 1, (len(choices), 1))
-            hired[:, undecided] = choices
-            mean = np.where(choices, q[undecided], 1 - q[undecided]).prod(axis=1) @ function(hired)
-            return Estimate(mean, 0 * mean)
-    limits.require_within(
-        whole(samples, "samples", 2), limits.SAMPLES, "samples", "Ask for fewer.", "samples"
-    )
+    few = len(undecided) <= _MOST_ENUMERATED and 2 ** len(undecided) <= 4 * samples
+    if few and len(q) << len(undecided) <= _CELLS_AT_ONCE:
+        choices = sets_of(np.arange(2 ** len(undecided)), len(undecided))
+        hired = np.tile(q == 1, (len(choices), 1))
+        hired[:, undecided] = choices
+        mean = np.where(choices, q[undecided], 1 - q[undecided]).prod(axis=1) @ function(hired)
+        return Estimate(mean, 0 * mean)
+    limits.require_within(whole(samples, "samples", 2), limits.SAMPLES, "samples", "Ask for fewer.", "samples")
     samples = min(samples, max(_MOST_SAMPLED_CELLS // len(q), 16))
     generator, block = np.random.default_rng(seed), max(_CELLS_AT_ONCE // len(q), 1)
     centre = total = squares = np.zeros(())
@@ -73,9 +71,7 @@ def _expectation(function: Callable[[Bools], Floats], q: Floats, samples: int, s
     variance = np.maximum(squares - total**2 / samples, 0) / (samples - 1)
     mean = centre + total / samples
     # Draws that all agree do not show that the figure is exact.
-    return Estimate(
-        mean, np.where(variance > 0, np.sqrt(variance / samples), np.maximum(abs(mean), 1e-300) / samples)
-    )
+    return Estimate(mean, np.where(variance > 0, np.sqrt(variance / samples), np.maximum(abs(mean), 1e-300) / samples))
 
 
 def _of_table(table: Floats, q: Floats) -> tuple[float, Floats]:

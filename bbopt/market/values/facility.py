@@ -20,9 +20,7 @@ from bbopt.market.values.forms import Links
 class Linked(Value):
     """A value function that is given by its links."""
 
-    def __init__(
-        self, size: int, agents: Ints, targets: Ints, scores: Amounts, labels: Sequence[Hashable]
-    ) -> None:
+    def __init__(self, size: int, agents: Ints, targets: Ints, scores: Amounts, labels: Sequence[Hashable]) -> None:
         """Keep the best positive score of each (agent, target) pair."""
         order = np.lexsort((-scores.floats, targets, agents))
         order = order[scores.floats[order] > 0]
@@ -49,15 +47,11 @@ class Linked(Value):
 
     def of_sets(self, hired: Bools) -> Floats:
         links = self.links
-        return _best_scores(
-            np.ascontiguousarray(hired), links.starts, links.targets, links.scores, links.target_count
-        )
+        return _best_scores(np.ascontiguousarray(hired), links.starts, links.targets, links.scores, links.target_count)
 
     def gain_of(self, hired: Bools, agents: Ints) -> Floats:
         links = self.links
-        return _gains(
-            np.ascontiguousarray(hired), agents, links.starts, links.targets, links.scores, *self._rivals
-        )
+        return _gains(np.ascontiguousarray(hired), agents, links.starts, links.targets, links.scores, *self._rivals)
 
     @cached_property
     def _rivals(self) -> tuple[Ints, Ints, Floats]:
@@ -121,16 +115,8 @@ class Coverage(Linked):
 
     def __init__(self, covers: Any, weights: Any = None) -> None:
         by_label = isinstance(weights, Mapping)
-        listed = (
-            None if weights is None else Amounts(list(weights.values()) if by_label else weights, "weights")
-        )
-        known = (
-            None
-            if listed is None
-            else list(weights)
-            if by_label
-            else range(len(listed.vector("weights").floats))
-        )
+        listed = None if weights is None else Amounts(list(weights.values()) if by_label else weights, "weights")
+        known = None if listed is None else list(weights) if by_label else range(len(listed.vector("weights").floats))
         if _is_matrix(covers):
             size, agents, targets, marks, labels = _matrix_links(covers * 1, "covers")
             if np.any(marks.floats != 1) or (known is not None and len(known) != len(labels)):

@@ -27,11 +27,7 @@ class SumForm:
     def of_totals(self, totals: ArrayLike) -> Floats:
         """g at each total."""
         totals = np.asarray(totals, dtype=np.float64)
-        return (
-            totals
-            if self.knots is None or self.levels is None
-            else np.interp(totals, self.knots, self.levels)
-        )
+        return totals if self.knots is None or self.levels is None else np.interp(totals, self.knots, self.levels)
 
     @cached_property
     def lattice(self) -> tuple[Ints, float] | None:

@@ -89,6 +89,4 @@ class IntegralKnapsack(_Knapsack):
     def shape(self) -> Shape:
         if self.is_tabulated:
             return shape_of_table(self.table(), None)
-        return Shape(
-            True, None, "an integral knapsack need not be submodular, and this one is too large to check"
-        )
+        return Shape(True, None, "an integral knapsack need not be submodular, and this one is too large to check")

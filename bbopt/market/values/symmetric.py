@@ -48,7 +48,7 @@ class Symmetric(Value):
         levels = [self._by_count.exact(count) for count in range(len(self.by_count))]
         gains = [after - before for before, after in pairwise(levels)]
         falls = next((count for count, gain in enumerate(gains) if gain < 0), None)
-        grows = next((count for count, (a, b) in enumerate(pairwise([*gains, 0]), 1) if b > a), None)
+        grows = next((count for count, (a, b) in enumerate(pairwise([*gains, Fraction()]), 1) if b > a), None)
         reason = None
         if falls is not None:
             reason = f"the value is not monotone: {falls + 1} hires are worth less than {falls}"

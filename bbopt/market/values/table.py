@@ -25,24 +25,18 @@ class Table(Value):
 
     def __init__(self, sets: Any, names: Sequence[str] | None = None) -> None:
         self._names = names
-        self._values = Amounts(self._by_mask(sets) if isinstance(sets, Mapping) else sets, "sets").vector(
-            "sets"
-        )
+        self._values = Amounts(self._by_mask(sets) if isinstance(sets, Mapping) else sets, "sets").vector("sets")
         self.size = max(len(self._values.floats) - 1, 0).bit_length()
         if len(self._values.floats) != 2**self.size or self._values.floats[0] != 0:
             raise InputError("give 2^n values, starting with 0 for the empty set.", "sets")
 
     def _by_mask(self, sets: Mapping[Iterable[int], Any]) -> list[Any]:
         size = len(self._names) if self._names else 1 + max((max(s, default=0) for s in sets), default=0)
-        limits.require_within(
-            size, limits.TABLE_AGENTS, "agents in a table", "Use another value kind.", "sets"
-        )
+        limits.require_within(size, limits.TABLE_AGENTS, "agents in a table", "Use another value kind.", "sets")
         values = {0: 0} | {sum(1 << agent for agent in set(agents)): item for agents, item in sets.items()}
         missing = next((mask for mask in range(2**size) if mask not in values), None)
         if missing is not None:
-            raise InputError(
-                f"{describe(missing, self._names)} has no value. List every non-empty set.", "sets"
-            )
+            raise InputError(f"{describe(missing, self._names)} has no value. List every non-empty set.", "sets")
         return [values[mask] for mask in range(2**size)]
 
     def exact(self, agents: Iterable[int]) -> Fraction:
@@ -135,9 +129,7 @@ def shape_of_table(table: Floats, names: Sequence[str] | None) -> Shape:
     falls = grows = None
     for agent in range(size):
         pairs = table.reshape(-1, 2, 2**agent)
-        gains = (
-            pairs[:, 1] - pairs[:, 0]
-        ).ravel()  # by the mask of the others, with this agent's bit cut out
+        gains = (pairs[:, 1] - pairs[:, 0]).ravel()  # by the mask of the others, with this agent's bit cut out
         if falls is None and gains.min() < -slack:
             base = _with_zero_bit(int(gains.argmin()), agent)
             falls = f"{describe(base | 1 << agent, names)} is worth less than {describe(base, names)}"

@@ -74,8 +74,7 @@ def _scenarios(board: Board, count: int, shuffled: bool, generator: np.random.Ge
     """Every profile with its probability if there are few; otherwise a Latin hypercube sample."""
     size, starts = board.market.agent_count, board.items.starts
     edges = [
-        np.unique(np.concatenate([[0.0, 1.0], board.items.accept[starts[a] : starts[a + 1]]]))
-        for a in range(size)
+        np.unique(np.concatenate([[0.0, 1.0], board.items.accept[starts[a] : starts[a + 1]]])) for a in range(size)
     ]
     if not shuffled and math.prod(len(own) - 1 for own in edges) <= count:
         weights, draws = np.ones(1), np.zeros((size, 1))
@@ -84,9 +83,7 @@ def _scenarios(board: Board, count: int, shuffled: bool, generator: np.random.Ge
                 weights, draws = np.outer(np.diff(own), weights).ravel(), np.tile(draws, len(own) - 1)
                 draws[agent] = own[:-1].repeat(len(weights) // (len(own) - 1))
         return Scenarios(weights, draws, np.zeros((0, 0), dtype=np.int64))
-    draws = (
-        generator.permuted(np.tile(np.arange(count), (size, 1)), axis=1) + generator.random((size, count))
-    ) / count
+    draws = (generator.permuted(np.tile(np.arange(count), (size, 1)), axis=1) + generator.random((size, count))) / count
     arrivals = generator.permuted(np.tile(np.arange(size), (count if shuffled else 0, 1)), axis=1)
     return Scenarios(np.full(count, 1 / count), draws, arrivals)
 
@@ -109,6 +106,7 @@ def annealed(board: Board, starts: list[Listing], shuffled: bool, work: float, s
         return []
     # A chain that has few moves for each agent cannot afford to wander.
     warmth = min(1.0, moves / (300 * len(board.prices)))
+    hottest = _HOT * max(1.0, 32 / size)  # among few agents, a better list may be a whole hire away
 
     def run(number: int) -> Listing:
         start = starts[number % len(starts)]
@@ -116,7 +114,7 @@ def annealed(board: Board, starts: list[Listing], shuffled: bool, work: float, s
         arguments = (board.items, board.purse.budget, scenarios, worth, chain)
         _restart(*arguments, start.order, start.items)
         per_hire = chain.values[0] / max(float(chain.hired.sum(axis=0) @ scenarios.weights), 1.0)
-        temperatures = [*np.geomspace(_HOT, _COLD, _ROUNDS) * warmth * per_hire, *[0.0] * (_ROUNDS // 8)]
+        temperatures = [*np.geomspace(hottest, _COLD, _ROUNDS) * warmth * per_hire, *[0.0] * (_ROUNDS // 8)]
         for turn, (temperature, key) in enumerate(
             zip(temperatures, run_keys(seed, 10 + number, 0, len(temperatures)), strict=True)
         ):
@@ -200,9 +198,7 @@ def _walk(
             item = starts[joins] + pick % options
             if chosen[joins] != NO_ITEM and kind % 4:
                 stride = 1 + (pick >> 20) % (options // 10 + 1)
-                item = min(
-                    max(chosen[joins] + ((pick >> 10) % 3 - 1) * stride, starts[joins]), starts[joins + 1] - 1
-                )
+                item = min(max(chosen[joins] + ((pick >> 10) % 3 - 1) * stride, starts[joins]), starts[joins + 1] - 1)
         stays = out >= 0 and kind % 2 == 0
         place, filled = draw(key, 6 * move + 4) % (listed + 1), 0
         for index in range(listed + 1):
@@ -268,9 +264,7 @@ def _walk(
                         # Knots are evenly spaced in every sum form.
                         where = min(max(total, 0.0) / knots[1], len(knots) - 1.0)
                         below = min(int(where), len(knots) - 2)
-                        change += side * (
-                            levels[below] + (where - below) * (levels[below + 1] - levels[below])
-                        )
+                        change += side * (levels[below] + (where - below) * (levels[below + 1] - levels[below]))
                 gain += weights[run] * change
             kept = not undoing and gain >= needed - 1e-13 * values[0]
             if kept:

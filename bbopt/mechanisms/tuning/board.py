@@ -54,17 +54,13 @@ class Board:
         """As many prices an agent as keep agents x cells x prices near `work`."""
         market = setting.market
         allowed = _on_working_tick(setting, most_cells)
-        cells = (
-            most_cells if allowed.tick is None else min(most_cells, market.exact_budget // allowed.tick + 1)
-        )
+        cells = most_cells if allowed.tick is None else min(most_cells, market.exact_budget // allowed.tick + 1)
         menu = _menu(market, allowed, int(np.clip(work / market.agent_count / cells, 10, 256)))
         starts, places = gather_rows(menu.starts, menu.rows[market.entry_of])
         purse = Purse.of(menu.prices, market.price_book, market.exact_budget)
         cell_count = max(min(purse.budget, most_cells), 1)
         purse = replace(purse, prices=purse.prices[places])
-        items = Items(
-            starts, purse.prices, purse.prices * (cell_count / max(purse.budget, 1)), menu.accept[places]
-        )
+        items = Items(starts, purse.prices, purse.prices * (cell_count / max(purse.budget, 1)), menu.accept[places])
         return cls(market, items, menu.prices[places], purse, cell_count)
 
     @property
@@ -129,9 +125,7 @@ def _menu(market: Market, allowed: PriceRange, most: int) -> Menu:
     extra = None
     if not market.costs.is_discrete:
         reach = market.costs.cdf(allowed.high)
-        low, high = (
-            np.minimum(market.costs.quantile(reach * share), allowed.high)[:, None] for share in (1e-3, 0.999)
-        )
+        low, high = (np.minimum(market.costs.quantile(reach * share), allowed.high)[:, None] for share in (1e-3, 0.999))
         extra = low + (high - low) * np.linspace(0, 1, most // 2 + 1)
     menu = Menu.of(market.costs, allowed, most // 2, extra)
     lengths, row = np.diff(menu.starts), owners(menu.starts)

@@ -65,7 +65,7 @@ def with_neighbours_swapped(board: Board, recursed: Recursed, weights: Floats) -
         best_offers(board.items, agent, weights[agent], after, after, before, scratch)
         return before
 
-    after = np.zeros(board.cell_count + 1)
+    after: Floats = np.zeros(board.cell_count + 1)
     second = ask(order[-1], after)
     for step in range(len(order) - 2, -1, -1):
         kept, other = ask(order[step], second), ask(order[step], after)
@@ -81,9 +81,7 @@ def with_neighbours_swapped(board: Board, recursed: Recursed, weights: Floats) -
 def typical_listing(board: Board, recursed: Recursed) -> Listing:
     """The fixed list of the prices offered at the median budget. With known costs it is the policy itself."""
     items = np.full(len(recursed.order), NO_ITEM)
-    for agent, choices, law in zip(
-        recursed.order, recursed.choices[:, 0], _laws(board, recursed), strict=True
-    ):
+    for agent, choices, law in zip(recursed.order, recursed.choices[:, 0], _laws(board, recursed), strict=True):
         items[agent] = choices[min(np.searchsorted(np.cumsum(law), 0.5), board.cell_count)]
     return Listing(recursed.order, items)
 
@@ -93,9 +91,7 @@ def as_policy(board: Board, recursed: Recursed, chooses: bool) -> BudgetTable:
     rows = recursed.choices.reshape(-1, board.cell_count + 1)
     row, cell = np.nonzero(np.diff(rows, axis=1, prepend=NO_ITEM - 1))
     whole_budget = max(board.purse.budget, 1)
-    thresholds = np.array(
-        [-(-edge * whole_budget // board.cell_count) for edge in range(board.cell_count + 1)]
-    )
+    thresholds = np.array([-(-edge * whole_budget // board.cell_count) for edge in range(board.cell_count + 1)])
     prices = np.append(board.items.units, NO_OFFER)[rows[row, cell]]
     sequence = recursed.order if chooses else None
     return BudgetTable(

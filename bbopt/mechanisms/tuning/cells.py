@@ -98,9 +98,7 @@ def best_offers(
             choices[high:],
         )
         for cell in range(len(out)):
-            value = own[cell] + accept * (
-                worth + (1 - share) * near[cell] + share * if_hired[cell] - own[cell]
-            )
+            value = own[cell] + accept * (worth + (1 - share) * near[cell] + share * if_hired[cell] - own[cell])
             better = value > out[cell] * (1 + 1e-13)
             chosen[cell] = item if better else chosen[cell]
             out[cell] = value if better else out[cell]

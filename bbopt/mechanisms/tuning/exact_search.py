@@ -24,9 +24,11 @@ def _kinds(setting: Setting) -> Kinds | None:
 def exact_table(setting: Setting, share: float = 1.0) -> AdaptiveTable | None:
     """The best adaptive prices under the market's arrival, if they take no more than this `share` of a few seconds."""
     kinds = _kinds(setting)
+    if kinds is None:
+        return None
     try:
         limit = _QUICK_STATES * share * max(setting.effort, 0.1)
-        return kinds and AdaptiveTable.of(kinds, kinds.purse, not setting.in_random_order, limit, Deadline())
+        return AdaptiveTable.of(kinds, kinds.purse, not setting.in_random_order, limit, Deadline())
     except LimitError:
         return None
 
@@ -34,13 +36,5 @@ def exact_table(setting: Setting, share: float = 1.0) -> AdaptiveTable | None:
 def exact_list(setting: Setting, share: float = 1.0) -> BestList | None:
     """The best list on the permitted prices, or the best that a bounded search reaches."""
     kinds = None if setting.in_random_order else _kinds(setting)
-    table = (
-        exact_table(setting, share)
-        if kinds is not None and list_count(kinds) <= _QUICK_LISTS * share
-        else None
-    )
-    return (
-        None
-        if table is None
-        else best_list(table, Deadline(), _QUICK_WORK * share * max(setting.effort, 0.1))
-    )
+    table = exact_table(setting, share) if kinds is not None and list_count(kinds) <= _QUICK_LISTS * share else None
+    return None if table is None else best_list(table, Deadline(), _QUICK_WORK * share * max(setting.effort, 0.1))

@@ -66,9 +66,7 @@ def resolving_policies(setting: Setting, fixed: Offers) -> Iterator[Resolving]:
 
     def score(policy: Resolving) -> float:
         return float(
-            simulate_policy(
-                market, policy, setting.in_random_order, samples, SEARCHING + setting.seed
-            ).values.mean()
+            simulate_policy(market, policy, setting.in_random_order, samples, SEARCHING + setting.seed).values.mean()
         )
 
     yield max(trials, key=score)
@@ -85,9 +83,7 @@ def _futures_at_random(board: Board, marginals: Floats, generator: np.random.Gen
     for step in range(size - 2, -1, -1):
         agents = generator.permutation(size)[:_AGENTS_AVERAGED].tolist()
         for agent in agents:
-            best_offers(
-                board.items, agent, marginals[agent], futures[step + 1], futures[step + 1], asked, choices
-            )
+            best_offers(board.items, agent, marginals[agent], futures[step + 1], futures[step + 1], asked, choices)
             futures[step] += asked / len(agents)
     return futures
 
@@ -102,9 +98,7 @@ def _overlaps(
     runs = 16 if value.sum_form is None and value.links is None and not value.is_tabulated else 128
     accepts, hired = generator.random((runs, size)) < quantiles, np.zeros((runs, size), dtype=bool)
     arrivals = (
-        generator.permuted(np.tile(np.arange(size), (runs, 1)), axis=1)
-        if order is None
-        else np.tile(order, (runs, 1))
+        generator.permuted(np.tile(np.arange(size), (runs, 1)), axis=1) if order is None else np.tile(order, (runs, 1))
     )
     shares = np.ones(size)
     for step in range(size):

@@ -42,11 +42,7 @@ def scan_budgets(setting: Setting, scorer: Scorer, trials: int) -> list[Scored]:
 
     figures = setting.ex_ante_figures(setting.ex_ante(1.0, search=0).offers)
     # The spend's own spread sets the scale: a large market gains nothing from aiming far above B.
-    spread = (
-        float(np.clip(figures.spend_sd / (setting.market.budget or 1), 1e-4, 0.5))
-        if figures.spend_sd
-        else 0.1
-    )
+    spread = float(np.clip(figures.spend_sd / (setting.market.budget or 1), 1e-4, 0.5)) if figures.spend_sd else 0.1
     steps = [1, 0, 2, 4, -0.5, 8, 0.5, 20][: max(trials * 2 // 3, 2)]
     best = max((float(f"{1 + step * spread:.6g}") for step in steps), key=rate)
     for turn in range(trials - len(steps)):

@@ -80,9 +80,7 @@ class Policy(ABC):
 def integers(spec: Mapping[str, Any], key: str, least: int, below: float, length: int | None = None) -> Ints:
     """A stored list of whole numbers, checked."""
     items = spec.get(key)
-    whole = isinstance(items, list) and all(
-        type(item) is int and least <= item < min(below, 2**62) for item in items
-    )
+    whole = isinstance(items, list) and all(type(item) is int and least <= item < min(below, 2**62) for item in items)
     if not whole or (length is not None and len(spec[key]) != length):
         raise damaged(key)
     return np.array(items, dtype=np.int64)
@@ -90,6 +88,4 @@ def integers(spec: Mapping[str, Any], key: str, least: int, below: float, length
 
 def damaged(key: str) -> InputError:
     """The error for a policy that was changed after it was saved."""
-    return InputError(
-        "it is missing or damaged. Save the plan again with `bbopt price --out`.", f"policy.{key}"
-    )
+    return InputError("it is missing or damaged. Save the plan again with `bbopt price --out`.", f"policy.{key}")

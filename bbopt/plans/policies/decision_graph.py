@@ -69,9 +69,7 @@ class DecisionGraph(Policy):
             integers(spec, "kinds", 0, agent_count, agent_count),
             integers(spec, "prices", NO_OFFER, np.inf),
         )
-        agents = (
-            None if spec.get("agents") is None else integers(spec, "agents", NOBODY, agent_count, len(prices))
-        )
+        agents = None if spec.get("agents") is None else integers(spec, "agents", NOBODY, agent_count, len(prices))
         nodes, rest = divmod(len(prices), 1 if agents is not None else int(kinds.max()) + 1)
         if rest or not nodes:
             raise damaged("prices")
@@ -84,9 +82,7 @@ class DecisionGraph(Policy):
 def _require_no_repeat(agents: Ints, if_hired: Ints, if_not: Ints) -> None:
     """Nodes come in the order that runs reach them, so one pass finds who may have been asked before each."""
     asked = [0] * len(agents)
-    for node, (agent, *children) in enumerate(
-        zip(agents.tolist(), if_hired.tolist(), if_not.tolist(), strict=True)
-    ):
+    for node, (agent, *children) in enumerate(zip(agents.tolist(), if_hired.tolist(), if_not.tolist(), strict=True)):
         if agent == NOBODY:
             if children != [node, node]:
                 raise damaged("agents")

@@ -90,9 +90,7 @@ class Resolving(Policy):
         value, stored = spec["value"]
         if accept.ndim != 2 or len(accept) != agent_count or value.size != agent_count:
             raise damaged("accept")
-        sequence = (
-            None if spec.get("sequence") is None else integers(spec, "sequence", 0, agent_count, len(futures))
-        )
+        sequence = None if spec.get("sequence") is None else integers(spec, "sequence", 0, agent_count, len(futures))
         if len(futures) != (agent_count if sequence is None else len(np.unique(sequence))):
             raise damaged("sequence")
         span = int(integers({"span": [spec.get("span")]}, "span", 0, np.inf)[0])

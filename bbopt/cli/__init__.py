@@ -1,0 +1,83 @@
+"""The `bbopt` command: parse, call, print. Each command imports what it needs, so that `--help` is quick."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Callable
+from typing import Annotated
+
+import typer
+
+from bbopt.cli import buying, modelling, reporting, researching
+from bbopt.common.errors import BboptError
+from bbopt.common.version import __version__
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+_COMMANDS: dict[str, Callable[..., None]] = {
+    "init": buying.init,
+    "price": buying.price,
+    "evaluate": buying.evaluate,
+    "next": buying.next_offer,
+    "budgets": buying.budgets,
+    "compare": reporting.compare,
+    "solve": modelling.solve,
+    "verify": researching.verify,
+    "check": researching.check,
+    "search": researching.search,
+    "claims": researching.claims,
+    "bounds": reporting.bounds,
+}
+for _name, _command in _COMMANDS.items():
+    app.command(_name)(_command)
+
+_LIST_OPTIONS = ("--budgets", "--k")
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"bbopt {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _top(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Posted prices for buying on a budget from sellers whose costs are private. Start with `bbopt init`."""
+
+
+def _with_lists_spread(arguments: list[str]) -> list[str]:
+    """Let `--budgets 10 20` mean `--budgets 10 --budgets 20`."""
+    spread: list[str] = []
+    for argument in arguments:
+        is_number = argument[:1].isdigit() and not argument.strip("0123456789.,/eE+-_")
+        spread += [spread[-2], argument] if is_number and spread[-2:-1] and spread[-2] in _LIST_OPTIONS else [argument]
+    return spread
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command. Exit codes: 1 for a refuted claim or invalid certificate, 2 for bad input, 3 for the solver."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(_with_lists_spread(sys.argv[1:] if arguments is None else arguments), prog_name="bbopt")
+    except BboptError as error:
+        from bbopt.common.results import printable
+
+        print(f"error: {printable(str(error))}", file=sys.stderr)
+        sys.exit(error.exit_code)
+    except MemoryError:
+        print(
+            "error: this needs more memory than there is. Use a smaller market, or fewer steps or samples.",
+            file=sys.stderr,
+        )
+        sys.exit(2)
+    except SystemExit as leaving:
+        if leaving.code == 130:  # after Ctrl-C, do not wait for a solver's thread
+            print("Stopped.", file=sys.stderr, flush=True)
+            os._exit(130)
+        raise

@@ -1,0 +1,38 @@
+"""Arguments and options that several commands share."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+MarketFile = Annotated[Path, typer.Argument(metavar="MARKET", help="A market file, in TOML or JSON.", readable=False)]
+AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON, and nothing else.")]
+Seed = Annotated[int, typer.Option(help="Seeds everything random.")]
+Effort = Annotated[float, typer.Option(help="Scales the work of the tuned and adaptive searches.")]
+Budget = Annotated[str | None, typer.Option(metavar="AMOUNT", help="Use this budget instead of the file's.")]
+Budgets = Annotated[
+    list[str] | None,
+    typer.Option("--budgets", metavar="AMOUNT...", help="Budgets, separated by spaces or commas."),
+]
+Mechanism = Annotated[
+    str | None,
+    typer.Option(
+        help=(
+            "tuned (the default), adaptive, uniform, sequential, derandomized, oblivious, symmetric, any-size or "
+            "ex-ante."
+        )
+    ),
+]
+Steps = Annotated[int | None, typer.Option(help="The number of equal steps of the budget: the paper's m.")]
+Points = Annotated[int | None, typer.Option(help="Round continuous costs to this many points.")]
+Decimal = Annotated[str | None, typer.Option(help='The table\'s decimal mark, "." or ",", where it is ambiguous.')]
+Encoding = Annotated[str | None, typer.Option(help="The table's code page, such as cp1250, where it is not Unicode.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")]
+Workers = Annotated[int | None, typer.Option(help="The number of local processes; by default one a core.")]
+
+
+def listed(items: list[str] | None) -> list[str] | None:
+    """The amounts of a repeated or comma-separated option."""
+    return [part for item in items for part in item.replace(",", " ").split()] if items else None
