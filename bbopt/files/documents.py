@@ -30,10 +30,13 @@ def reading(path: PathLike) -> Iterator[None]:
         raise error.within(file=str(path)) from None
 
 
-def read_document(path: PathLike, limit: int | None = None) -> dict[str, Any]:
+def read_document(path: PathLike, limit: int | None = None, notices: list[str] | None = None) -> dict[str, Any]:
     """The table that a file holds. The format follows its first character, so any ending will do."""
     with reading(path):
-        text = re.sub(r"\r+\n|\r", "\n", decode(read_bytes(path, limit))[0])
+        text, guess = decode(read_bytes(path, limit))
+        if guess and notices is not None:
+            notices.append(f"{Path(path).name}: it was read as {guess}. If names look wrong, save it as UTF-8.")
+        text = re.sub(r"\r+\n|\r", "\n", text)
         is_json = text.lstrip().startswith("{") or Path(path).suffix.lower() == ".json"
         if not is_json and _LONG_KEY.search(text):
             raise _too_deep()
@@ -64,7 +67,7 @@ def require_document(document: Any) -> None:
     if level:
         raise _too_deep()
     version = document.get("format", FORMAT)
-    if type(version) is not int or version < 1:
+    if type(version) not in (int, float) or version < 1 or version % 1:
         raise InputError(f"{str(version)[:40]!r} is no format number. Write format = {FORMAT}.", "format")
     if version > FORMAT:
         raise InputError(

@@ -33,7 +33,8 @@ class _MarketSpec(Spec):
 def load(path: PathLike) -> Market:
     """The market in a file. Paths inside it are relative to the file."""
     with reading(path):
-        return _market(read_document(path), Sources(Path(path).parent, [str(path)]))
+        sources = Sources(Path(path).parent, [str(path)])
+        return _market(read_document(path, notices=sources.remarks), sources)
 
 
 def from_dict(spec: Mapping[str, Any], folder: PathLike = ".") -> Market:

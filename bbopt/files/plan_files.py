@@ -76,12 +76,16 @@ def load_plan(
         table = Table.read(
             path, ["agent", "price"], decimal=decimal, encoding=encoding, may_be_empty=True, expected=expected
         )
+        if not Path(path).stat().st_size and not len(table):
+            raise InputError("it is empty. Give it the columns agent and price.")
         return Plan(_from_table(table, market), notes=tuple(table.notices))
 
 
 def _from_table(table: Table, market: Market) -> Schedule:
     def numbers(column: str) -> list[Any]:
-        return table.amounts(column, optional=True) if table.has(column) else [None] * len(table)
+        filled = [row for row, word in enumerate(words(column)) if word]
+        given = dict(zip(filled, table.take(filled).amounts(column), strict=True)) if filled else {}
+        return [given.get(row) for row in range(len(table))]
 
     def words(column: str) -> list[str]:
         return table.texts(column, optional=True) if table.has(column) else [""] * len(table)

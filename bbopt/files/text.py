@@ -35,11 +35,12 @@ _CODE_PAGES = [
     "cp949",
     "big5",
 ]
-#: Accented letters that sit among plain ones, and the signs that price sheets use.
+#: Accented letters in their word's own case, and the signs that price sheets use.
 _WESTERN = re.compile(
-    r"[A-Za-z][À-ÖØ-öø-ÿŠšŽžŒœ’]|[À-ÖØ-öø-ÿŠšŽžŒœ](?=[À-ÿ]?[A-Za-z])"
-    r"|(?<![A-Za-z])[€£¥°–—“”«»\xa0µ×à](?![A-Za-z])"
+    r"(?<=[A-Za-z])[ß-öø-ÿšžœ’]{1,2}|[ß-öø-ÿšžœ](?=[a-z])|(?<![A-Za-z])[À-ÖØ-ÞŠŽŒ](?=[A-Za-z])"
+    r"|(?<=[A-Z])[À-ÖØ-ÞŠŽŒ](?![a-z])|(?<![A-Za-z])[€£¥°–—“”«»µ×à](?![A-Za-z])|\xa0"
 )
+_STRAY = re.compile("[\udc80-\udcff]")
 
 
 def read_bytes(path: PathLike, limit: int | None = None) -> bytes:
@@ -70,8 +71,7 @@ def decode(data: bytes, encoding: str | None = None, expected: Iterable[str] = (
     except ValueError:
         if known:
             raise InputError(f"it is not valid {known} text. Save it again as UTF-8.") from None
-        guess = _code_page(data, [word for word in expected if not word.isascii()])
-        text = data.decode(guess)
+        text, guess = _guessed(data, [word for word in expected if not word.isascii()])
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
     if "\x00" in text:
         raise InputError("it is not text. Save it as UTF-8 text, or as xlsx if it is a table.")
@@ -86,6 +86,16 @@ def _unmarked_utf16(data: bytes) -> str | None:
     return "utf-16-le" if odd > even else "utf-16-be"
 
 
+def _guessed(data: bytes, expected: list[str]) -> tuple[str, str]:
+    mixed = data.decode(errors="surrogateescape")
+    strays = len(_STRAY.findall(mixed))
+    if len(mixed) - len(mixed.encode("ascii", "ignore")) > 3 * strays:
+        pasted = _STRAY.sub(lambda stray: bytes([ord(stray[0]) & 255]).decode("cp1252", "replace"), mixed)
+        return pasted, "UTF-8 with some bytes of cp1252"
+    name = _code_page(data, expected)
+    return data.decode(name), name
+
+
 def _code_page(data: bytes, expected: list[str]) -> str:
     sample = b"\n".join([line for line in data.splitlines() if not line.isascii()][:2000])
     readings = {}
@@ -97,8 +107,9 @@ def _code_page(data: bytes, expected: list[str]) -> str:
             continue
     found = {name: sum(word.casefold() in text.casefold() for word in expected) for name, text in readings.items()}
     fitting = [name for name in readings if found[name] == max(found.values())]
-    if "cp1252" in fitting and _WESTERN.sub("", readings["cp1252"]).isascii():
-        return "cp1252"
+    for name in ("cp1252", "mac_roman", "cp850"):  # a few accents are too little for a statistical guess
+        if name in fitting and _WESTERN.sub("", readings[name]).isascii():
+            return name
     from charset_normalizer import from_bytes
 
     matches = list(from_bytes(sample, cp_isolation=fitting))

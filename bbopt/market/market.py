@@ -60,10 +60,10 @@ class Market:
         names = names if names is None or isinstance(names, Names) else list(names)
         if len(table) == 1:
             size = getattr(value, "size", None) or (len(names) if names else np.size(counts))
-            table = table.take(np.zeros(size, dtype=np.int64))
-        size = len(table)
+        else:
+            size = len(table)
         limits.require_within(size, limits.ENTRIES, "entries", "Merge identical agents with `count`.", "agents")
-        self.costs: CostTable = table
+        self.costs: CostTable = table if len(table) == size else table.take(np.zeros(size, dtype=np.int64))
         self.counts: Ints = checked_counts(counts, size)
         self.names: Names = Names.of(names, size)
         self.value: Value = as_value(value, self.counts, self.names)

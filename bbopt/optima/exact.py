@@ -46,7 +46,8 @@ def _outcomes(market: Market, capped: bool = True) -> int:
 
 def _adaptive_states(market: Market) -> int:
     kinds = Kinds.of(market)
-    by_money = math.prod((kinds.sizes + 1).tolist()) * (kinds.purse.budget + 1) * max(len(kinds.prices), 1)
+    # Writing the policy out and auditing it costs about a hundred prices' work at each state.
+    by_money = math.prod((kinds.sizes + 1).tolist()) * (kinds.purse.budget + 1) * max(len(kinds.prices), 100)
     return outcome_estimate(kinds) if market.value.additive_weights is None else min(outcome_estimate(kinds), by_money)
 
 

@@ -58,10 +58,17 @@ def _alike(generator: random.Random, symmetric: bool) -> Spec:
         _concave(generator, size) if symmetric else {"kind": "additive"},
         [{"count": size, "cost": cost}],
     )
-    if len(cost["points"]) == 1 and cost["points"][0] and generator.random() < 0.6:
-        chance = min(exact(market["budget"]) / cost["points"][0] / size, Fraction(1))
-        market["agents"][0]["cost"] = _with_masses(cost, [chance, 1 - chance])
+    if generator.random() < 0.6:
+        _make_binding(market, market["agents"][0], generator)
     return market
+
+
+def _make_binding(market: Spec, agent: Spec, generator: random.Random) -> None:
+    """Bounds tend to be tight where like agents with one cost spend exactly the budget in expectation."""
+    points = agent["cost"]["points"]
+    if "count" in agent and len(points) == 1 and points[0]:
+        chance = min(exact(market["budget"]) / points[0] / agent["count"], Fraction(1))
+        agent["cost"] = _with_masses(agent["cost"], [chance, 1 - chance])
 
 
 def _few(generator: random.Random, value: Spec, keys: Callable[[], Spec]) -> Spec:
@@ -98,6 +105,8 @@ def changed(market: Spec, generator: random.Random) -> Spec:
     for _ in range(generator.randint(1, 3)):
         agent = generator.choice(market["agents"])
         generator.choice([_change_budget, _change_masses, _change_point, _change_role])(market, agent, generator)
+    if generator.random() < 0.5:
+        _make_binding(market, agent, generator)
     return market
 
 

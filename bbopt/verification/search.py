@@ -28,6 +28,8 @@ from bbopt.verification.verify import default_steps
 
 #: Half of a round's trials change the worst market of the rounds before it, and half are fresh.
 _ROUND, _BATCH = 100, 10
+#: A trial draws again, up to this often, where the claim does not apply.
+_DRAWS = 4
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -82,14 +84,12 @@ def _run_batch(job: tuple[str, int, Sequence[str], range, Spec | None]) -> dict[
     worst = None
     for trial in trials:
         generator = random.Random(f"{seed}/{trial}")
-        fresh = parent is None or trial % 2
-        worst = _worse(
-            worst,
-            judged(
-                claim,
-                FAMILIES[generator.choice(families)](generator) if fresh else changed(parent or {}, generator),
-            ),
-        )
+        for _ in range(_DRAWS):
+            fresh = parent is None or trial % 2
+            market = FAMILIES[generator.choice(families)](generator) if fresh else changed(parent or {}, generator)
+            if (find := judged(claim, market)) is not None:
+                break
+        worst = _worse(worst, find)
     return worst
 
 

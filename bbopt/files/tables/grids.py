@@ -43,7 +43,7 @@ def read_grid(data: bytes, wanted: Sequence[str], sheet: Any, encoding: str | No
     if score[2] == 1:  # one column: a comma below the header is part of a number
         separator = ";" if ";" in text else "\t"
     rows = itertools.dropwhile(lambda row: row[0] < number, _records(text, separator))
-    notices = [f"it is not UTF-8, and was read as {guess}. If names look wrong, set `encoding`."] if guess else []
+    notices = [f"it was read as {guess}. If names look wrong, set `encoding`."] if guess else []
     return Grid(next(rows, (0, []))[1], rows, separator if score[2] > 1 else None, notices)
 
 

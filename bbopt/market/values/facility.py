@@ -128,7 +128,7 @@ class Coverage(Linked):
         super().__init__(size, agents, targets, scores, labels)
 
     def to_spec(self, names: Sequence[str]) -> ValueSpec:
-        weights = {self._label(link): self._scores.to_json(link) for link in range(len(self.links.targets))}
+        weights = {self._label(link): self._scores.to_json(link) for link in np.argsort(self.links.targets).tolist()}
         covers = [{"covers": [self._label(link) for link in self._span(agent)]} for agent in range(self.size)]
         return {"kind": self.kind, "weights": weights}, covers
 
