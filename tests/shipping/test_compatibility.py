@@ -1,0 +1,102 @@
+"""What users' programs and files depend on. Add to `public.json`; never take away or reorder."""
+
+import inspect
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+import typer.main
+
+import bbopt
+from bbopt.cli import app
+from bbopt.mechanisms.catalogue import MECHANISMS
+from bbopt.optima.catalogue import PROGRAMS
+from bbopt.verification.checker.claims import CLAIMS
+from tests.support.markets import ROOT
+
+STORED = ROOT / "tests" / "data" / "format-1"
+PINNED = json.loads(Path(__file__).with_name("public.json").read_text())
+SMALL = STORED / "small.json"
+COMMANDS = {
+    "price": ["price", SMALL],
+    "evaluate": ["evaluate", SMALL, STORED / "plan.csv"],
+    "solve": ["solve", SMALL, "--program", "concave-closure"],
+    "verify": ["verify", SMALL],
+    "check": ["check", STORED / "certificate.json"],
+    "search": ["search", "discretisation", "--trials", 2, "--workers", 1],
+    "compare": ["compare", SMALL],
+    "next": ["next", STORED / "plan-tuned.json", STORED / "answers.csv"],
+    "budgets": ["budgets", SMALL, "--budgets", 3],
+    "budgets --target": ["budgets", SMALL, "--target", 3],
+    "bounds": ["bounds"],
+    "claims": ["claims"],
+}
+
+
+def arguments_of(name):
+    """A callable's parameters in order, with a star before those that are keywords only."""
+    item = bbopt
+    for part in name.split("."):
+        item = getattr(item, part)
+    parameters = inspect.signature(item).parameters.values()
+    return " ".join("*" * (p.kind is p.KEYWORD_ONLY) + p.name + "?" * (p.default is not p.empty) for p in parameters)
+
+
+def flags_of(command):
+    return sorted(flag for p in typer.main.get_command(app).commands[command].params for flag in p.opts if "--" in flag)
+
+
+def keys_of(data):
+    nested = {f"{key}.{inner}" for key in ("rows", "claims", "offers") if key in data for inner in data[key][0]}
+    return sorted({*data, *nested})
+
+
+def test_names():
+    assert set(PINNED["names"]) <= {name for name in bbopt.__all__ if hasattr(bbopt, name)}
+    for table, names in {"mechanisms": MECHANISMS, "programs": PROGRAMS, "claims": CLAIMS}.items():
+        assert set(PINNED[table]) <= set(names)
+
+
+@pytest.mark.parametrize("name", PINNED["arguments"])
+def test_arguments(name):
+    pinned, found = PINNED["arguments"][name].split(), arguments_of(name).split()
+    positional = [argument for argument in pinned if not argument.startswith("*")]
+    assert found[: len(positional)] == positional
+    assert set(pinned) <= set(found)
+    assert all(argument.endswith("?") for argument in set(found) - set(pinned))
+
+
+@pytest.mark.parametrize("command", PINNED["flags"])
+def test_flags(command):
+    assert set(PINNED["flags"][command].split()) <= set(flags_of(command))
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_json_keys(cli, command):
+    assert set(PINNED["keys"][command].split()) <= set(keys_of(cli(*COMMANDS[command], "--json").json))
+
+
+def test_stored_markets():
+    market = bbopt.load(STORED / "market.toml")
+    assert list(market.names) == ["fixed", "discrete", "mixture", "samples", "responses", "007", "NA"]
+    assert bbopt.solve(market).value == pytest.approx(18.416096, rel=1e-6)
+
+
+@pytest.mark.parametrize("path", sorted(STORED.glob("plan-*.json")), ids=lambda path: path.stem)
+def test_stored_plans(path):
+    stored, plan = json.loads(path.read_text()), bbopt.load_plan(path)
+    market = bbopt.load(SMALL).replace(budget=plan.budget, arrival=plan.arrival)
+    assert {key: plan.to_dict()[key] for key in stored} == stored
+    assert bbopt.evaluate(market, plan).expected_value == pytest.approx(stored["expected_value"])
+
+
+def test_a_stored_price_list_certificate_and_checkpoint(tmp_path):
+    market = bbopt.load(SMALL)
+    assert bbopt.evaluate(market, bbopt.load_plan(STORED / "plan.csv", market)).expected_value == pytest.approx(61 / 11)
+    assert bbopt.check(STORED / "certificate.json").valid
+    resumed = bbopt.search(
+        "discretisation", trials=130, workers=1, checkpoint=shutil.copy(STORED / "checkpoint.json", tmp_path)
+    )
+    assert resumed.trials == 130
+    assert resumed.ratio <= 1.1875
