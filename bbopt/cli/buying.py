@@ -87,6 +87,7 @@ def evaluate(
         int | None, typer.Option(help="Simulate this many campaigns, even if the value can be computed.")
     ] = None,
     budget: options.Budget = None,
+    sheet: options.Sheet = None,
     decimal: options.Decimal = None,
     encoding: options.Encoding = None,
     seed: options.Seed = 0,
@@ -94,7 +95,7 @@ def evaluate(
 ) -> None:
     """Say what any plan is worth, your own too."""
     with working_on(market, budget) as loaded:
-        read = bbopt.load_plan(plan, loaded, decimal=decimal, encoding=encoding)
+        read = bbopt.load_plan(plan, loaded, sheet=sheet, decimal=decimal, encoding=encoding)
         noted = (
             loaded.replace(notices=[*loaded.notices, *read.notes]) if read.mechanism is None and read.notes else loaded
         )
@@ -111,12 +112,15 @@ def next_offer(
     ],
     who: Annotated[str | None, typer.Argument(metavar="[AGENT]", help="The same as --agent.")] = None,
     agent: Annotated[str | None, typer.Option(help="With random arrival: the agent who has just turned up.")] = None,
+    sheet: options.Sheet = None,
     decimal: options.Decimal = None,
     encoding: options.Encoding = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Give the next offer of a plan, from your sheet of answers."""
-    offer = bbopt.resume(bbopt.load_plan(plan), responses, decimal=decimal, encoding=encoding).next_offer(agent or who)
+    offer = bbopt.resume(bbopt.load_plan(plan), responses, sheet=sheet, decimal=decimal, encoding=encoding).next_offer(
+        agent or who
+    )
     if as_json:
         print_json(offer)
     else:

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 from typing import Annotated
 
 import typer
+
+from bbopt.common.errors import InputError
 
 MarketFile = Annotated[Path, typer.Argument(metavar="MARKET", help="A market file, in TOML or JSON.", readable=False)]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON, and nothing else.")]
@@ -27,6 +30,7 @@ Mechanism = Annotated[
 ]
 Steps = Annotated[int | None, typer.Option(help="The number of equal steps of the budget: the paper's m.")]
 Points = Annotated[int | None, typer.Option(help="Round continuous costs to this many points.")]
+Sheet = Annotated[str | None, typer.Option(help="The workbook's sheet, by name or number.")]
 Decimal = Annotated[str | None, typer.Option(help='The table\'s decimal mark, "." or ",", where it is ambiguous.')]
 Encoding = Annotated[str | None, typer.Option(help="The table's code page, such as cp1250, where it is not Unicode.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")]
@@ -35,4 +39,8 @@ Workers = Annotated[int | None, typer.Option(help="The number of local processes
 
 def listed(items: list[str] | None) -> list[str] | None:
     """The amounts of a repeated or comma-separated option."""
+    for item in (item for item in items or () if re.search(r",0[0-9]", item)):
+        raise InputError(
+            f"{item!r} looks like one amount, but commas separate amounts here. Write {item.replace(',', '')}."
+        )
     return [part for item in items for part in item.replace(",", " ").split()] if items else None

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import bbopt
 from bbopt.common import progress
-from bbopt.common.errors import LimitError, NotApplicableError
+from bbopt.common.errors import InputError, LimitError, NotApplicableError
 from bbopt.common.results import Result, printable
 
 if TYPE_CHECKING:
@@ -102,5 +102,6 @@ def working_on(path: Path, budget: str | None = None) -> Iterator[bbopt.Market]:
         market = bbopt.load(path)
         try:
             yield market if budget is None else market.replace(budget=budget)
-        except (LimitError, NotApplicableError) as error:
-            raise error.within(file=str(path)) from None
+        except InputError as error:
+            is_about_market = isinstance(error, LimitError | NotApplicableError) or error.field in (None, "cost")
+            raise (error.within(file=str(path)) if is_about_market else error) from None

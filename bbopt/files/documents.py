@@ -33,6 +33,11 @@ def reading(path: PathLike) -> Iterator[None]:
 def read_document(path: PathLike, limit: int | None = None, notices: list[str] | None = None) -> dict[str, Any]:
     """The table that a file holds. The format follows its first character, so any ending will do."""
     with reading(path):
+        if Path(path).suffix.lower() in (".csv", ".tsv", ".xlsx", ".xls"):
+            raise InputError(
+                "it is a table, and a TOML or JSON file is needed here. "
+                "`bbopt init procurement` shows how one names a table."
+            )
         text, guess = decode(read_bytes(path, limit))
         if guess and notices is not None:
             notices.append(f"{Path(path).name}: it was read as {guess}. If names look wrong, save it as UTF-8.")

@@ -152,6 +152,11 @@ class RosterSpec(TableSpec):
             table = self.read(sources, [self.name, self.group, *used], list(links or ())[:1000])
             names, columns = self._names(table, first), self._columns(table, numbers)
             built = _cost_of_rows(cost, table, sources)
+            for key in ("group", *numbers):
+                if getattr(self, key) is None and table.has(key) and key not in map(str.lower, used):
+                    sources.remarks.append(
+                        f'{table.name}: its column {key!r} is not used. To use it, add {key} = "{key}" to [roster].'
+                    )
         constants = {key: [item] * len(names) for key, item in numbers.items() if not isinstance(item, Column)}
         entries.extend(len(names), name=names, **constants, **columns)
         costs.add(built, range(first, first + len(names)))
@@ -202,12 +207,13 @@ def _cost_of_rows(spec: CostSpec, table: Table, sources: Sources) -> Cost:
     while columns and high - low > 1 and not outcome.file:
         middle = (low + high) // 2
         low, high = (middle, high) if isinstance(attempt(low, middle), Cost) else (low, middle)
-    error = attempt(low, high) if columns else outcome
+    error = alone if columns and isinstance(alone := attempt(low, high), InputError) else outcome
     with inside("cost"):
-        if not isinstance(error, InputError) or not columns or error.file:
-            raise error if isinstance(error, InputError) else outcome
         own = getattr(spec, error.field or "", None)
-        if own is not None and not isinstance(own, Column | list | dict) and error.field != "high":
+        if isinstance(own, str) and table.has(own):
+            raise InputError(f'{own!r} is not a number. To use that column, write {{ column = "{own}" }}.', error.field)
+        constant = own is not None and not isinstance(own, Column | list | dict) and error.field != "high"
+        if constant or not columns or error.file:
             raise error
         column = own.name if isinstance(own, Column) else next(iter(columns)) if len(columns) == 1 else None
         raise table.fault(low, column, str(error))

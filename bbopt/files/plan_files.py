@@ -64,7 +64,12 @@ def save_plan(plan: Plan, path: PathLike) -> None:
 
 
 def load_plan(
-    path: PathLike, market: Market | None = None, *, decimal: str | None = None, encoding: str | None = None
+    path: PathLike,
+    market: Market | None = None,
+    *,
+    sheet: str | int | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
 ) -> Plan:
     """Read a saved plan. A table, or JSON typed by hand, needs the `market` that it is meant for."""
     with reading(path):
@@ -74,7 +79,7 @@ def load_plan(
             raise InputError("a price list holds no budget. Use the plan saved as .json, or give its market.")
         expected = market.names[:1000]
         table = Table.read(
-            path, ["agent", "price"], decimal=decimal, encoding=encoding, may_be_empty=True, expected=expected
+            path, ["agent", "price"], sheet=sheet, decimal=decimal, encoding=encoding, is_log=True, expected=expected
         )
         if not Path(path).stat().st_size and not len(table):
             raise InputError("it is empty. Give it the columns agent and price.")
@@ -91,7 +96,14 @@ def _from_table(table: Table, market: Market) -> Schedule:
         return table.texts(column, optional=True) if table.has(column) else [""] * len(table)
 
     agents = list(map(NameReader(market.names), table.cells("agent")))
-    columns = zip(agents, table.amounts("price"), numbers("count"), numbers("probability"), words("offer"), strict=True)
+    columns = zip(
+        agents,
+        table.amounts("price"),
+        numbers("count" if table.has("count") else "how many"),
+        numbers("probability"),
+        words("offer"),
+        strict=True,
+    )
     offers: dict[Any, TypedOffer] = {}
     for row, (agent, price, count, probability, number) in enumerate(columns):
         offer = offers.setdefault(number or row, TypedOffer(f"row {table.numbers[row]}", agent, [], count))

@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+import os
+from contextlib import suppress
+from dataclasses import replace
+
 from bbopt.common.errors import InputError
 from bbopt.common.saving import PathLike
 from bbopt.files.tables.cells import cleaned
@@ -11,29 +15,34 @@ from bbopt.plans.campaign import Campaign
 from bbopt.plans.plan import Plan
 
 
-def resume(plan: Plan, path: PathLike, *, decimal: str | None = None, encoding: str | None = None) -> Campaign:
+def resume(
+    plan: Plan,
+    path: PathLike,
+    *,
+    sheet: str | int | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Campaign:
     """The campaign after the answers in a sheet with the columns `agent`, `price` and `accepted`."""
-    names = plan.schedule.names
-    try:
-        table = Table.read(
-            path,
-            ["agent", "price", "accepted"],
-            decimal=decimal,
-            encoding=encoding,
-            may_be_empty=True,
-            expected=names[:1000],
-        )
-    except InputError as error:
-        if "cannot be read" not in error.problem:
-            raise
-        # A mistyped path must not look like a fresh campaign with the whole budget left.
+    if not os.path.exists(path):  # a mistyped path must not look like a campaign with the whole budget left
         raise InputError(
-            f"{error.problem} To start, create it with the line: agent,price,accepted", file=error.file
-        ) from None
+            "it does not exist. Check the path or, to start, create it with the line: agent,price,accepted",
+            file=str(path),
+        )
+    columns, names = ["agent", "price", "accepted"], plan.schedule.names[:1000]
+    table = Table.read(path, columns, sheet=sheet, decimal=decimal, encoding=encoding, is_log=True, expected=names)
+    # Every price must be the plan's, so the plan settles a cell such as 14,750.
+    for mark in ".," if decimal is None else "":
+        with suppress(InputError):
+            return _replayed(plan, replace(table, decimal=mark))
+    return _replayed(plan, table)
+
+
+def _replayed(plan: Plan, table: Table) -> Campaign:
     prices, campaign = table.amounts("price", optional=True), plan.campaign()
     answered = [row for row, cell in enumerate(table.cells("accepted")) if cleaned(cell) or prices[row] is not None]
     answers = dict(zip(answered, table.take(answered).answers("accepted"), strict=True))
-    for row, agent in enumerate(map(NameReader(names), table.cells("agent"))):
+    for row, agent in enumerate(map(NameReader(plan.schedule.names), table.cells("agent"))):
         try:
             campaign.record(agent, prices[row], answers.get(row, False))
         except InputError as error:

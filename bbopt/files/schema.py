@@ -139,6 +139,8 @@ def validated(model: type[_Spec], data: Any) -> _Spec:
         raise unknown("key", fault["loc"][-1], model.model_fields)
     path = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in fault["loc"]).lstrip(".")
     message = fault["msg"].removeprefix("Value error, ").replace("Input should be", "give")
+    if path == "agents" and fault["type"] == "list_type":
+        raise InputError("it must be a list. Start each entry with [[agents]], in double brackets.", path)
     raise InputError(_REMEDIES.get(fault["type"], f"{message}."), path or None)
 
 

@@ -40,6 +40,7 @@ _WESTERN = re.compile(
     r"(?<=[A-Za-z])[ß-öø-ÿšžœ’]{1,2}|[ß-öø-ÿšžœ](?=[a-z])|(?<![A-Za-z])[À-ÖØ-ÞŠŽŒ](?=[A-Za-z])"
     r"|(?<=[A-Z])[À-ÖØ-ÞŠŽŒ](?![a-z])|(?<![A-Za-z])[€£¥°–—“”«»µ×à](?![A-Za-z])|\xa0"
 )
+_RUSSIAN = re.compile(r"\b[А-ЯЁ]?[а-яё]{2,}\b|\b[А-ЯЁ]{2,}\b")
 _STRAY = re.compile("[\udc80-\udcff]")
 
 
@@ -74,7 +75,7 @@ def decode(data: bytes, encoding: str | None = None, expected: Iterable[str] = (
         text, guess = _guessed(data, [word for word in expected if not word.isascii()])
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
     if "\x00" in text:
-        raise InputError("it is not text. Save it as UTF-8 text, or as xlsx if it is a table.")
+        raise InputError("it holds bytes that are not text. Save it again as UTF-8 text.")
     return text, guess
 
 
@@ -110,6 +111,8 @@ def _code_page(data: bytes, expected: list[str]) -> str:
     for name in ("cp1252", "mac_roman", "cp850"):  # a few accents are too little for a statistical guess
         if name in fitting and _WESTERN.sub("", readings[name]).isascii():
             return name
+    if "cp1251" in fitting and _RUSSIAN.sub("", readings["cp1251"]).isascii():
+        return "cp1251"
     from charset_normalizer import from_bytes
 
     matches = list(from_bytes(sample, cp_isolation=fitting))

@@ -78,6 +78,8 @@ class Market:
         self.notices: tuple[str, ...] = tuple(notices)
         self.sources: tuple[str, ...] = tuple(sources)
         self._require_ordered_limits()
+        if self.counts.max() > 1 and names is not None:
+            self.names.require_no_member_names(self.counts)
         self._sealed = True
 
     def __setattr__(self, name: str, item: Any) -> None:
@@ -178,6 +180,8 @@ class Market:
 
     def mean_by_entry(self, per_member: Floats) -> Floats:
         """Average figures given for the agents of `members()` over each entry."""
+        if len(per_member) == len(self):
+            return per_member.copy()
         return np.bincount(self.entry_of, per_member, len(self)) / self.counts
 
     def price_range(self, *, cap_prices: bool = False, rules: bool = False) -> PriceRange:

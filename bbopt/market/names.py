@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
+from bbopt.common.arrays import Ints
 from bbopt.common.errors import InputError, unknown
 
 
@@ -61,6 +62,13 @@ class Names(Sequence[str]):
         if name not in self._places:
             raise unknown("agent", name, self)
         return self._places[name]
+
+    def require_no_member_names(self, counts: Ints) -> None:
+        """Refuse an entry named `w#1` beside an entry `w` that has members."""
+        for name in (name for name in self if "#" in name):
+            entry, _, number = name.rpartition("#")
+            if number.isdecimal() and entry in self and counts[self.index(entry)] > 1:
+                raise InputError(f"{name!r} is also how a member of {entry!r} is named. Rename it.", "name")
 
     def find(self, name: str) -> tuple[int, int | None]:
         """The entry that `name` refers to and, for a name such as `workers#17`, the member, counted from 0."""

@@ -31,7 +31,7 @@ _UNPROVED = Proof(None, "no theorem covers the adaptive prices, and their lead o
 def adaptive(setting: Setting) -> Draft:
     """The exact policy for small markets, the budget recursion for additive and symmetric values, and
     re-solving for the rest. Where none beats the tuned list, that list is the policy."""
-    fixed, setting = tuned_in(setting)
+    fixed, setting = setting.draft(tuned_in)
     with task("Adapting prices"):
         exact = _exact_policy(setting)
         policies = [exact] if exact is not None else list(_heuristic_policies(setting, fixed))

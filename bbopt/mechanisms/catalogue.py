@@ -65,21 +65,25 @@ def price(
             "it is for the oblivious mechanism, and lies from 0 to below 1. Leave it out otherwise.",
             "epsilon",
         )
+    share = None if epsilon is None else float(non_negative(epsilon, "epsilon"))
+    setting = replace(checked_setting(market, seed, effort), epsilon=share, exact_search=exact_search)
+    return plan_for(setting, mechanism, cost_of_rules)
+
+
+def checked_setting(market: Market, seed: int, effort: float) -> Setting:
+    """A setting from a user's options."""
     effort = float(non_negative(effort, "effort"))
     limits.require_within(effort, limits.EFFORT, "as an effort", "Ask for less.", "effort")
-    setting = Setting(
-        market,
-        checked_seed(seed),
-        effort,
-        None if epsilon is None else float(non_negative(epsilon, "epsilon")),
-        exact_search,
-    )
-    plan = finished(setting, mechanism, MECHANISMS[mechanism](setting))
-    rules = buyers_rules(market)
+    return Setting(market, checked_seed(seed), effort)
+
+
+def plan_for(setting: Setting, mechanism: str, cost_of_rules: bool = False) -> Plan:
+    """One mechanism's plan. Plans made from one setting share the work that they have in common."""
+    plan, rules = finished(setting, mechanism, setting.draft(MECHANISMS[mechanism])), buyers_rules(setting.market)
     if not (rules and cost_of_rules):
         return plan
-    free = replace(setting, market=market.replace(arrival="chosen", min_price=None, max_price=None, groups=None))
-    return replace(plan, cost_of_rules=_cost(rules, plan, finished(free, mechanism, MECHANISMS[mechanism](free))))
+    free = setting.market.replace(arrival="chosen", min_price=None, max_price=None, groups=None)
+    return replace(plan, cost_of_rules=_cost(rules, plan, plan_for(replace(setting, market=free), mechanism)))
 
 
 def buyers_rules(market: Market) -> list[str]:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -28,6 +29,7 @@ from bbopt.programs.lagrangian_direct import solve_weighted
 from bbopt.programs.multilinear import QUICK, best_point
 
 _MOST_GREEDY_SYMMETRIC_AGENTS = 64
+_Made = TypeVar("_Made")
 
 
 class Proof(NamedTuple):
@@ -72,6 +74,13 @@ class Setting:
     cap_prices: bool = True
     pinned: PriceRange | None = None
     _solved: dict[tuple[float, float], ExAntePrices] = field(default_factory=dict, init=False)
+    _drafts: dict[Any, Any] = field(default_factory=dict, init=False)
+
+    def draft(self, mechanism: Callable[[Setting], _Made]) -> _Made:
+        """What a mechanism makes of this setting, worked out once however many others start from it."""
+        if mechanism not in self._drafts:
+            self._drafts[mechanism] = mechanism(self)
+        return self._drafts[mechanism]
 
     @cached_property
     def groups(self) -> Groups:

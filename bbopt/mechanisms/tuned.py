@@ -39,7 +39,7 @@ _UNPROVED = Proof(None, "no theorem covers the tuned prices, and their lead over
 
 def tuned(setting: Setting) -> Draft:
     """Start from the paper's plans and the flat price, tune the ex ante budget, then improve prices and order."""
-    return tuned_in(setting)[0]
+    return setting.draft(tuned_in)[0]
 
 
 def tuned_in(setting: Setting) -> tuple[Draft, Setting]:
@@ -47,7 +47,9 @@ def tuned_in(setting: Setting) -> tuple[Draft, Setting]:
     market = setting.market
     with task("Tuning prices", 3) as advance:
         papers = list(_paper_plans(setting))
-        starts = [_listed(setting, draft) for draft in [*papers, uniform(setting)] if not draft.offers.is_lottery.any()]
+        starts = [
+            _listed(setting, draft) for draft in [*papers, setting.draft(uniform)] if not draft.offers.is_lottery.any()
+        ]
         advance(1)
         if len(setting.groups):
             setting = with_best_group_prices(
@@ -78,7 +80,7 @@ def _paper_plans(setting: Setting) -> Iterator[Draft]:
     few = setting.market.agent_count <= _MOST_AGENTS_FOR_ALL_STARTS or len(setting.market) <= 10
     for mechanism in (derandomized, symmetric, *((oblivious, any_size) if few else ())):
         with suppress(NotApplicableError):
-            yield mechanism(setting)
+            yield setting.draft(mechanism)
 
 
 def _listed(setting: Setting, draft: Draft) -> Draft:

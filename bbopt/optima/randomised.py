@@ -14,6 +14,7 @@ import pyomo.core as pyo
 
 from bbopt.common.arrays import Floats
 from bbopt.common.clock import Deadline
+from bbopt.common.errors import NotApplicableError
 from bbopt.market.market import Market
 from bbopt.optima.direct_mechanism import DirectMechanism
 from bbopt.optima.kinds import Kinds
@@ -95,6 +96,11 @@ class OutcomeProgram(ProfileProgram):
         return np.zeros(self._hires.shape)
 
     def _answer(self, solver: str, deadline: Deadline) -> tuple[Outcome, dict[str, Any]]:
+        pooled = any(np.ptp(self.market.entry_of[agents]) for agents in self.kinds.members)
+        if pooled and self._added():
+            raise NotApplicableError(
+                "merged entries share one q, so a constraint would bind them all. Leave out `merge`.", "merge"
+            )
         # On large models the interior point method with crossover is several times faster than simplex.
         return self._run(solver, deadline, options={"solver": "ipm"} if len(self._z) > 5000 else None)
 

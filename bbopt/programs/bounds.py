@@ -15,12 +15,15 @@ from bbopt.common.jit import kernel
 from bbopt.market.curves import Curves
 from bbopt.market.market import Market
 from bbopt.market.menu import Menu
-from bbopt.market.values.forms import Layers, SumForm
+from bbopt.market.values import Value
+from bbopt.market.values.extension import of_layers
+from bbopt.market.values.forms import Estimate, Layers, SumForm
 from bbopt.programs.lagrangian_direct import solve_weighted
 from bbopt.programs.segments import buy_segments
 
 _DESCENT_STEPS = 150
 _SAMPLED_SETS = 16
+_EVERYONE, _MARGINALS = "the value of hiring everyone", "submodularity, at the marginal values"
 
 
 class Bound(NamedTuple):
@@ -51,33 +54,42 @@ def bound_by_totals(market: Market, form: SumForm, cap_prices: bool) -> Bound:
     return Bound(float(np.interp(total, form.knots, envelope)), "the value of the largest expected total")
 
 
-def bound_near(members: Market, quantiles: Floats, cap_prices: bool, curves: Curves | None = None) -> Bound:
-    """A quick bound for a market of single agents, from the marginals at `quantiles`.
+def value_and_bound(
+    members: Market, quantiles: Floats, cap_prices: bool, curves: Curves, seed: int
+) -> tuple[Estimate, Bound]:
+    """V at the `quantiles` of single agents, and a quick bound from the marginals there.
 
     For monotone submodular v and any set R, v(S) <= v(R) + the sum over S of what each adds to R. So it is
     for any average over such R.
     """
     value = members.value
+    if value.links is not None:
+        reached, slopes = of_layers(value.links.layers, quantiles)
+        total = reached + additive_bound(members, (1 - quantiles) * slopes, cap_prices, curves)
+        return Estimate(reached), min(
+            Bound(total, _MARGINALS), Bound(float(value.links.layers.weights.sum()), _EVERYONE)
+        )
+    estimate = fresh_value(value, quantiles, seed)
     if value.additive_weights is not None:
-        return Bound(additive_bound(members, value.additive_weights, cap_prices, curves), "the Lagrangian dual")
+        return estimate, Bound(
+            additive_bound(members, value.additive_weights, cap_prices, curves), "the Lagrangian dual"
+        )
     bounds = [] if value.sum_form is None else [bound_by_totals(members, value.sum_form, cap_prices)]
     if value.shape.monotone:
-        bounds.append(Bound(value(range(value.size)), "the value of hiring everyone"))
+        bounds.append(Bound(value(range(value.size)), _EVERYONE))
     elif value.is_tabulated:
         bounds.append(Bound(float(value.table().max()), "the value of the best set"))
     if value.shape.fits_theorems:
-        if value.links is not None:
-            base, gains = (
-                value.multilinear(quantiles).value,
-                (1 - quantiles) * value.gradient(quantiles).value,
-            )
-        else:
-            sets = np.random.default_rng(0).random((_SAMPLED_SETS, value.size)) < quantiles
-            base, gains = value.of_sets(sets).mean(), (value.gains(sets) * ~sets).mean(axis=0)
+        sets = np.random.default_rng(0).random((_SAMPLED_SETS, value.size)) < quantiles
+        base, gains = value.of_sets(sets).mean(), (value.gains(sets) * ~sets).mean(axis=0)
         for constant, weights in ((base, gains), (0.0, value.singles())):
-            total = constant + additive_bound(members, weights, cap_prices, curves)
-            bounds.append(Bound(float(total), "submodularity, at the marginal values"))
-    return min(bounds, default=Bound(np.inf, f"nothing, since {value.shape.reason}"))
+            bounds.append(Bound(float(constant + additive_bound(members, weights, cap_prices, curves)), _MARGINALS))
+    return estimate, min(bounds, default=Bound(np.inf, f"nothing, since {value.shape.reason}"))
+
+
+def fresh_value(value: Value, quantiles: Floats, seed: int) -> Estimate:
+    """V at `quantiles`; if it must be sampled, on draws that played no part in choosing them."""
+    return value.multilinear(quantiles, seed=seed + 1)
 
 
 def bound_by_layers(members: Market, layers: Layers, cap_prices: bool) -> Bound:

@@ -16,8 +16,8 @@ from bbopt.common.arrays import Bools, Floats
 from bbopt.common.clock import Deadline
 from bbopt.market.market import Market
 from bbopt.market.values.correlated import has_closed_form, of_mean_hires, systematic_sets
-from bbopt.programs.bounds import Bound, bound_by_layers, bound_by_totals, bound_near
-from bbopt.programs.greedy import offers_to_members, solve_greedy
+from bbopt.programs.bounds import Bound, bound_by_layers, bound_by_totals, value_and_bound
+from bbopt.programs.greedy import Pieces, greedy_quantiles, offers_to_members, solve_greedy
 from bbopt.programs.lagrangian_direct import solve_weighted
 from bbopt.programs.solution import Solution, status_of
 
@@ -35,7 +35,8 @@ def solve_closure(market: Market, *, cap_prices: bool = False, time_limit: float
     from bbopt.market.values.best_sets import can_price_sets
 
     value = market.members().value
-    if can_price_sets(value) and value.size <= _MOST_MILP_AGENTS * (1 if time_limit is None else 10):
+    by_sorting = value.sum_form is not None and np.ptp(value.sum_form.weights) == 0
+    if can_price_sets(value) and value.size <= _MOST_MILP_AGENTS * (10 if by_sorting or time_limit is not None else 1):
         patient = time_limit is not None or value.is_tabulated
         return by_columns(market, cap_prices, Deadline(time_limit if patient else _MILP_SECONDS))
     greedy, bound = solve_greedy(market, cap_prices=cap_prices), upper_bound(market, cap_prices=cap_prices)
@@ -125,8 +126,8 @@ def _without_sets(market: Market, cap_prices: bool) -> Bound:
     if market.value.sum_form is not None and market.value.sum_form.knots is not None:
         return bound_by_totals(market, market.value.sum_form, cap_prices)
     members = market.members()
-    quantiles = solve_greedy(members, cap_prices=cap_prices).quantiles
-    assert quantiles is not None
-    near = bound_near(members, quantiles, cap_prices)
+    curves = members.curves(cap_prices=cap_prices)
+    quantiles = greedy_quantiles(members.value, Pieces.of_curves(curves), market.budget)
+    _, near = value_and_bound(members, quantiles, cap_prices, curves, 0)
     links = members.value.links
     return near if links is None else min(near, bound_by_layers(members, links.layers, cap_prices))

@@ -160,12 +160,20 @@ class _Master:
 def affordable(curves: Curves, quantiles: Floats, counts: Ints, budget: float) -> Floats:
     """`quantiles` with the solver's rounding taken out: on the curves, and within the budget."""
     quantiles = np.clip(quantiles, 0, curves.tops)
-    spend = float(counts @ curves.spend_at(quantiles))
-    if spend <= budget:
+    excess = float(counts @ curves.spend_at(quantiles)) - budget
+    if excess <= 0:
         return quantiles
-    free = np.bincount(curves.entries, curves.widths * (curves.slopes == 0), len(curves))
-    paid = np.maximum(quantiles - free, 0)  # the curves are convex, so this share of it costs at most as much
-    return quantiles - paid * (1 - budget / spend)
+    # The steepest segments go first: a rounding error on one of them can cost most of the budget.
+    entries = curves.entries
+    floors = np.where(np.arange(len(entries)) > curves.starts[entries], np.roll(curves.quantiles, 1), 0.0)
+    bought = np.clip(quantiles[entries] - floors, 0, curves.widths)
+    paid = np.flatnonzero((bought > 0) & (curves.slopes > 0))
+    order = paid[np.lexsort((-paid, -curves.slopes[paid]))]
+    money = counts[entries[order]] * bought[order] * curves.slopes[order]
+    shares = np.clip((excess - (np.cumsum(money) - money)) / money, 0, 1)
+    kept = np.maximum(np.nextafter(floors[order] + bought[order] * (1 - shares), 0), floors[order])
+    np.minimum.at(quantiles, entries[order][shares > 0], kept[shares > 0])
+    return quantiles
 
 
 def within_supply(sets: Bools, chances: Floats, supply: Floats) -> tuple[Bools, Floats]:

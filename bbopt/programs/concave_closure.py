@@ -45,13 +45,16 @@ class ConcaveClosure(ConvexProgram):
             self._declare_closed_form()
             return
         if self.is_full:
-            limits.require_within(size, _MOST_FULL_AGENTS, "agents in the full LP", "Leave out `full`.")
+            limits.require_within(
+                size, _MOST_FULL_AGENTS, "agents in the full LP", "Use bbopt.solve, or leave out `full`."
+            )
             self._declare_sets(sets_of(np.arange(2**size), size), market.members().value.table())
             return
         limits.require_within(size, _MOST_GENERATED_AGENTS, "agents in a closure model", "Use bbopt.solve.")
         value = market.members().value
         if not (value.shape.monotone and can_price_sets(value)):
             raise LimitError("sets cannot be generated for this value. Pass full=True, with 20 agents or fewer.")
+        self._rebuilt = ("segment", "x")
         start = generate_columns(market.members(), cap_prices, Deadline(60)).sets
         self._declare_sets(start, value.of_sets(start))
 

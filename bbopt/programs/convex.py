@@ -13,7 +13,7 @@ from scipy import sparse
 
 from bbopt.common.arrays import Floats
 from bbopt.common.clock import Deadline
-from bbopt.common.errors import InputError, NotApplicableError, unknown
+from bbopt.common.errors import InfeasibleError, InputError, NotApplicableError, SolverError, unknown
 from bbopt.common.numbers import readable
 from bbopt.common.saving import PathLike
 from bbopt.market.market import Market
@@ -24,10 +24,10 @@ from bbopt.programs.declarative import Program
 from bbopt.programs.lagrangian_direct import solve_weighted
 from bbopt.programs.solution import CONTINUOUS_TOLERANCE, Solution, status_of
 from bbopt.solvers.checked import HIGHS
-from bbopt.solvers.cvxpy_adapter import Compiled, holds, solve_cvxpy
+from bbopt.solvers.cvxpy_adapter import Compiled, CvxpyOutcome, holds, solve_cvxpy
 from bbopt.solvers.highs import write_model
 
-_FIRST_GRID = 16
+_FIRST_GRID, _FINEST_GRID, _MOST_GRID_POINTS = 16, 8192, 300_000
 _MOST_ROUNDS = 2000
 
 Constraints = dict[str, list[cp.Constraint]]
@@ -40,14 +40,17 @@ class ConvexProgram(Program):
     until the value meets a true bound.
     """
 
+    _rebuilt: tuple[str, ...] = ("segment",)
+
     def __init__(self, market: Market, *, cap_prices: bool = False) -> None:
         self.market, self.cap_prices = market, cap_prices
         self.q = cp.Variable(len(market), name="q", bounds=[0, 1])
-        self.budget = cp.Parameter(name="B", nonneg=True, value=market.budget)
+        self._budget = cp.Parameter(name="B", nonneg=True, value=market.budget)
         self._money_unit = market.budget or 1.0
         self._shares = cp.Variable(len(market), name="budget_share", bounds=[0, None])
         self.spend = self._money_unit * self._shares
         self._added: Constraints = {}
+        self._resolution = _FIRST_GRID
         self._extra_prices = np.zeros((len(market), 0))
         if not market.costs.is_discrete and market.budget > 0:
             allowed, weights = market.price_range(cap_prices=cap_prices), market.value.singles()
@@ -60,16 +63,16 @@ class ConvexProgram(Program):
 
     def _declare_curves(self) -> None:
         market, extra = self.market, self._extra_prices if self._extra_prices.size else None
-        curves = self._curves = market.curves(cap_prices=self.cap_prices, resolution=_FIRST_GRID, extra=extra)
+        curves = self._curves = market.curves(cap_prices=self.cap_prices, resolution=self._resolution, extra=extra)
         count = max(len(curves.prices), 1)  # cvxpy has no empty variable
-        self.segments = cp.Variable(count, name="segment", bounds=[0, 1])
+        segments = cp.Variable(count, name="segment", bounds=[0, 1])
         places = (curves.entries, np.arange(len(curves.prices)))
         widths = sparse.csr_array((curves.widths, places), (len(market), count))
         money = sparse.csr_array((market.counts[curves.entries] * curves.widths * curves.slopes, places), widths.shape)
         self._curve_rows: Constraints = {
-            "quantile": [self.q <= widths @ self.segments],
-            "payment": [money @ self.segments <= self.spend],
-            "budget": [cp.sum(self.spend) <= self.budget],
+            "quantile": [self.q <= widths @ segments],
+            "payment": [money @ segments <= self.spend],
+            "budget": [cp.sum(self.spend) <= self._budget],
         }
         self._problem: cp.Problem | None = None
 
@@ -115,10 +118,11 @@ class ConvexProgram(Program):
         if not all(item.is_dcp() for item in listed):
             raise InputError("this constraint is not convex. Rewrite it by cvxpy's rules.", name)
         own = {variable.id for variable in self.problem.variables()}
-        if any(
-            item.name() in ("q", "budget_share") and item.id not in own for row in listed for item in row.variables()
-        ):
+        used = [variable for row in listed for variable in row.variables()]
+        if any(item.name() in ("q", "budget_share") and item.id not in own for item in used):
             raise InputError("this constraint uses another program's variables. Use this program's.", name)
+        if any(item.name() in self._rebuilt and item.id in own for item in used):
+            raise InputError("this variable is rebuilt as prices and sets are added. Constrain q or spend.", name)
         self._added[name], self._problem = listed, None
 
     def remove(self, name: str) -> None:
@@ -127,7 +131,7 @@ class ConvexProgram(Program):
         self._problem = None
 
     def _use_budget(self, market: Market) -> None:
-        self.market, self.budget.value = market, market.budget
+        self.market, self._budget.value = market, market.budget
         if self.cap_prices:  # the cap moves with the budget
             self._declare_curves()
 
@@ -135,7 +139,7 @@ class ConvexProgram(Program):
         deadline, bound, duals = Deadline(time_limit), np.inf, {}
         solution = Solution(self.name, "time-limit", -np.inf, bound, self.market, f"{solver} found no solution in time")
         for _ in range(_MOST_ROUNDS):
-            answer = solve_cvxpy(self.problem, self.constraints, solver, deadline, ["budget", *self._added])
+            answer = self._answer(solver, deadline)
             outcome, duals = answer.outcome, answer.duals
             if outcome.point is not None:
                 solution = self._read(solver, duals)
@@ -154,6 +158,20 @@ class ConvexProgram(Program):
             solution, status="time-limit" if status == "feasible" and deadline.passed else status, bound=bound
         )
 
+    def _answer(self, solver: str, deadline: Deadline) -> CvxpyOutcome:
+        """A grid overstates what quantiles cost, so a model with no solution is tried on finer ones."""
+        while True:
+            try:
+                return solve_cvxpy(self.problem, self.constraints, solver, deadline, ["budget", *self._added])
+            except InfeasibleError as error:
+                if self.market.costs.is_discrete:
+                    raise
+                if self._resolution * 8 > min(_FINEST_GRID, _MOST_GRID_POINTS / len(self.market)):
+                    grid = f" Continuous costs were tried on {self._resolution:,} prices each."
+                    raise InfeasibleError(str(error) + grid, error.conflict) from None
+            self._resolution *= 8
+            self._declare_curves()
+
     @property
     def _is_complete(self) -> bool:
         """Whether the model holds every price and set, so that its own bound is the program's."""
@@ -170,14 +188,13 @@ class ConvexProgram(Program):
         quantiles = affordable(curves, raw, market.counts, market.budget)
         # The model may book more spend than the quantiles cost, so added constraints face the true spend.
         self._shares.save_value(market.counts * curves.spend_at(quantiles) / self._money_unit)
-        for name, group in self._added.items():
-            if any(self._shares.id == item.id for row in group for item in row.variables()) and not all(
-                map(holds, group)
-            ):
+        self.q.save_value(quantiles)
+        for name in (name for name, group in self._added.items() if not all(map(holds, group))):
+            if any(self._shares.id == item.id for row in self._added[name] for item in row.variables()):
                 raise NotApplicableError(
-                    "this constraint holds only by paying more than the prices cost. Put the floor on q.",
-                    name,
+                    "this constraint holds only by paying more than the prices cost. Put the floor on q.", name
                 )
+            raise SolverError(f"{solver}'s answer breaks {name!r} on the recheck. Try another solver.")
         prices = {name: duals[name] for name in ("budget", *self._added) if name in duals}
         shown = {name: float(price[0]) if len(price) == 1 else price for name, price in prices.items()}
         solution = Solution(

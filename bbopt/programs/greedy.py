@@ -16,8 +16,8 @@ from bbopt.market.curves import Curves
 from bbopt.market.market import Market
 from bbopt.market.offers import Offers
 from bbopt.market.values import Value
-from bbopt.market.values.forms import Layers
-from bbopt.programs.bounds import bound_near
+from bbopt.market.values.forms import Estimate, Layers
+from bbopt.programs.bounds import fresh_value, value_and_bound
 from bbopt.programs.lagrangian_direct import solve_lagrangian
 from bbopt.programs.solution import Solution, status_of
 from bbopt.programs.steps import Steps
@@ -58,9 +58,9 @@ def solve_greedy(market: Market, *, steps: int | None = None, cap_prices: bool =
     else:
         table = Steps.of(members, members.price_range(cap_prices=cap_prices), steps)
         curves, quantiles = table.curves, greedy_quantiles(members.value, Pieces.of_steps(table), steps, seed)
-    bound = bound_near(members, quantiles, cap_prices, curves)
+    estimate, bound = value_and_bound(members, quantiles, cap_prices, curves, seed)
     method = f"greedy on {'whole hull segments' if steps is None else f'{steps} steps'}; bound from {bound.method}"
-    return independent_solution("greedy", market, curves, quantiles, bound.value, method, seed=seed)
+    return independent_solution("greedy", market, curves, quantiles, bound.value, method, estimate=estimate)
 
 
 def independent_solution(
@@ -72,10 +72,11 @@ def independent_solution(
     method: str,
     *,
     timed_out: bool = False,
+    estimate: Estimate | None = None,
     seed: int = 0,
 ) -> Solution:
     """The solution that buys `quantiles` of single agents, independently. A `bound` of None is the value."""
-    value, error = market.members().value.multilinear(quantiles, seed=seed + 1)  # draws that chose nothing
+    value, error = estimate or fresh_value(market.members().value, quantiles, seed)
     bound = value if bound is None else bound
     value = min(value, bound) if error else value
     status = "feasible" if error and not timed_out else status_of(market, value, bound, timed_out)

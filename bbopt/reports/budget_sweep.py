@@ -9,7 +9,7 @@ from bbopt.common.executor import executor
 from bbopt.common.numbers import Number
 from bbopt.common.progress import task
 from bbopt.market.market import Market
-from bbopt.mechanisms.catalogue import DEFAULT, price
+from bbopt.mechanisms.catalogue import DEFAULT, checked_setting, plan_for
 
 
 def sweep_budgets(
@@ -33,9 +33,8 @@ def sweep_budgets(
 def _at_one_budget(job: tuple[Market, int, float]) -> list[dict[str, Any]]:
     market, seed, effort = job
     papers = "sequential" if market.value.additive_weights is not None else "oblivious"
-    plans = [
-        price(market, name, seed=seed, effort=effort, cost_of_rules=False) for name in (DEFAULT, "uniform", papers)
-    ]
+    setting = checked_setting(market, seed, effort)
+    plans = [plan_for(setting, name) for name in (DEFAULT, "uniform", papers)]
     rows = [(plan.mechanism, "mechanism", plan.expected_value, plan.standard_error) for plan in plans]
     rows.append(("concave-closure-capped", "bound", plans[0].upper_bound, 0.0))
     return [

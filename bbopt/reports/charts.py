@@ -114,7 +114,7 @@ def mechanisms(comparison: Comparison, ax: Axes | None = None) -> Axes:
 def default_sweep(comparison: Comparison) -> Sequence[Any]:
     """The comparison's own sweep, or a quick one from a quarter of the budget to twice it."""
     market = comparison.market
-    budgets = {market.exact_budget * Fraction(share) for share in _SWEPT_SHARES}
+    budgets = {market.exact_budget * Fraction(share) for share in _SWEPT_SHARES[:: 2 if len(market) > 10_000 else 1]}
     return comparison.sweep or sweep_budgets(market, budgets, comparison.seed, comparison.effort / 10, None, 1)
 
 

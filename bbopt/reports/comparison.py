@@ -65,6 +65,7 @@ class Comparison(Result):
             {
                 "rows": self.records(),
                 **{key: getattr(self, key) for key in keys},
+                "budget": self.market.budget,
                 "notes": self.market.notices,
             }
         )

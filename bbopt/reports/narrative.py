@@ -67,10 +67,7 @@ def instructions(plan: Plan) -> str:
     if not len(plan.schedule.offers):
         return "Make no offers: nobody who adds value would accept a permitted price within the budget."
     if plan.policy is not None:
-        return (
-            "The prices change with the answers. Save the plan with --out PLAN.json, and let 'bbopt next' give "
-            "each offer."
-        )
+        return "The prices change with the answers. Let 'bbopt next' give each offer, from the plan saved as JSON."
     orders = {
         "listed": "from the top down",
         "any": "in any order",
@@ -82,7 +79,12 @@ def instructions(plan: Plan) -> str:
     draw = " Where a row has percentages, first draw each agent's price at those odds." * bool(
         plan.schedule.offers.is_lottery.any()
     )
-    return f"Make these take-it-or-leave-it offers {order}.{skip}{draw}"
+    offers = plan.schedule.offers
+    split = plan.arrival == "random" and bool((offers.counts < plan.schedule.counts[offers.entries]).any())
+    share = (
+        " Where a row is for only some of an entry's members, pick those at random beforehand, as 'bbopt next' does."
+    )
+    return f"Make these take-it-or-leave-it offers {order}.{skip}{draw}{share * split}"
 
 
 def worth(plan: Plan, bound: float | None = None) -> list[str]:

@@ -11,7 +11,7 @@ from typing import Any
 from bbopt.common.arrays import Floats
 from bbopt.common.errors import LimitError, NotApplicableError, SolverError
 from bbopt.market.market import Market
-from bbopt.mechanisms.catalogue import DEFAULT, MECHANISMS, price
+from bbopt.mechanisms.catalogue import DEFAULT, MECHANISMS, checked_setting, plan_for
 from bbopt.optima.brackets import rounded
 from bbopt.optima.catalogue import solve
 from bbopt.optima.exact import BENCHMARKS, has_known_costs
@@ -61,6 +61,9 @@ class RowMaker:
     effort: float
     plans: dict[str, Plan] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        self._setting = checked_setting(self.market, self.seed, self.effort)
+
     def jobs(self) -> Iterator[tuple[str, str, Callable[[], dict[str, Any]]]]:
         """Each row's name, kind and the function that gives its other fields."""
         for name in MECHANISMS:
@@ -106,9 +109,7 @@ class RowMaker:
             )
 
     def _mechanism(self, name: str) -> dict[str, Any]:
-        plan = self.plans[name] = price(
-            self.market, name, seed=self.seed, effort=self.effort, cost_of_rules=name == DEFAULT
-        )
+        plan = self.plans[name] = plan_for(self._setting, name, cost_of_rules=name == DEFAULT)
         keys = ("standard_error", "guarantee", "expected_spend", "market_size", "may_overspend")
         figures = {key: getattr(plan, key) for key in keys} | {"value": plan.expected_value}
         return figures | {

@@ -25,7 +25,11 @@ class Comparisons(Result):
 
     def records(self, limit: int | None = None) -> list[dict[str, Any]]:
         if limit is None:
-            return [{"market": path, **row} for path, found in self.markets.items() for row in found["rows"]]
+            return [
+                {"market": path, **row, "budget": found["budget"]}
+                for path, found in self.markets.items()
+                for row in found["rows"]
+            ]
         keys = ("name", "value", "standard_error", "share_of_bound")
         best = [
             (path, row)

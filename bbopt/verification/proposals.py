@@ -82,7 +82,7 @@ class Proposer:
                 steps = None if name == "multilinear" else self._steps
                 return solve(market, name, steps=steps, time_limit=_SECONDS / 10).value
             if name in BENCHMARKS and self._is_quick(market, name):
-                solution = solve(market, name, time_limit=_SECONDS)
+                solution = solve(market, name, time_limit=_SECONDS, points=3)
                 return solution.value if solution.status != "time-limit" else None
         return None
 

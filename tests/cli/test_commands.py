@@ -143,3 +143,11 @@ def test_progress_shows_on_a_terminal_and_stays_out_of_the_json(tmp_path):
             break
     assert b"Searching for discretisation" in shown
     assert process.communicate()[0].startswith(b'{"claim"')
+
+
+def test_an_amount_with_a_thousands_separator_is_not_taken_for_two(cli):
+    assert "Write 50000" in cli("budgets", COVERAGE, "--budgets", "50,000").err
+    cli("price", MODELS / "procurement.toml", "--mechanism", "uniform", "--out", "plan.json")
+    first = cli("next", "plan.json", write_sheet() or "sheet.csv", "--json").json
+    write_sheet(f'{first["agent"]},"${first["price"]:,}",yes')
+    assert cli("next", "plan.json", "sheet.csv", "--json").json["remaining_budget"] == 60_000 - first["price"]

@@ -101,7 +101,14 @@ def test_yes_and_no(tmp_path):
         ("name,cost\na,-1\n", "row 2, column 'cost': -1 is negative"),
         ("name,cost\na,1,5\n", "row 2: it has more cells than the header"),
         ('name,cost\na,1\n"b,2\nc,3\n', "row 3: a quotation mark"),
-        ("name,cost\na,1\nb,2\nTotal,3\n", "row 4: 'Total' looks like a sum"),
+        ("name,cost\na,1\nb,2\nTotal cost,3\n", "row 4: it looks like a sum"),
+        ("name,cost\na,1\nb,2\n,3\n", "row 4: it looks like a sum"),
+        ("name,cost,\na,1,200\n", "row 2: it has more cells"),
+        ("cost,x\n5,a\n\ncost,x,note\n6,b\n", "row 4: it has more cells"),
+        ('n,cost,note\na,5,"\nb,6,"\n', "row 2: a quotation mark"),
+        ("n;cost\na;1,200.5\nb;12,50\n", "row 3, column .cost.: .* different decimal marks"),
+        ("n;cost\na;$1\nb;€2\n", "column .cost.: it mixes"),
+        ("n;cost;x\na;1,200;2,5\n", "row 2, column .cost.: .* ambiguous"),
         ("name,cots\na,1\n", "no column 'cost'. Did you mean 'cots'"),
         ("cost,Cost ,cost\n1,2,3\n", "two columns"),
         ("name,cost\n", "no rows"),
@@ -125,3 +132,34 @@ def test_filters(tmp_path):
     assert "1 row(s) with no 'size'" in read(tmp_path, data, "id", where={"size": {"min": 0}}).notices[0]
     with pytest.raises(bbopt.InputError, match=r"where\.kind: the filter leaves no rows.*'V', 'C'"):
         ids(kind="X")
+
+
+@pytest.mark.parametrize(
+    "data",
+    ["Cost\n\ncost\n5\n6\n", "Cost, 2024 survey\nname;cost\na;5\nb;6\n", 'at,cost\n"High St\nLeeds, UK",5\nx,6\n'],
+)
+def test_titles_that_hold_the_columns_name_and_cells_of_several_lines(tmp_path, data):
+    assert read(tmp_path, data, "cost").amounts("cost") == [5, 6]
+
+
+def test_what_may_have_been_misread_gets_a_notice(tmp_path):
+    table = read(tmp_path, "name,cost\na,1.200\nb,950\nTotal,7\n", "cost")
+    assert table.amounts("cost") == [1.2, 950, 7]
+    assert ["row 4 was read as data" in table.notices[0], "1.200 in 'cost' was read as 1.2" in table.notices[1]] == [
+        True
+    ] * 2
+
+
+def test_a_log_is_never_read_from_the_wrong_sheet(tmp_path):
+    book, buffer = openpyxl.Workbook(), io.BytesIO()
+    for sheet, rows in ((book.active, []), (book.create_sheet("Log"), [["N", 5], [None, 6]])):
+        for row in [["team", "price"], *rows]:
+            sheet.append(row)
+    book["Log"].merge_cells("A2:A3")
+    book.save(buffer)
+    assert read(tmp_path, buffer.getvalue(), "price", where={"team": "N"}, is_log=True).amounts("price") == [5, 6]
+    book.active.append(["S", 7])
+    book.save(buffer := io.BytesIO())
+    with pytest.raises(bbopt.InputError, match="--sheet"):
+        read(tmp_path, buffer.getvalue(), "price", is_log=True)
+    assert read(tmp_path, buffer.getvalue(), "price", is_log=True, sheet="2").amounts("price") == [5, 6]

@@ -3,6 +3,7 @@ import highspy
 import numpy as np
 import pyomo.core as pyo
 import pytest
+from scipy import stats
 
 import bbopt
 from bbopt.programs import ConcaveClosure, Knapsack, Lagrangian
@@ -174,3 +175,31 @@ def test_derandomising_trades_several_lotteries_down_to_none():
     plan = bbopt.plan_from(solution, derandomize=True)
     assert plan.expected_value == 2
     assert all(offer.prices == ((2, 1),) for offer in plan.offers)
+
+
+@pytest.mark.parametrize(
+    "cost", [stats.poisson(2), bbopt.costs.Normal(1, 0.1), bbopt.costs.Discrete([1, 50], [1 - 1e-11, 1e-11])]
+)
+def test_rounding_on_a_steep_last_segment_costs_nothing(cost):
+    market = bbopt.Market(cost, bbopt.values.Coverage([[0, 1], [1, 2]]), 30)
+    program = ConcaveClosure(market)
+    program.add(program.q[0] >= 0.9)
+    for solution in (program.solve(), bbopt.solve(market, method="direct"), bbopt.solve(market, cap_prices=True)):
+        assert (solution.status, solution.value) == ("optimal", pytest.approx(3))
+
+
+def test_a_coarse_grid_does_not_make_a_feasible_model_infeasible():
+    program = Lagrangian(bbopt.Market(bbopt.costs.Uniform(0, [1, 1]), None, 1))
+    program.add([program.q[0] >= 0.53, program.spend[0] <= 0.281])
+    assert program.solve().value == pytest.approx(np.sqrt(0.281) + np.sqrt(0.719), rel=1e-6)
+
+
+def test_constraints_that_could_not_be_kept_are_refused():
+    program = Lagrangian(three_agents())
+    (segments,) = (variable for variable in program.problem.variables() if variable.name() == "segment")
+    with pytest.raises(bbopt.InputError, match="rebuilt"):
+        program.add(segments <= 0)
+    merged = bbopt.optima.ExPost(bbopt.Market(bbopt.costs.Fixed([1, 1]), None, 3), merge=True)
+    merged.add(merged.q[0] <= 0)
+    with pytest.raises(bbopt.NotApplicableError, match="merge"):
+        merged.solve()

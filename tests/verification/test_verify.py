@@ -151,3 +151,8 @@ def test_the_checker_loads_no_solver_and_no_numba(tmp_path, certificate):
     loaded = {line.rpartition("|")[2].strip() for line in ran.stderr.splitlines()}
     assert (ran.returncode, "flint" in loaded) == (0, True)
     assert not loaded & {"numba", "highspy", "cvxpy", "pyomo", "scipy"}
+
+
+def test_targets_that_look_alike_as_text_stay_apart():
+    market = bbopt.Market(bbopt.costs.Fixed(1), bbopt.values.Coverage([[1], ["1"]]), 2)
+    assert bbopt.verify(market, "ladder-posted").claims[0].left == 2

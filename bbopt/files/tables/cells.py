@@ -13,12 +13,13 @@ from bbopt.common.numbers import exact, fits_float
 Cell = str | float
 
 _MISSING = frozenset(["", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "null", "none", "-", "--", "–", "—", "."])
-_YES = re.compile(r"1([.,]0)?|y|yes|t|true|accept(ed)?|x|✓|✔|ja?|wahr|oui|vrai|s[iíì]|sim|verdadero")
-_NO = re.compile(r"0([.,]0)?|n|no|f|false|reject(ed)?|refused?|declined?|✗|✘|nein|nee|fals(ch|o)|non|faux|não")
+_YES = re.compile(r"1([.,]0+)?|y|yes|t|true|accept(ed)?|x|✓|✔|ja?|wahr|oui|vrai|s[iíì]|sim|verdadero")
+_NO = re.compile(r"0([.,]0+)?|n|no|f|false|reject(ed)?|refused?|declined?|✗|✘|nein|nee|fals(ch|o)|non|faux|não")
 _CURRENCY = (
-    r"(?:[A-Z]{0,2}[$£¥€¢₠-₿]|kr\.?|zł|Kč|Ft|Rs\.?"
+    r"(?:[A-Z]{0,2}[$£¥€₠-₿]|Fr\.|kr\.?|zł|Kč|Ft|Rs\.?"
     r"|USD|EUR|GBP|CHF|JPY|CNY|CAD|AUD|NZD|INR|SEK|NOK|DKK|PLN|CZK|HUF|BRL|MXN|ZAR)"
 )
+_SIGN = re.compile("[$£¥€₠-₿]")
 _DRESSED = re.compile(
     rf"([-+]?) ?(?:{_CURRENCY} ?)?([-+]?)([0-9.,][0-9.,' ]*?)((?:[eE][-+]?[0-9]+)?) ?(%|{_CURRENCY})?"
 )
@@ -50,6 +51,11 @@ def is_missing(cell: Cell) -> bool:
     return isinstance(cell, str) and cleaned(cell).casefold() in _MISSING
 
 
+def currency_signs(cell: Cell) -> list[str]:
+    """The currency signs in a cell."""
+    return _SIGN.findall(cell) if isinstance(cell, str) else []
+
+
 def answer(cell: Cell) -> bool | None:
     """Yes or no in the usual spellings; None for anything else."""
     word = cleaned(cell).casefold()
@@ -63,6 +69,8 @@ def readings(cell: Cell) -> dict[str, float | Fraction]:
     text = unicodedata.normalize("NFKC", cleaned(cell)).translate(_SIGNS).removeprefix("'")
     text = text[2:-1] if text.startswith('="') and text.endswith('"') else text
     text = "-" + text[1:-1] if text.startswith("(") and text.endswith(")") else text
+    text = re.sub(r"(?<=[0-9])([.,])-$", r"\g<1>0", text)  # 12,-
+    text = "0" if re.fullmatch(rf"{_CURRENCY} *-|- *{_CURRENCY}", text) else text  # zero, as accounts show it
     found = {}
     if re.fullmatch(r"[0-9]+ ?/ ?[0-9]+", text):
         found = dict.fromkeys(".,", text)

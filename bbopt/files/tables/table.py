@@ -15,12 +15,13 @@ from bbopt.common.errors import InputError
 from bbopt.common.numbers import exact
 from bbopt.common.saving import PathLike
 from bbopt.files.documents import reading
-from bbopt.files.tables.cells import Cell, answer, cleaned, heading_key, is_missing, readings
+from bbopt.files.tables.cells import Cell, answer, cleaned, currency_signs, heading_key, is_missing, readings
 from bbopt.files.tables.grids import read_grid
+from bbopt.files.tables.headers import Numbered
+from bbopt.files.tables.totals import summary_row
 from bbopt.files.text import read_bytes
 
 Quantity = float | Fraction
-_TOTAL = re.compile(r"(?i)(grand |sub)?(totals?|sum|summe|gesamt):?")
 _PLAIN = re.compile(r"[0-9]{1,15}|(?=.{3,16}$)[0-9]+\.[0-9]+")
 _EITHER = re.compile(r"[1-9][0-9]{0,2}\.[0-9]{3}")
 _ROWS_CONSULTED = 2000
@@ -52,10 +53,13 @@ class Table:
         sheet: Any = None,
         encoding: str | None = None,
         decimal: str | None = None,
-        may_be_empty: bool = False,
+        is_log: bool = False,
         expected: Sequence[str] = (),
     ) -> Table:
-        """Read a CSV, TSV or workbook that has these `columns`, and keep the rows that pass `where`."""
+        """Read a CSV, TSV or workbook that has these `columns`, and keep the rows that pass `where`.
+
+        A table that `is_log` may have no rows yet, and must be the only sheet that fits.
+        """
         where = where or {}
         wanted = [*filter(None, columns), *where]
         with reading(path):
@@ -66,21 +70,27 @@ class Table:
                 *(item for test in where.values() for item in _as_list(test) if isinstance(item, str)),
             ]
             grid = read_grid(read_bytes(path), wanted, sheet, encoding, words)
-            header = [cleaned(cell) for cell in grid.header] or (wanted if may_be_empty else [])
-            rows, numbers = _filled_rows(grid.rows, len(header), grid.separator is None)
+            if is_log and grid.has_rival_sheets:
+                raise InputError("several sheets have these columns and some rows. Choose one with --sheet.")
+            header = [cleaned(cell) for cell in grid.header] or (wanted if is_log else [])
+            rows, numbers = _filled_rows(grid.rows, header, grid.separator)
             notices = [f"{Path(path).name}: {notice}" for notice in grid.notices]
             table = cls(str(path), header, rows, numbers, grid.separator, decimal, notices, rows)
             for column in wanted:
                 table.place_of(column)
-            if not rows and not may_be_empty:
+            if not rows and not is_log:
                 raise InputError("it has no rows below its header. Add some.")
             for column, test in where.items():
                 table = table._passing(column, test)
-            last = next(filter(None, map(cleaned, table.rows[-1])), "") if len(table) > 2 else ""
-            if _TOTAL.fullmatch(last) and last not in expected:
-                problem = f"{last!r} looks like a sum of the rows above. Delete the row, or leave it out with `where`."
-                raise InputError(problem, f"row {table.numbers[-1]}")
+            table._require_no_total(wanted)
         return table
+
+    def _require_no_total(self, wanted: Sequence[str]) -> None:
+        row, is_certain = summary_row(self.rows, [self.place_of(column) for column in wanted])
+        if is_certain:
+            raise self.fault(row, None, "it looks like a sum of the rows above. Delete it.")
+        if row >= 0:
+            self.notices.append(f"{self.name}: row {self.numbers[row]} was read as data. If it is a total, delete it.")
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -162,6 +172,15 @@ class Table:
             known[cell] = next(iter(options.values()), None)
             if len(options) == 1:
                 proofs.setdefault(next(iter(options)), cell)
+        if len(proofs) > 1 and not lenient:
+            problem = (
+                f"{cleaned(proofs[','])!r} and {cleaned(proofs['.'])!r} use different decimal marks. Write them alike."
+            )
+            raise self.fault(max(map(cells.index, proofs.values())), column, problem)
+        if len(signs := {sign for cell in dict.fromkeys([*known, *doubtful]) for sign in currency_signs(cell)}) > 1:
+            raise InputError(
+                f"it mixes {' and '.join(sorted(signs))}. Convert to one currency.", f"column {column!r}", self.path
+            )
         if doubtful:
             mark = self._decimal_mark(column, proofs, next(iter(doubtful)))
             known |= {cell: options[mark] for cell, options in doubtful.items()}
@@ -171,12 +190,16 @@ class Table:
         return [known[cell] for cell in cells]
 
     def _decimal_mark(self, column: str, proofs: dict[str, Cell], doubt: Cell) -> str:
-        """Settle a cell such as 1,234 by its own column, then by the rest of the table."""
-        marks = set(proofs) or self._marks_in([self.place_of(column)]) or self._marks_in(range(len(self.header)))
+        """Settle a cell such as 1,234 by its own column. For 1.234, the rest of the table may speak too."""
+        marks = set(proofs) or self._marks_in([self.place_of(column)])
         if len(marks) == 1:
             return marks.pop()
-        if "," not in cleaned(doubt) and self.separator != ";" and "," not in proofs:
-            return "."
+        marks = self._marks_in(range(len(self.header))) or ({"."} if self.separator != ";" else set())
+        if len(marks) == 1 and "," not in cleaned(doubt):
+            mark = marks.pop()
+            meaning = f"{cleaned(doubt)} in {column!r} was read as {float(readings(doubt)[mark]):g}"
+            self.notices.append(f"{self.name}: {meaning}. If that is wrong, set `decimal`.")
+            return mark
         options = readings(doubt)
         raise self.fault(
             self.cells(column).index(doubt),
@@ -245,15 +268,19 @@ def _as_list(test: Any) -> list[Any]:
 
 
 def _filled_rows(
-    rows: Iterable[tuple[int, Sequence[Cell]]], width: int, lone: bool
+    rows: Iterable[Numbered], header: list[str], separator: str | None
 ) -> tuple[list[Sequence[Cell]], list[int]]:
     kept, numbers, cells = [], [], 0
+    width = len(header)
+    named = max((place + 1 for place, name in enumerate(header) if name), default=0)
     for number, row in rows:
-        if lone and len(row) == 1 and isinstance(row[0], str):
+        if separator is None and len(row) == 1 and isinstance(row[0], str):
             row = [row[0].rstrip(",")]
         if not any(map(cleaned, row)):
             continue
-        if any(map(cleaned, row[width:])):
+        # Digits under a trailing separator of the header are the end of a number such as 1,200.
+        split_number = separator == "," and len(row) > named and cleaned(row[named]).isdigit()
+        if split_number or any(map(cleaned, row[width:])):
             problem = "it has more cells than the header. Put quotation marks round a cell that holds the separator."
             raise InputError(problem, f"row {number}")
         cells += max(len(row), 4)

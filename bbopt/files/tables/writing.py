@@ -45,4 +45,7 @@ class NameReader:
             if option in self._names or option.rpartition("#")[0] in self._names:
                 return option
         self._loose = self._loose or {cleaned(name): name for name in self._names}
+        entry, mark, member = options[-1].rpartition("#")
+        if options[-1] not in self._loose and entry in self._loose:
+            return self._loose[entry] + mark + member
         return self._loose.get(options[-1], options[-1])

@@ -53,7 +53,13 @@ class Scipy(Parametric):
 
     def _call(self, old: str, new: str, points: Floats, parameters: Sequence[Floats]) -> Floats:
         if self._is_family:
-            return getattr(self._source, old)(points, **dict(zip(self._names, parameters, strict=True)))
+            try:
+                return getattr(self._source, old)(points, **dict(zip(self._names, parameters, strict=True)))
+            except (RuntimeError, ValueError, ArithmeticError, MemoryError) as error:
+                raise InputError(
+                    f"SciPy cannot work out {old} for {self._source.name} ({error}). Use a lighter tail, or samples.",
+                    "cost",
+                ) from None
         if self._width == 1:
             return np.ravel(getattr(self._source, new)(points))
         # A random variable cannot be indexed, so each point goes in the column of its own parameters.

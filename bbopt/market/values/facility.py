@@ -22,13 +22,14 @@ class Linked(Value):
 
     def __init__(self, size: int, agents: Ints, targets: Ints, scores: Amounts, labels: Sequence[Hashable]) -> None:
         """Keep the best positive score of each (agent, target) pair."""
-        order = np.lexsort((-scores.floats, targets, agents))
-        order = order[scores.floats[order] > 0]
-        first = (np.diff(agents[order], prepend=-1) != 0) | (np.diff(targets[order], prepend=-1) != 0)
-        kept = order[first]
-        self.size, self._scores = size, scores.take(kept)
-        starts = starts_of(np.bincount(agents[kept], minlength=size))
-        self._links = Links(starts, targets[kept], self._scores.floats, labels)
+        pairs = agents * len(labels) + targets
+        if not (np.all(pairs[1:] > pairs[:-1]) and scores.floats.all()):
+            order = np.lexsort((-scores.floats, pairs))
+            order = order[scores.floats[order] > 0]
+            kept = order[np.diff(pairs[order], prepend=-1) != 0]
+            agents, targets, scores = agents[kept], targets[kept], scores.take(kept)
+        self.size, self._scores = size, scores
+        self._links = Links(starts_of(np.bincount(agents, minlength=size)), targets, scores.floats, labels)
 
     @property
     def links(self) -> Links:
@@ -78,7 +79,13 @@ class Linked(Value):
         return copy
 
     def _label(self, link: int) -> str:
-        return str(self.links.labels[self.links.targets[link]])
+        return self._texts[self.links.targets[link]]
+
+    @cached_property
+    def _texts(self) -> list[str]:
+        """The targets' names in a file. Labels such as 1 and "1" must stay apart there."""
+        texts = [str(label) for label in self.links.labels]
+        return texts if len(set(texts)) == len(texts) else [f"{place}:{text}" for place, text in enumerate(texts)]
 
 
 class Facility(Linked):
@@ -118,7 +125,7 @@ class Coverage(Linked):
         listed = None if weights is None else Amounts(list(weights.values()) if by_label else weights, "weights")
         known = None if listed is None else list(weights) if by_label else range(len(listed.vector("weights").floats))
         if _is_matrix(covers):
-            size, agents, targets, marks, labels = _matrix_links(covers * 1, "covers")
+            size, agents, targets, marks, labels = _matrix_links(covers, "covers")
             if np.any(marks.floats != 1) or (known is not None and len(known) != len(labels)):
                 raise InputError("a matrix needs items of 0 and 1, and a column for each weight.", "covers")
             labels = known or labels
@@ -139,11 +146,11 @@ def _is_matrix(data: Any) -> bool:
 
 def _matrix_links(matrix: Any, field: str) -> tuple[int, Ints, Ints, Amounts, Sequence[Hashable]]:
     if hasattr(matrix, "tocoo"):
-        sparse = matrix.tocoo()
-        used = sparse.data != 0
+        sparse = matrix.tocoo(copy=False)
+        used = slice(None) if sparse.data.all() else sparse.data != 0
         agents, targets = sparse.row[used].astype(np.int64), sparse.col[used].astype(np.int64)
-        return sparse.shape[0], agents, targets, Amounts(sparse.data[used], field), range(sparse.shape[1])
-    dense = Amounts(matrix, field)
+        return sparse.shape[0], agents, targets, Amounts(sparse.data[used] * 1.0, field), range(sparse.shape[1])
+    dense = Amounts(np.asarray(matrix) * 1 if getattr(matrix, "dtype", None) == np.bool_ else matrix, field)
     if dense.floats.ndim != 2:
         raise InputError("give one row for each agent and one column for each target.", field)
     size, width = dense.floats.shape

@@ -69,6 +69,10 @@ class Links:
     @cached_property
     def layers(self) -> Layers:
         """The same function as plain coverage of layers."""
+        weights = np.zeros(self.target_count)
+        weights[self.targets] = self.scores
+        if np.array_equal(weights[self.targets], self.scores):  # plain coverage already: one layer a target
+            return Layers(self.starts, self.targets, self.targets + 1, weights, np.zeros(len(weights), dtype=bool))
         order = np.lexsort((-self.scores, self.targets))
         targets, scores = self.targets[order], self.scores[order]
         opens = (np.diff(targets, prepend=-1) != 0) | (np.diff(scores, prepend=-1.0) != 0)
