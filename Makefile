@@ -8,7 +8,8 @@ BIN := $(VENV)/bin
 demo: $(VENV)/.installed
 	$(BIN)/bbopt price models/procurement.toml
 	@mkdir -p demo
-	$(BIN)/bbopt compare models/procurement.toml --out demo/report.html | tail -n 8
+	$(BIN)/bbopt compare models/procurement.toml --out demo/report.html > demo/comparison.txt
+	@echo "Wrote the report: open demo/report.html in a browser."
 
 test: $(VENV)/.installed-test
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4

@@ -12,19 +12,22 @@ import bbopt
 from benchmarks.markets import additive_arrays
 from benchmarks.timing import in_fresh_process, report, timed
 
+#: HiGHS runs without presolve, which takes minutes on this LP.
+_INTERIOR = {"solver": "ipm", "presolve": "off"}
+
 
 def direct(points: Any, probs: Any, values: Any, budget: float) -> float:
     return bbopt.solve(bbopt.Market(bbopt.costs.Discrete(points, probs), bbopt.values.Additive(values), budget)).value
 
 
-def by_prices(solver: str, points: Any, probs: Any, values: Any, budget: float) -> float:
+def by_prices(solver: str, points: Any, probs: Any, values: Any, budget: float, **options: Any) -> float:
     """One variable for each price: the probability of posting it."""
     accept, posted = np.cumsum(probs, axis=1), cp.Variable(points.size, nonneg=True)
     rows = [
         cp.sum(cp.reshape(posted, points.shape, order="C"), axis=1) <= 1,
         (accept * points).ravel() @ posted <= budget,
     ]
-    return cp.Problem(cp.Maximize((accept * values[:, None]).ravel() @ posted), rows).solve(solver=solver)
+    return cp.Problem(cp.Maximize((accept * values[:, None]).ravel() @ posted), rows).solve(solver=solver, **options)
 
 
 def by_segments(solver: str, curves: Any, values: Any, budget: float, **options: Any) -> float:
@@ -45,10 +48,12 @@ def main() -> None:
     curves = bbopt.Market(bbopt.costs.Discrete(points, probs), None, budget).curves()
     peers = {
         "prices on Clarabel": partial(by_prices, "CLARABEL", *arrays),
-        "prices on HiGHS": partial(by_prices, "HIGHS", *arrays),
+        "prices on HiGHS, interior point": partial(by_prices, "HIGHS", *arrays, highs_options=_INTERIOR),
         "segments on Clarabel": partial(by_segments, "CLARABEL", curves, values, budget),
-        "segments on HiGHS": partial(by_segments, "HIGHS", curves, values, budget),
-        "segments on HiGHS, no presolve": partial(by_segments, "HIGHS", curves, values, budget, presolve="off"),
+        "segments on HiGHS, interior point": partial(
+            by_segments, "HIGHS", curves, values, budget, highs_options=_INTERIOR
+        ),
+        "segments on HiGHS, simplex": partial(by_segments, "HIGHS", curves, values, budget, presolve="off"),
     }
     times = {}
     for name, peer in peers.items():

@@ -37,4 +37,4 @@ def in_threads(function: Callable[[_Item], _Outcome], items: Iterable[_Item]) ->
     try:
         return list(pool.map(function, items))
     finally:
-        pool.shutdown(cancel_futures=True)
+        pool.shutdown(wait=False, cancel_futures=True)  # after Ctrl-C, do not wait for the others

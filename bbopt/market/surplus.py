@@ -107,6 +107,8 @@ class Surplus:
         pieces = int(np.clip(2048 // len(entries), 2, 64))
         cuts, everyone = np.linspace(0, 1, pieces + 1), np.arange(len(entries))
         for _ in range(int(44 / np.log2(pieces)) + 1):
+            if np.all(high - low <= float(self.allowed.tick or 0) / 4):
+                break
             points = low[:, None] + (high - low)[:, None] * cuts
             points[:, -1] = high
             climbed = np.logical_and.accumulate(rising(points[:, 1:-1]), axis=1).sum(axis=1)

@@ -29,7 +29,7 @@ def best_of(setting: Setting, starts: Sequence[Draft], rivals: Sequence[Draft], 
     market, drafts = setting.market, [*starts, *rivals]
     schedules = [Schedule.of(market, draft.offers, draft.order, draft.policy) for draft in drafts]
     adaptive = any(draft.policy is not None for draft in drafts)
-    samples = default_policy_samples(market, 5e6) if adaptive else default_samples(market, setting.in_random_order, 6e7)
+    samples = default_policy_samples(market, 3e6) if adaptive else default_samples(market, setting.in_random_order, 6e7)
     runs = [
         run_many(market, each, setting.in_random_order, min(samples, 50_000), CHOOSING + setting.seed).values
         for each in schedules

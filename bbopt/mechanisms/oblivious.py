@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from bbopt.market.values.correlated import has_closed_form
 from bbopt.mechanisms.guarantees import best_epsilon, offer_chance
 from bbopt.mechanisms.scoring import Scorer
 from bbopt.mechanisms.setting import Draft, Proof, Setting
@@ -33,7 +34,13 @@ def _best_epsilon(setting: Setting) -> float:
     """k moves with epsilon, in jumps where costs are discrete, so each trial's own best epsilon is tried too."""
     market, sizes = setting.market, dict[float, float]()
     cheap = market.costs.is_discrete and market.value.additive_weights is not None
-    trials = int(np.clip((2e6 if cheap else 300) / len(market), 2, 24))
+    trials = int(
+        np.clip(
+            (2e6 if cheap else 300) / (len(market) if has_closed_form(market.value) else market.agent_count),
+            2,
+            24 if market.costs.has_closed_responses and not market.value.is_opaque else 4,
+        )
+    )
 
     def share(epsilon: float) -> float:
         if epsilon not in sizes:

@@ -27,6 +27,7 @@ from bbopt.programs.closure import upper_bound
 from bbopt.programs.greedy import offers_to_members
 from bbopt.programs.lagrangian_direct import solve_weighted
 from bbopt.programs.multilinear import QUICK, best_point
+from bbopt.programs.segments import buy_segments
 
 _MOST_GREEDY_SYMMETRIC_AGENTS = 64
 _Made = TypeVar("_Made")
@@ -100,17 +101,27 @@ class Setting:
     @cached_property
     def member_curves(self) -> Curves:
         """Each agent's ironed curve on the allowed prices."""
-        resolution = int(np.clip(400_000 // self.market.agent_count, 12, 256))
+        resolution = int(np.clip(8000 // self.market.agent_count, 12 if self.market.agent_count > 10_000 else 32, 256))
         return Curves.of(Menu.of(self.market.members().costs, self.allowed.take(self.market.entry_of), resolution))
 
+    @cached_property
+    def _entry_curves(self) -> Curves:
+        return Curves.of(Menu.of(self.market.costs, self.allowed))
+
     def ex_ante(self, budget_share: float = 1.0, search: float = QUICK) -> ExAntePrices:
-        """The multilinear program on the allowed prices, for this share of the budget."""
+        """The multilinear program on the allowed prices, for this share of the budget.
+
+        `search` is the work allowed for proving it optimal; at 0, a grid of prices will do.
+        """
         if (budget_share, search) not in self._solved:
             self._solved[budget_share, search] = self._solve(budget_share * self.market.budget, search)
         return self._solved[budget_share, search]
 
     def _solve(self, budget: float, search: float) -> ExAntePrices:
         market, weights = self.market, self.market.value.additive_weights
+        if weights is not None and not search and not market.costs.has_closed_responses:
+            bought = buy_segments(self._entry_curves, weights, market.counts, budget)
+            return ExAntePrices(self._entry_curves.offers_at(bought.quantiles, market.counts).concentrated(), False)
         if weights is not None or (
             has_closed_form(market.value) and market.agent_count > _MOST_GREEDY_SYMMETRIC_AGENTS
         ):

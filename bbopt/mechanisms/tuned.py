@@ -12,6 +12,7 @@ import numpy as np
 from bbopt.common.errors import NotApplicableError
 from bbopt.common.progress import task
 from bbopt.market.offers import Offers
+from bbopt.market.values.correlated import has_closed_form
 from bbopt.mechanisms.any_size import any_size
 from bbopt.mechanisms.choosing import best_of
 from bbopt.mechanisms.derandomized import derandomized
@@ -33,7 +34,7 @@ from bbopt.plans.schedule import Schedule
 _SWEEP_WORK, _ANNEALING_WORK = 4e9, 1.6e9
 _TABLE_CELLS = 6_000_000
 MOST_SEARCHED_AGENTS = 20_000
-_MOST_AGENTS_FOR_ALL_STARTS = 300
+_MOST_AGENTS_FOR_ALL_STARTS = 16
 _UNPROVED = Proof(None, "no theorem covers the tuned prices, and their lead over a proved plan rests on samples")
 
 
@@ -77,7 +78,9 @@ def tuned_in(setting: Setting) -> tuple[Draft, Setting]:
 
 def _paper_plans(setting: Setting) -> Iterator[Draft]:
     """On a large market the scan over budgets covers the others, which would only take time."""
-    few = setting.market.agent_count <= _MOST_AGENTS_FOR_ALL_STARTS or len(setting.market) <= 10
+    market = setting.market
+    few = market.agent_count <= _MOST_AGENTS_FOR_ALL_STARTS or (has_closed_form(market.value) and len(market) <= 10)
+    few |= market.value.additive_weights is not None and len(market) <= 300
     for mechanism in (derandomized, symmetric, *((oblivious, any_size) if few else ())):
         with suppress(NotApplicableError):
             yield setting.draft(mechanism)
@@ -89,7 +92,7 @@ def _listed(setting: Setting, draft: Draft) -> Draft:
 
 def _searched(setting: Setting, known: list[Offers], papers: Sequence[Draft]) -> list[Offers]:
     market, effort, scorer = setting.market, setting.effort, Scorer(setting)
-    trials = int(np.clip(14 * effort * min(1, (3000 / len(market)) ** 0.3), 3, 40))
+    trials = int(np.clip(14 * effort * min(1, (3000 / len(market)) ** 0.3) / (1 + 2 * market.value.is_opaque), 3, 40))
     scanned = scan_budgets(setting, scorer, trials)
     drawn = [
         _listed(setting, replace(draft, offers=draft.offers.concentrated().branch(high))).offers
@@ -111,8 +114,7 @@ def _searched(setting: Setting, known: list[Offers], papers: Sequence[Draft]) ->
     board = Board.of(setting, 2000, 2000 * 48 * market.agent_count)
     listings = [board.listing(offers) for offers in starts[:2]]
     results = annealed(board, listings, setting.in_random_order, _ANNEALING_WORK * effort, seed)
-    unstructured = market.value.sum_form is None and market.value.links is None and not results
-    if unstructured or (setting.in_random_order and market.agent_count <= 6):
+    if market.value.is_opaque or (setting.in_random_order and market.agent_count <= 6):
         results.append(
             polished(
                 board,

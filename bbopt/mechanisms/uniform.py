@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from bbopt.common.arrays import Floats
@@ -14,7 +16,7 @@ from bbopt.mechanisms.scoring import Scorer
 from bbopt.mechanisms.setting import Draft, Proof, Setting
 from bbopt.plans.schedule import falling
 
-_MOST_CEILING_CELLS = 20_000_000
+_MOST_CEILING_CELLS = 8_000_000
 _MOST_RECURSION_CELLS = 5_000_000
 
 
@@ -79,40 +81,44 @@ class _Search:
         return self.scorer(self.offers(price))
 
     def best_price(self) -> float:
-        prices = self.candidates()
+        prices, size = self.candidates(), len(self.market)
         if not len(prices):
             return 0.0
-        additive = self.market.value.additive_weights is not None
-        most = (
-            max(_MOST_CEILING_CELLS // len(self.market), 9)
-            if additive
-            else int(np.clip(2e5 / self.market.agent_count, 7, 48))
+        if self.market.value.additive_weights is None:
+            return _best(_zoomed(prices, self.value, int(np.clip(2e5 / self.market.agent_count, 7, 48))))
+        precision = 0.01 if size > 20_000 else 0.0
+        ceilings = _zoomed(prices, self.ceiling, int(np.clip(_MOST_CEILING_CELLS / size, 9, 4000)), precision)
+        values = {(first := _best(ceilings)): self.value(first)}
+        hopeful = sorted(
+            (price for price in ceilings if ceilings[price] > values[first]), key=lambda price: -ceilings[price]
         )
-        rate = self.ceiling if additive else self.value
-        rated: dict[float, float] = {}
-        while True:  # rate a spread of prices, then those around the best
-            tried = thinned(prices, most)
-            rated |= {price: rate(price) for price in tried.tolist() if price not in rated}
-            if len(tried) == len(prices):
-                break
-            place = int(np.argmax([rated[price] for price in tried.tolist()]))
-            prices = prices[(prices >= tried[max(place - 1, 0)]) & (prices <= tried[min(place + 1, len(tried) - 1)])]
-            if len(self.market) > 20_000 and prices[-1] <= 1.01 * prices[0]:
-                break
-        best, best_value = 0.0, -1.0
-        patience = (
-            4000
-            if self.takes_the_best and self.market.agent_count <= 3000
-            else int(np.clip(2e5 / len(self.market), 2, 60))
-        )
-        for price in sorted(rated, key=lambda price: (-float(f"{rated[price]:.11g}"), price))[
-            : patience if additive else 1
-        ]:
-            if rated[price] <= best_value:
-                break
-            if (value := self.value(price)) > best_value * (1 + 1e-12):
-                best, best_value = price, value
-        return best
+        if len(hopeful) > (4000 if self.takes_the_best and self.market.agent_count <= 3000 else min(2e5 / size, 60)):
+            return _best(
+                values | _zoomed(np.sort(hopeful), self.value, int(np.clip(2e5 / size, 5, 24)), 10 * precision)
+            )
+        for price in hopeful:
+            if ceilings[price] >= max(values.values()):
+                values[price] = self.value(price)
+        return _best(values)
+
+
+def _zoomed(prices: Floats, rate: Callable[[float], float], at_once: int, precision: float = 0.0) -> dict[float, float]:
+    """Rate a spread of rising prices, then those around the best, until they are within `precision` of each other."""
+    rated: dict[float, float] = {}
+    while True:
+        tried = thinned(prices, at_once).tolist()
+        rated |= {price: rate(price) for price in tried if price not in rated}
+        place = tried.index(_best({price: rated[price] for price in tried}))
+        low, high = tried[max(place - 1, 0)], tried[min(place + 1, len(tried) - 1)]
+        if len(tried) == len(prices) or high <= low * (1 + precision):
+            return rated
+        prices = prices[(prices >= low) & (prices <= high)]
+
+
+def _best(rated: dict[float, float]) -> float:
+    """The lowest of the best prices."""
+    top = max(rated.values())
+    return min(price for price, rating in rated.items() if rating >= top * (1 - 1e-12))
 
 
 @kernel

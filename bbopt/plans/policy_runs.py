@@ -84,12 +84,14 @@ def exact_policy_figures(market: Market, policy: Policy, in_random_order: bool) 
     return tagging.figures(States(tags, spends, moments), float(policy.unit))
 
 
-def default_policy_samples(market: Market, work: float = 1.5e7) -> int:
+def default_policy_samples(market: Market, work: float = 8e6) -> int:
     """As many runs as a second or two allow."""
     value, size = market.value, market.agent_count
-    per_step = 1.0 if value.additive_weights is not None or value.links is not None else 1 + size / 40
-    plain = value.sum_form is None and value.links is None and not value.is_tabulated
-    return int(np.clip(work / size / (per_step + 200 * plain), 64, 100_000))
+    per_step = 1.0 if value.additive_weights is not None else 1 + size / 200 + 100 * value.is_opaque
+    if value.links is not None:
+        rivals = len(value.links.targets) / max(value.links.target_count, 1) * size / len(market)
+        per_step = 1 + len(value.links.targets) / len(market) * min(rivals, 50) / 200
+    return int(np.clip(work / size / per_step, 64, 100_000))
 
 
 def simulate_policy(

@@ -112,10 +112,7 @@ class Tagging:
             return form.of_totals(tags * form.lattice[1])
         value = self.market.members().value
         distinct, places = np.unique(tags, return_inverse=True)
-        if (
-            not (value.is_tabulated or value.links is not None or form is not None)
-            and len(distinct) > _MOST_FUNCTION_CALLS
-        ):
+        if value.is_opaque and len(distinct) > _MOST_FUNCTION_CALLS:
             raise TooMuchWork
         values, block = np.empty(len(distinct)), max(2**22 // value.size, 1)
         for first in range(0, len(distinct), block):

@@ -127,7 +127,7 @@ def _without_sets(market: Market, cap_prices: bool) -> Bound:
         return bound_by_totals(market, market.value.sum_form, cap_prices)
     members = market.members()
     curves = members.curves(cap_prices=cap_prices)
-    quantiles = greedy_quantiles(members.value, Pieces.of_curves(curves), market.budget)
+    quantiles = greedy_quantiles(members.value, Pieces.of_curves(curves), market.budget, work=2e7)
     _, near = value_and_bound(members, quantiles, cap_prices, curves, 0)
     links = members.value.links
     return near if links is None else min(near, bound_by_layers(members, links.layers, cap_prices))

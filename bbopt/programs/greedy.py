@@ -93,15 +93,23 @@ def independent_solution(
     )
 
 
+def gradient_samples(value: Value) -> int:
+    """A sampled gradient calls the value once for each agent and sample, so an opaque one gets few samples."""
+    return 32 if value.is_opaque else 128
+
+
 def offers_to_members(market: Market, curves: Curves, quantiles: Floats) -> Offers:
     """The offers, by entry, that buy `quantiles` of single agents."""
     return curves.offers_at(quantiles).for_entries(market.entry_of)
 
 
-def greedy_quantiles(value: Value, pieces: Pieces, budget: float, seed: int = 0) -> Floats:
-    """Buy pieces by marginal value per unit of money. Only the last is bought in part."""
+def greedy_quantiles(value: Value, pieces: Pieces, budget: float, seed: int = 0, work: float = np.inf) -> Floats:
+    """Buy pieces by marginal value per unit of money. Only the last is bought in part.
+
+    Past `work` steps over links, a piece whose ratio is nearly the best will do.
+    """
     if value.links is not None:
-        return _lazy_on_layers(value.links.layers, pieces, float(budget))
+        return _lazy_on_layers(value.links.layers, pieces, float(budget), float(work))
     agents = owners(pieces.starts)
     bought = (pieces.money == 0).astype(np.float64)
     with np.errstate(divide="ignore"):
@@ -111,7 +119,9 @@ def greedy_quantiles(value: Value, pieces: Pieces, budget: float, seed: int = 0)
     with task("Greedy", budget) as advance:
         while spare > 1e-13 * budget:
             slopes = value.gradient(
-                np.minimum(np.bincount(agents, bought * pieces.widths, value.size), 1), seed=seed
+                np.minimum(np.bincount(agents, bought * pieces.widths, value.size), 1),
+                samples=gradient_samples(value),
+                seed=seed,
             ).value
             open_ = np.flatnonzero((bought == 0) & (slopes[agents] > 0))
             if not len(open_):
@@ -133,12 +143,12 @@ def greedy_quantiles(value: Value, pieces: Pieces, budget: float, seed: int = 0)
 
 
 @kernel
-def _lazy_on_layers(layers: Layers, pieces: Pieces, budget: float) -> Floats:
+def _lazy_on_layers(layers: Layers, pieces: Pieces, budget: float, work: float) -> Floats:
     """Marginals only fall, so an agent is looked at again only when its stale ratio leads the heap."""
     size = len(pieces.starts) - 1
     quantiles, still_open, upcoming = np.zeros(size), layers.weights.copy(), pieces.starts[:-1].copy()
     heap = [(-np.inf, agent) for agent in range(size)]
-    spare = budget
+    spare, done, negligible = budget, 0.0, 1e-18 * layers.weights.sum()
     while heap:
         _, agent = heapq.heappop(heap)
         piece = upcoming[agent]
@@ -148,7 +158,9 @@ def _lazy_on_layers(layers: Layers, pieces: Pieces, budget: float) -> Floats:
         for link in range(layers.starts[agent], layers.starts[agent + 1]):
             for layer in range(layers.first[link], layers.end[link]):
                 slope += still_open[layer]
-        if slope <= 0:
+            done += 4 + layers.end[link] - layers.first[link]
+        done += 100
+        if slope <= negligible * (done > work):
             continue
         slope /= 1 - quantiles[agent]
         before = quantiles[agent]
@@ -157,7 +169,7 @@ def _lazy_on_layers(layers: Layers, pieces: Pieces, budget: float) -> Floats:
             ratio = slope * pieces.widths[piece] / money if money > 0 else np.inf
             if money > 0 and spare <= 1e-13 * budget:
                 break
-            if heap and ratio < -heap[0][0]:
+            if heap and ratio * (1 + min(0.01 * (done // work), 0.25)) < -heap[0][0]:
                 heapq.heappush(heap, (-ratio, agent))
                 break
             share = 1.0 if money <= spare + 1e-13 * budget else spare / money

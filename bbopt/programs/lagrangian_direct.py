@@ -132,9 +132,26 @@ class _Continuous:
             if saturated or logarithm < -450:
                 return 0.0, within[1], within[1]
             logarithm, stride = logarithm + math.copysign(stride, over), min(stride * 1.5, 20)
+        if over and self.allowed.tick is not None:
+            return self.at_breakpoint(within[1], past[1])
         if over:
             brentq(excess, past[0], within[0], xtol=1e-12, maxiter=200, disp=False)
         return math.exp(within[0]), within[1], past[1] if seen[within[0]] else within[1]
+
+    def at_breakpoint(self, within: Floats, past: Floats) -> tuple[float, Floats, Floats]:
+        """On a tick the spend is a step function, which a root finder closes in on slowly. Try instead the
+        multiplier at which the two sides tie, until no third response beats them."""
+
+        def totals(prices: Floats) -> tuple[float, float]:
+            return float(self.worth_of_all @ self.accept(prices)), float(self.spends(prices).sum())
+
+        while True:
+            (low_value, low_spend), (high_value, high_spend) = totals(within), totals(past)
+            multiplier = max((high_value - low_value) / (high_spend - low_spend), 1e-200)
+            value, spend = totals(prices := self.surplus.best_prices(self.weights / multiplier))
+            if value - low_value - multiplier * (spend - low_spend) <= 1e-12 * high_value:
+                return multiplier, within, past
+            within, past = (prices, past) if spend <= self.budget else (within, prices)
 
     def tidied(self, prices: Floats, rounding: np.ufunc = np.rint) -> Floats:
         """Prices on smooth curves as short decimals, so that 0.5 is not 0.5000000001."""

@@ -17,7 +17,7 @@ from bbopt.market.curves import Curves, pick
 from bbopt.market.market import Market
 from bbopt.market.values import Value
 from bbopt.programs.closure import upper_bound
-from bbopt.programs.greedy import Pieces, greedy_quantiles, independent_solution
+from bbopt.programs.greedy import Pieces, gradient_samples, greedy_quantiles, independent_solution
 from bbopt.programs.lagrangian_direct import solve_lagrangian
 from bbopt.programs.segments import buy_segments
 from bbopt.programs.solution import Solution
@@ -57,7 +57,7 @@ def solve_multilinear(
 def best_point(members: Market, curves: Curves, budget: float, effort: float, deadline: Deadline, seed: int) -> Point:
     """The best quantiles that can be found on `curves`; never worse than the greedy's."""
     value = members.value
-    starts = [greedy_quantiles(value, Pieces.of_curves(curves), budget, seed)]
+    starts = [greedy_quantiles(value, Pieces.of_curves(curves), budget, seed, 10 * (effort or QUICK))]
     if not value.shape.submodular:  # complements add nothing alone, so the greedy may never start
         starts.append(np.array([curves.quantiles_for(agent, budget / len(curves)) for agent in range(len(curves))]))
     rounds = int(np.clip(effort / 20 / (len(curves.prices) + 2000), 0, 300))
@@ -86,10 +86,10 @@ def _climb(
 ) -> tuple[Floats, float]:
     """Take Frank-Wolfe steps and exchanges while they help."""
     reached, error = value.multilinear(q, samples=1024, seed=seed)
-    for _ in range(min(rounds, 8) if error else rounds):
+    for _ in range(min(rounds, 3) if error or value.is_opaque else rounds):
         if deadline.passed:
             break
-        slopes = value.gradient(q, seed=seed).value
+        slopes = value.gradient(q, samples=gradient_samples(value), seed=seed).value
         target = buy_segments(curves, np.maximum(slopes, 0), np.ones(len(q), dtype=np.int64), budget).quantiles
         trials = [q + step * (target - q) for step in (1.0, 0.3, 0.1, 0.02)] + _exchanges(curves, q, slopes, budget)
         values = [value.multilinear(trial, samples=1024, seed=seed).value for trial in trials]

@@ -21,7 +21,7 @@ from bbopt.reports.narrative import TextTable
 from bbopt.reports.sweeps import Comparisons
 from bbopt.verification.verify import verify
 
-_OFFERS_SHOWN, _MOST_VERIFIED_AGENTS = 25, 30
+_OFFERS_SHOWN, _MOST_VERIFIED_AGENTS, _MOST_VERIFIED_OUTCOMES = 25, 30, 17_000
 _LIBRARIES = ("numpy", "scipy", "numba", "highspy", "cvxpy", "pyomo")
 
 
@@ -143,7 +143,11 @@ def _charts(comparison: Comparison) -> list[Chart]:
 
 def _verdicts(market: Market) -> list[Section]:
     exact = BENCHMARKS["ex-post"]
-    if not market.costs.is_discrete or market.agent_count > _MOST_VERIFIED_AGENTS or exact.size(market) > exact.quick:
+    if (
+        not market.costs.is_discrete
+        or market.agent_count > _MOST_VERIFIED_AGENTS
+        or exact.size(market) > _MOST_VERIFIED_OUTCOMES
+    ):
         return []
     verification = verify(market)
     table = narrative.verdicts_table(verification)

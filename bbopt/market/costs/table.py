@@ -134,6 +134,11 @@ class CostTable:
         """Whether every entry has finitely many cost points."""
         return all(batch.as_discrete() is not None for batch in self.batches)
 
+    @property
+    def has_closed_responses(self) -> bool:
+        """Whether every entry's best price for a given worth is found without a numerical search."""
+        return all(batch.as_discrete() is not None or batch.has_log_concave_cdf for batch in self.batches)
+
     def exact_support(self, entry: int) -> ExactSupport:
         """Rising (point, probability) pairs in rationals. What is left of 1 refuses every price."""
         distribution = self.distributions[entry]

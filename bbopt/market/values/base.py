@@ -81,6 +81,11 @@ class Value(ABC):
         """Whether `table` is at hand, or quick to make."""
         return self.size <= (18 if self.sum_form is not None or self.links is not None else 16)
 
+    @property
+    def is_opaque(self) -> bool:
+        """Whether all that can be done with the function is to call it, set by set."""
+        return self.sum_form is None and self.links is None and not self.is_tabulated
+
     def table(self) -> Floats:
         """The value of every set. Bit i of the index says whether agent i is in it."""
         limits.require_within(self.size, limits.TABLE_AGENTS, "agents in a table of all sets", "Use fewer.")

@@ -86,7 +86,9 @@ class Function(Value):
         return non_negative(self.function(chosen), f"the value of the set {sorted(chosen)}")
 
     def __call__(self, agents: Iterable[int]) -> float:
-        chosen = frozenset(int(agent) for agent in agents)
+        return self._checked(frozenset(map(int, agents)))
+
+    def _checked(self, chosen: frozenset[int]) -> float:
         value = self.function(chosen)
         is_plain = isinstance(value, int | float) and 0 <= value <= limits.LARGEST_NUMBER
         return float(value if is_plain else self.exact(chosen))
@@ -95,7 +97,12 @@ class Function(Value):
         if "_table" in vars(self):
             return self._table[hired @ (1 << np.arange(self.size))]
         distinct, places = np.unique(np.packbits(hired, axis=1), axis=0, return_inverse=True)
-        return np.array([self(np.flatnonzero(np.unpackbits(row))) for row in distinct])[places.ravel()]
+        return np.array([self(row.nonzero()[0].tolist()) for row in np.unpackbits(distinct, axis=1)])[places.ravel()]
+
+    def gains(self, hired: Bools) -> Floats:
+        sets = [frozenset(np.flatnonzero(row).tolist()) for row in hired]
+        flipped = np.array([[self._checked(chosen ^ {agent}) for agent in range(self.size)] for chosen in sets])
+        return (flipped - np.array([[self._checked(chosen)] for chosen in sets])) * np.where(hired, -1, 1)
 
     @cached_property
     def shape(self) -> Shape:

@@ -62,7 +62,7 @@ def resolving_policies(setting: Setting, fixed: Offers) -> Iterator[Resolving]:
         for power in powers
         for boost in (1.0, 0.85, 1.2)
     ]
-    samples = min(default_policy_samples(market, 1.5e6 * max(setting.effort, 0.1)), 20_000)
+    samples = min(default_policy_samples(market, 1e6 * max(setting.effort, 0.1)), 20_000)
 
     def score(policy: Resolving) -> float:
         return float(
@@ -95,7 +95,7 @@ def _overlaps(
     value, size = market.members().value, market.agent_count
     if value.additive_weights is not None:
         return np.ones(size)
-    runs = 16 if value.sum_form is None and value.links is None and not value.is_tabulated else 128
+    runs = 16 if value.is_opaque else 128
     accepts, hired = generator.random((runs, size)) < quantiles, np.zeros((runs, size), dtype=bool)
     arrivals = (
         generator.permuted(np.tile(np.arange(size), (runs, 1)), axis=1) if order is None else np.tile(order, (runs, 1))
