@@ -75,6 +75,10 @@ def test_next_runs_a_campaign_from_the_sheet_alone(cli, mechanism):
         write_sheet(*rows)
     assert rows[0].startswith("panel#1,")
     assert "campaign is over" in cli("next", "plan.json", "sheet.csv").out
+    write_sheet(*(" " + row.replace(",", " , ") for row in rows))
+    assert "campaign is over" in cli("next", "plan.json", "sheet.csv").out
+    write_sheet(*(row.replace("#", " # ") for row in rows))
+    assert "campaign is over" in cli("next", "plan.json", "sheet.csv").out
 
 
 @pytest.mark.parametrize(

@@ -42,10 +42,10 @@ class NameReader:
         options = [raw[1:], raw] if raw.startswith("'") and _RISKY.match(raw[1:]) else [raw]
         options += [cleaned(option) for option in options]
         for option in options:
-            if option in self._names or option.rpartition("#")[0] in self._names:
+            entry, _, member = option.rpartition("#")
+            if option in self._names or (entry in self._names and member.isdecimal()):
                 return option
         self._loose = self._loose or {cleaned(name): name for name in self._names}
-        entry, mark, member = options[-1].rpartition("#")
-        if options[-1] not in self._loose and entry in self._loose:
-            return self._loose[entry] + mark + member
+        if options[-1] not in self._loose and entry.strip() in self._loose:
+            return f"{self._loose[entry.strip()]}#{member.strip()}"
         return self._loose.get(options[-1], options[-1])
