@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -41,16 +41,10 @@ def compare(
 
     if out is not None:
         require_writable(out, REPORT_ENDINGS, markets)
+    settings: dict[str, Any] = {"seed": seed, "effort": effort, "scheduler": scheduler, "workers": workers}
     if len(markets) > 1:
         with working():
-            many = bbopt.compare_files(
-                markets,
-                options.listed(budgets),
-                seed=seed,
-                effort=effort,
-                scheduler=scheduler,
-                workers=workers,
-            )
+            many = bbopt.compare_files(markets, options.listed(budgets), **settings)
             if out is not None:
                 bbopt.save_report(many, out)
         show_result(many, as_json)
@@ -58,14 +52,7 @@ def compare(
         with working_on(markets[0]) as market:
             if out is not None:
                 require_writable(out, inputs=market.sources)
-            comparison = bbopt.compare(
-                market,
-                options.listed(budgets),
-                seed=seed,
-                effort=effort,
-                scheduler=scheduler,
-                workers=workers,
-            )
+            comparison = bbopt.compare(market, options.listed(budgets), **settings)
             if out is not None:
                 bbopt.save_report(comparison, out)
         print_json(comparison) if as_json else _show_comparison(comparison)

@@ -8,9 +8,13 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 
 _Item = TypeVar("_Item")
 _Outcome = TypeVar("_Outcome")
+
+#: In a hot loop, an index of this type spares the test for a negative one.
+unsigned: Any = np.uint64
 
 
 def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:

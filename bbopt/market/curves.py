@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from bbopt.common import limits
 from bbopt.common.arrays import Floats, Ints, gather_rows, owners
-from bbopt.common.jit import kernel
+from bbopt.common.jit import kernel, unsigned
 from bbopt.market.menu import Menu
 from bbopt.market.offers import Offers
 
@@ -119,20 +119,23 @@ def _iron(starts: Ints, prices: Floats, accept: Floats) -> tuple[Ints, Floats, F
     kept, quantiles, widths, slopes = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
     end = 0
     for row in range(len(starts) - 1):
-        first = end
-        for item in range(starts[row], starts[row + 1]):
+        first, last_price, last_share, last_slope = end, 0.0, 0.0, 0.0
+        for item in range(unsigned(starts[row]), unsigned(starts[row + 1])):
             price, share = prices[item], accept[item]
-            if share <= (quantiles[end - 1] if end > first else 0.0):
+            if share <= last_share:
                 continue
-            width, slope = share, price
-            while end > first:
-                step = share - quantiles[end - 1]
-                rise = price + (price - kept[end - 1]) * quantiles[end - 1] / step
-                if rise >= slopes[end - 1] * (1 - 1e-12):
-                    width, slope = step, max(rise, slopes[end - 1])
+            while True:
+                slope = price + (price - last_price) * last_share / (share - last_share)
+                if slope >= last_slope * (1 - 1e-12) or end == first:
                     break
                 end -= 1
-            kept[end], quantiles[end], widths[end], slopes[end] = price, share, width, slope
+                last_price, last_share, last_slope = (
+                    (kept[end - 1], quantiles[end - 1], slopes[end - 1]) if end > first else (0.0, 0.0, 0.0)
+                )
+            top = unsigned(end)
+            widths[top] = share - last_share
+            last_price, last_share, last_slope = price, share, max(slope, last_slope)
+            kept[top], quantiles[top], slopes[top] = last_price, last_share, last_slope
             end += 1
         hull_starts[row + 1] = end
     return hull_starts, kept[:end], quantiles[:end], widths[:end], slopes[:end]

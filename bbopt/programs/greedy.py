@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bbopt.common.arrays import Floats, Ints, owners, starts_of
-from bbopt.common.jit import kernel
+from bbopt.common.jit import kernel, unsigned
 from bbopt.common.progress import task
 from bbopt.market.curves import Curves
 from bbopt.market.market import Market
@@ -147,41 +147,57 @@ def _lazy_on_layers(layers: Layers, pieces: Pieces, budget: float, work: float) 
     """Marginals only fall, so an agent is looked at again only when its stale ratio leads the heap."""
     size = len(pieces.starts) - 1
     quantiles, still_open, upcoming = np.zeros(size), layers.weights.copy(), pieces.starts[:-1].copy()
-    heap = [(-np.inf, agent) for agent in range(size)]
+    heap = [
+        (-_ratio(_open_weight(layers, still_open, agent)[0], pieces, upcoming[agent]), agent)
+        for agent in range(size)
+        if upcoming[agent] < pieces.starts[agent + 1]
+    ]
+    heapq.heapify(heap)
     spare, done, negligible = budget, 0.0, 1e-18 * layers.weights.sum()
-    while heap:
-        _, agent = heapq.heappop(heap)
-        piece = upcoming[agent]
-        if piece == pieces.starts[agent + 1] or quantiles[agent] >= 1:
-            continue
-        slope = 0.0
-        for link in range(layers.starts[agent], layers.starts[agent + 1]):
-            for layer in range(layers.first[link], layers.end[link]):
-                slope += still_open[layer]
-            done += 4 + layers.end[link] - layers.first[link]
-        done += 100
-        if slope <= negligible * (done > work):
-            continue
-        slope /= 1 - quantiles[agent]
-        before = quantiles[agent]
-        while piece < pieces.starts[agent + 1]:
+    while heap and (spare > 1e-13 * budget or heap[0][0] == -np.inf):
+        agent = heap[0][1]
+        runner_up = -min(heap[1][0] if len(heap) > 1 else 0.0, heap[2][0] if len(heap) > 2 else 0.0)
+        weight, steps = _open_weight(layers, still_open, agent)
+        done += 100 + steps
+        before, piece, ratio = quantiles[agent], upcoming[agent], 0.0
+        while weight > negligible * (done > work) and piece < pieces.starts[agent + 1] and quantiles[agent] < 1:
             money = pieces.money[piece]
-            ratio = slope * pieces.widths[piece] / money if money > 0 else np.inf
             if money > 0 and spare <= 1e-13 * budget:
                 break
-            if heap and ratio * (1 + min(0.01 * (done // work), 0.25)) < -heap[0][0]:
-                heapq.heappush(heap, (-ratio, agent))
+            offered = _ratio(weight / (1 - before), pieces, piece)
+            if offered < runner_up and (done < work or offered * (1 + min(0.01 * (done // work), 0.25)) < runner_up):
+                ratio = offered
                 break
             share = 1.0 if money <= spare + 1e-13 * budget else spare / money
             quantiles[agent] = min(quantiles[agent] + share * pieces.widths[piece], 1.0)
             spare -= money
             piece += 1
+        if ratio > 0:
+            heapq.heapreplace(heap, (-ratio, agent))
+        else:
+            heapq.heappop(heap)
         upcoming[agent] = piece
         if quantiles[agent] > before:
             factor = (1 - quantiles[agent]) / (1 - before)
             for link in range(layers.starts[agent], layers.starts[agent + 1]):
                 for layer in range(layers.first[link], layers.end[link]):
                     still_open[layer] *= factor
-        if spare <= 1e-13 * budget and heap and heap[0][0] > -np.inf:
-            break
     return quantiles
+
+
+@kernel
+def _open_weight(layers: Layers, still_open: Floats, agent: int) -> tuple[float, int]:
+    """What an agent's layers have left to give, and the steps that it took to sum."""
+    weight, steps = 0.0, 0
+    for link in range(unsigned(layers.starts[agent]), unsigned(layers.starts[agent + 1])):
+        first, end = layers.first[link], layers.end[link]
+        weight += still_open[unsigned(first)]
+        for layer in range(first + 1, end):
+            weight += still_open[layer]
+        steps += 4 + end - first
+    return weight, steps
+
+
+@kernel
+def _ratio(slope: float, pieces: Pieces, piece: int) -> float:
+    return slope * pieces.widths[piece] / pieces.money[piece] if pieces.money[piece] > 0 else np.inf

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bbopt.common.arrays import Floats, Ints
-from bbopt.common.jit import kernel
+from bbopt.common.jit import kernel, summing_kernel, unsigned
 from bbopt.market.curves import Curves
 
 #: Ratios this close are one tie, settled by position, so that a change of units settles it the same way.
@@ -29,7 +29,7 @@ def buy_segments(curves: Curves, weights: Floats, counts: Ints, budget: float) -
     quantiles, multiplier, surplus = _buy(
         curves.starts, curves.quantiles, curves.widths, curves.slopes, weights, counts, float(budget)
     )
-    value = float(np.dot(weights * counts, quantiles))
+    value = float((weights * counts * quantiles).sum())
     return Purchase(quantiles, value, max(multiplier * budget + surplus, value), multiplier)
 
 
@@ -45,17 +45,17 @@ def _buy(
 ) -> tuple[Floats, float, float]:
     ratios, money, paid = np.empty(len(slopes)), np.empty(len(slopes)), 0
     for entry in range(len(weights)):
-        for segment in range(starts[entry], starts[entry + 1] if weights[entry] > 0 else 0):
+        for segment in range(unsigned(starts[entry]), unsigned(starts[entry + 1] if weights[entry] > 0 else 0)):
             if slopes[segment] > 0:
-                ratios[paid] = weights[entry] / slopes[segment]
-                money[paid] = counts[entry] * widths[segment] * slopes[segment]
+                ratios[unsigned(paid)] = weights[entry] / slopes[segment]
+                money[unsigned(paid)] = counts[entry] * widths[segment] * slopes[segment]
                 paid += 1
     multiplier = _critical_ratio(ratios[:paid], money[:paid], budget * (1 + 1e-14))
     quantiles, spare, surplus = np.zeros(len(weights)), budget, 0.0
     next_segments = starts[:-1].copy()
     for entry in range(len(weights)):
         spent = 0.0
-        for segment in range(starts[entry], starts[entry + 1]):
+        for segment in range(unsigned(starts[entry]), unsigned(starts[entry + 1])):
             gain = weights[entry] - multiplier * slopes[segment]
             if gain <= 0:
                 break
@@ -65,6 +65,8 @@ def _buy(
                 spent += widths[segment] * slopes[segment]
         spare -= counts[entry] * spent
     for entry in range(len(weights)):
+        if spare <= 1e-13 * budget:
+            break
         for segment in range(next_segments[entry], starts[entry + 1] if weights[entry] > 0 else 0):
             if weights[entry] * (1 + TIE) < multiplier * slopes[segment] or spare <= 1e-13 * budget:
                 break
@@ -77,7 +79,7 @@ def _buy(
     return quantiles, multiplier, surplus
 
 
-@kernel
+@summing_kernel
 def _critical_ratio(ratios: Floats, money: Floats, budget: float) -> float:
     """The ratio of the first segment that does not fit, by weighted quickselect; 0 if all fit."""
     size, state, critical = len(ratios), 12345, 0.0
@@ -85,8 +87,9 @@ def _critical_ratio(ratios: Floats, money: Floats, budget: float) -> float:
         state = (state * 1103515245 + 12345) % 2147483648
         pivot, above, level = ratios[state % size], 0.0, 0.0
         for item in range(size):
-            above += money[item] * (ratios[item] > pivot)
-            level += money[item] * (ratios[item] == pivot)
+            cost = money[item]
+            above += cost if ratios[item] > pivot else 0.0
+            level += cost if ratios[item] == pivot else 0.0
         if above <= budget < above + level:
             return pivot
         side, kept = 1.0 if above > budget else -1.0, 0
@@ -95,7 +98,8 @@ def _critical_ratio(ratios: Floats, money: Floats, budget: float) -> float:
         else:
             budget -= above + level
         for item in range(size):
-            ratios[kept], money[kept] = ratios[item], money[item]
-            kept += side * (ratios[item] - pivot) > 0
+            ratio = ratios[item]
+            ratios[unsigned(kept)], money[unsigned(kept)] = ratio, money[item]
+            kept += side * (ratio - pivot) > 0
         size = kept
     return critical

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from bbopt.common import limits
 from bbopt.common.arrays import Floats, Ints, starts_of
 from bbopt.common.errors import InputError
-from bbopt.common.jit import kernel
+from bbopt.common.jit import kernel, unsigned
 from bbopt.common.numbers import as_json
 from bbopt.market.amounts import Amounts
 from bbopt.market.costs.base import Cost, batch_size, probability, require_sum_of_one
@@ -186,10 +186,14 @@ def _accumulate(points: Floats, masses: Floats, never: Floats) -> tuple[Ints, Fl
     distinct, accept, totals = np.empty(size * width), np.empty(size * width), np.empty(size)
     end = 0
     for row in range(size):
-        first = end
+        first, largest = end, -np.inf
         for column in range(width):
             point, mass = points[row, column], masses[row, column]
             if mass == 0:
+                continue
+            if point > largest:
+                distinct[unsigned(end)], accept[unsigned(end)], largest = point, mass, point
+                end += 1
                 continue
             place = end
             while place > first and distinct[place - 1] > point:
@@ -202,12 +206,12 @@ def _accumulate(points: Floats, masses: Floats, never: Floats) -> tuple[Ints, Fl
             distinct[place], accept[place] = point, mass
             end += 1
         total = 0.0
-        for place in range(first, end):
-            total += accept[place]
-            accept[place] = total
+        for item in range(unsigned(first), unsigned(end)):
+            total += accept[item]
+            accept[item] = total
         totals[row] = total + never[row]
-        for place in range(first, end):
-            accept[place] /= totals[row]
+        for item in range(unsigned(first), unsigned(end)):
+            accept[item] /= total + never[row]
         starts[row + 1] = end
     return starts, distinct[:end], accept[:end], totals
 
