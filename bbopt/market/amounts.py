@@ -73,6 +73,10 @@ class Amounts:
         if self.floats.shape == shape:
             return self
         try:
+            if not self.unrounded:
+                filled = Amounts(self, field)
+                filled.floats = frozen(np.broadcast_to(self.floats, shape).copy())
+                return filled
             return self.take(np.broadcast_to(np.arange(self.floats.size).reshape(self.floats.shape), shape))
         except ValueError:
             raise InputError(

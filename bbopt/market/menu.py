@@ -43,16 +43,18 @@ class Menu:
         for batch, entries, batch_rows in costs.by_batch():
             discrete = batch.as_discrete()
             shared = discrete is not None or extra is None
-            first, place = _distinct(batch_rows, allowed.take(entries)) if shared else 2 * (np.arange(len(entries)),)
+            limited = allowed if len(entries) == len(costs) else allowed.take(entries)
+            first, place = _distinct(batch_rows, limited) if shared else 2 * (np.arange(len(entries)),)
             rows[entries] = made + place
             made += len(first)
-            limited = allowed.take(entries[first])
+            if first is not place:  # some entries share a row, or the rows come in another order
+                limited, batch_rows = limited.take(first), batch_rows[first]
             if discrete is not None:
-                pieces.append(_support(discrete, batch_rows[first], limited))
+                pieces.append(_support(discrete, batch_rows, limited))
             else:
                 fineness = resolution or int(np.clip(_GRID_POINTS // len(costs), 8, _FINEST_GRID))
                 added = None if extra is None else extra[entries]
-                pieces.append(_grid(batch, batch_rows[first], limited, fineness, added))
+                pieces.append(_grid(batch, batch_rows, limited, fineness, added))
         lengths, prices, accept = pieces[0] if len(pieces) == 1 else map(np.concatenate, zip(*pieces, strict=True))
         return cls(rows, starts_of(lengths), prices, accept)
 
@@ -65,7 +67,8 @@ class Menu:
 def _distinct(rows: Ints, allowed: PriceRange) -> tuple[Ints, Ints]:
     """One representative of each distinct distribution and range, and each entry's representative."""
     if np.all(rows[1:] > rows[:-1]):
-        return np.arange(len(rows)), np.arange(len(rows))
+        own = np.arange(len(rows))
+        return own, own
     one_range = np.all(allowed.low == allowed.low[0]) and np.all(allowed.high == allowed.high[0])
     keys = rows if one_range else np.column_stack([rows, allowed.low, allowed.high])
     _, first, place = np.unique(keys, axis=0, return_index=True, return_inverse=True)

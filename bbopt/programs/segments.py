@@ -12,6 +12,7 @@ from bbopt.market.curves import Curves
 
 #: Ratios this close are one tie, settled by position, so that a change of units settles it the same way.
 TIE = 1e-12
+_SAMPLE_STRIDE = 31
 
 
 class Purchase(NamedTuple):
@@ -25,32 +26,57 @@ class Purchase(NamedTuple):
 
 def buy_segments(curves: Curves, weights: Floats, counts: Ints, budget: float) -> Purchase:
     """Maximise the sum of counts * weights * q within `budget`. At most one entry ends between vertices."""
-    weights, counts = np.array(weights, dtype=np.float64), np.array(counts, dtype=np.float64)
-    quantiles, multiplier, surplus = _buy(
-        curves.starts, curves.quantiles, curves.widths, curves.slopes, weights, counts, float(budget)
-    )
-    value = float((weights * counts * quantiles).sum())
+    sizes = np.array(counts, dtype=np.float64)
+    segments = (curves.starts, curves.widths, curves.slopes, np.array(weights, dtype=np.float64), sizes)
+    multiplier = _multiplier(segments, budget * (1 + 1e-14))
+    quantiles, surplus = _buy(*segments, curves.quantiles, float(budget), multiplier)
+    value = float((weights * sizes * quantiles).sum())
     return Purchase(quantiles, value, max(multiplier * budget + surplus, value), multiplier)
+
+
+def _multiplier(segments: tuple[Ints, Floats, Floats, Floats, Floats], budget: float) -> float:
+    """The critical ratio. In a large market a sample brackets it first, so that few segments are searched."""
+    if len(segments[0]) > 100 * _SAMPLE_STRIDE:
+        ratios, money, _ = _paid_segments(*segments, _SAMPLE_STRIDE, 0.0, np.inf)
+        low, high = (
+            _critical_ratio(ratios.copy(), money.copy(), share * budget / _SAMPLE_STRIDE) for share in (1.25, 0.8)
+        )
+        ratios, money, above = _paid_segments(*segments, 1, low, high or np.inf)
+        if above <= budget and (found := _critical_ratio(ratios, money, budget - above)):
+            return float(found)
+    ratios, money, _ = _paid_segments(*segments, 1, 0.0, np.inf)
+    return float(_critical_ratio(ratios, money, budget))
+
+
+@kernel
+def _paid_segments(
+    starts: Ints, widths: Floats, slopes: Floats, weights: Floats, counts: Floats, stride: int, low: float, high: float
+) -> tuple[Floats, Floats, float]:
+    """Of every `stride`-th entry: the ratios from `low` to `high`, their money, and the money above them."""
+    ratios, money, kept, above = np.empty(len(slopes)), np.empty(len(slopes)), 0, 0.0
+    for entry in range(0, len(weights), stride):
+        for segment in range(unsigned(starts[entry]), unsigned(starts[entry + 1] if weights[entry] > 0 else 0)):
+            if slopes[segment] > 0:
+                ratio, cost = weights[entry] / slopes[segment], counts[entry] * widths[segment] * slopes[segment]
+                if ratio < low:
+                    break
+                ratios[unsigned(kept)], money[unsigned(kept)] = ratio, cost
+                kept += ratio <= high
+                above += cost * (ratio > high)
+    return ratios[:kept], money[:kept], above
 
 
 @kernel
 def _buy(
     starts: Ints,
-    reach: Floats,
     widths: Floats,
     slopes: Floats,
     weights: Floats,
     counts: Floats,
+    reach: Floats,
     budget: float,
-) -> tuple[Floats, float, float]:
-    ratios, money, paid = np.empty(len(slopes)), np.empty(len(slopes)), 0
-    for entry in range(len(weights)):
-        for segment in range(unsigned(starts[entry]), unsigned(starts[entry + 1] if weights[entry] > 0 else 0)):
-            if slopes[segment] > 0:
-                ratios[unsigned(paid)] = weights[entry] / slopes[segment]
-                money[unsigned(paid)] = counts[entry] * widths[segment] * slopes[segment]
-                paid += 1
-    multiplier = _critical_ratio(ratios[:paid], money[:paid], budget * (1 + 1e-14))
+    multiplier: float,
+) -> tuple[Floats, float]:
     quantiles, spare, surplus = np.zeros(len(weights)), budget, 0.0
     next_segments = starts[:-1].copy()
     for entry in range(len(weights)):
@@ -76,7 +102,7 @@ def _buy(
             else:
                 quantiles[entry] += widths[segment] * spare / cost
             spare -= cost
-    return quantiles, multiplier, surplus
+    return quantiles, surplus
 
 
 @summing_kernel

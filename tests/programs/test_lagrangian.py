@@ -44,6 +44,21 @@ def test_the_model_and_the_direct_method_agree(seed):
     assert direct.offers.counts[direct.offers.is_lottery].sum() <= 1
 
 
+@pytest.mark.parametrize("share", [0, 1e-4, 0.02, 0.5, 0.99, 2])
+@pytest.mark.parametrize("shape", ["plain", "tied", "heavy", "unlike its sample"])
+def test_a_large_market_of_known_costs_matches_sorting(shape, share):
+    generator = np.random.default_rng(0)
+    amounts, weights = generator.uniform(1, 9, (2, 8000))
+    if shape == "tied":
+        amounts, weights = amounts.round(), weights.round() - 1
+    amounts = amounts ** (12 if shape == "heavy" else 1)
+    weights[::31] *= 100 if shape == "unlike its sample" else 1
+    order, budget = np.argsort(amounts / (weights + 1e-300)), share * amounts.sum()
+    best = np.interp(budget, [0, *np.cumsum(amounts[order])], [0, *np.cumsum(weights[order])])
+    solution = bbopt.solve(bbopt.Market(costs.Fixed(amounts), bbopt.values.Additive(weights), budget))
+    assert (solution.value, solution.bound) == pytest.approx((best, best), rel=1e-10)
+
+
 @pytest.mark.parametrize("name", ["crowd", "procurement", "uniform"])
 def test_they_agree_on_continuous_costs(name):
     market = bbopt.load(MODELS / f"{name}.toml")
