@@ -43,7 +43,7 @@ SAVED = {
     "title": ("Unit cost\nExported, 2 May\n\n" + text()).encode(),
     "sep line": ("sep=;\n" + text(";")).encode(),
     "empty rows": text().replace("\n", "\n\n,\n").encode(),
-    "trailing separators": text(";", end=";;\n").encode(),
+    "trailing separators": text(";", end="\n").replace("\n", ";;\n").encode(),
     "headers": text(header=(" NAME ", "Unit_Cost")).encode(),
     "xlsx": workbook([["name", "unit cost"], *zip(NAMES, COSTS, strict=True)]),
     "xlsx with cover and title": workbook(
