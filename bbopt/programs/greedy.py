@@ -112,7 +112,7 @@ def greedy_quantiles(value: Value, pieces: Pieces, budget: float, seed: int = 0,
         return _lazy_on_layers(value.links.layers, pieces, float(budget), float(work))
     agents = owners(pieces.starts)
     bought = (pieces.money == 0).astype(np.float64)
-    with np.errstate(divide="ignore"):
+    with np.errstate(divide="ignore", over="ignore"):
         yields = pieces.widths / pieces.money
     one_by_one = value.size <= 64 or (len(agents) <= _MOST_SINGLE_PIECES and value.sum_form is not None)
     spare = float(budget)
@@ -135,7 +135,7 @@ def greedy_quantiles(value: Value, pieces: Pieces, budget: float, seed: int = 0,
             elif not one_by_one or len(agents) > _MOST_SINGLE_PIECES:
                 taken |= before < budget / _ROUNDS
             order, before = order[taken], before[taken]
-            bought[order] = np.clip((spare - before) / pieces.money[order], 0, 1)
+            bought[order] = np.clip(spare - before, 0, pieces.money[order]) / pieces.money[order]
             spent = float(bought[order] @ pieces.money[order])
             spare -= spent
             advance(spent)

@@ -102,10 +102,10 @@ def worth(plan: Plan, bound: float | None = None) -> list[str]:
         f"{readable(float(plan.schedule.budget), 15)} on average.{spread}"
     ]
     if bound is not None and 0 < bound < math.inf:
-        reach = "about" if plan.standard_error else "at least"
+        share = percent(min(value / bound, 1))
+        reach = f"about {share} or more" if plan.standard_error else f"at least {share}"
         sentences.append(
-            f"No truthful mechanism can expect more than {readable(bound)}, so this is {reach} "
-            f"{percent(min(value / bound, 1))} of the best possible."
+            f"No truthful mechanism can expect more than {readable(bound)}, so this is {reach} of the best possible."
         )
     if plan.cost_of_rules is not None:
         rules, cost, error = (

@@ -37,6 +37,7 @@ def test_the_page_in_a_browser(tmp_path, comparison):
         assert shown == [offer.agent.replace("\x1b", "\\x1b") for offer in comparison.plan.offers]
         assert page.locator("script, img").count() == 0
         assert page.evaluate("document.documentElement.scrollWidth") <= 360
+        assert page.locator("#prices .scrolls").evaluate("box => box.scrollWidth <= box.clientWidth")
     assert (requests, complaints) == ([path.as_uri()], [])
 
 
