@@ -12,6 +12,7 @@ from bbopt.common.arrays import Floats, Ints
 from bbopt.common.errors import LimitError
 from bbopt.common.progress import task
 from bbopt.mechanisms.choosing import best_of
+from bbopt.mechanisms.scoring import for_ranking
 from bbopt.mechanisms.setting import Draft, Proof, Setting
 from bbopt.mechanisms.symmetric import agents_are_alike
 from bbopt.mechanisms.tuned import MOST_SEARCHED_AGENTS, cells_for, tuned_in
@@ -85,7 +86,7 @@ def _by_recursion(
     orders = [np.arange(len(weights))] if alike else _orders(setting, board, start, weights)
     best = max(
         (recurse(board, order, weights, by_hires) for order in orders),
-        key=lambda recursed: float(f"{recursed.value:.11g}"),
+        key=lambda recursed: for_ranking(recursed.value),
     )
     passes = 0 if alike or by_hires is not None else int(min((work / board.pass_work - len(orders)) / 4, 200))
     for _ in range(passes):

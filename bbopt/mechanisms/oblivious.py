@@ -6,7 +6,7 @@ import numpy as np
 
 from bbopt.market.values.correlated import has_closed_form
 from bbopt.mechanisms.guarantees import best_epsilon, offer_chance
-from bbopt.mechanisms.scoring import Scorer
+from bbopt.mechanisms.scoring import Scorer, for_ranking
 from bbopt.mechanisms.setting import Draft, Proof, Setting
 
 
@@ -51,7 +51,7 @@ def _best_epsilon(setting: Setting) -> float:
     best = max(grid, key=share)
     if not share(best):
         scorer = Scorer(setting)
-        return max(grid, key=lambda epsilon: float(f"{scorer(setting.ex_ante(1 - epsilon).offers):.11g}"))
+        return max(grid, key=lambda epsilon: for_ranking(scorer(setting.ex_ante(1 - epsilon).offers)))
     for size in sorted(set(sizes.values()))[:: 1 if cheap else trials]:
         best = max(best, best_epsilon(size) or best, key=share)
     for _ in range(min(trials, 12)):

@@ -13,6 +13,11 @@ SEARCHING, CHOOSING = 2**62 + 1, 2**62 + 2**61
 _FAILURES_BEFORE_SAMPLING = 3
 
 
+def for_ranking(value: float) -> float:
+    """`value` without its rounding noise, so that a tie falls the same way in any unit."""
+    return float(f"{value:.11g}")
+
+
 class Scorer:
     """Call it on offers for their value under the market's arrival. `work` bounds each call."""
 

@@ -17,7 +17,7 @@ from bbopt.mechanisms.any_size import any_size
 from bbopt.mechanisms.choosing import best_of
 from bbopt.mechanisms.derandomized import derandomized
 from bbopt.mechanisms.oblivious import oblivious
-from bbopt.mechanisms.scoring import SEARCHING, Scorer
+from bbopt.mechanisms.scoring import SEARCHING, Scorer, for_ranking
 from bbopt.mechanisms.setting import Draft, Proof, Setting
 from bbopt.mechanisms.symmetric import symmetric
 from bbopt.mechanisms.tuning.annealing import annealed
@@ -103,7 +103,7 @@ def _searched(setting: Setting, known: list[Offers], papers: Sequence[Draft]) ->
     if not len(setting.groups):  # otherwise the other plans have group prices of their own
         scanned = sorted(
             [*scanned[:3], *((scorer(offers), offers) for offers in [*known, *drawn])],
-            key=lambda pair: -float(f"{pair[0]:.11g}"),
+            key=lambda pair: -for_ranking(pair[0]),
         )
     starts = [offers for _, offers in scanned[:5]]
     if market.agent_count > MOST_SEARCHED_AGENTS or effort == 0 or market.budget == 0:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from bbopt.market.offers import Offers
-from bbopt.mechanisms.scoring import Scorer
+from bbopt.mechanisms.scoring import Scorer, for_ranking
 from bbopt.mechanisms.setting import Setting
 from bbopt.plans.schedule import falling, rule_order
 
@@ -38,7 +38,7 @@ def scan_budgets(setting: Setting, scorer: Scorer, trials: int) -> list[Scored]:
                 ((scorer(each), each) for branch in branches for each in in_orders(setting, branch)),
                 key=_score,
             )
-        return float(f"{found[share][0]:.11g}")
+        return _score(found[share])
 
     figures = setting.ex_ante_figures(setting.ex_ante(1.0, search=0).offers)
     # The spend's own spread sets the scale: a large market gains nothing from aiming far above B.
@@ -52,4 +52,4 @@ def scan_budgets(setting: Setting, scorer: Scorer, trials: int) -> list[Scored]:
 
 
 def _score(pair: Scored) -> float:
-    return float(f"{pair[0]:.11g}")
+    return for_ranking(pair[0])
