@@ -42,13 +42,14 @@ class Menu:
         pieces, made = [], 0
         for batch, entries, batch_rows in costs.by_batch():
             discrete = batch.as_discrete()
-            shared = discrete is not None or extra is None
             limited = allowed if len(entries) == len(costs) else allowed.take(entries)
-            first, place = _distinct(batch_rows, limited) if shared else 2 * (np.arange(len(entries)),)
-            rows[entries] = made + place
-            made += len(first)
-            if first is not place:  # some entries share a row, or the rows come in another order
+            place = np.arange(len(entries))
+            may_share = (discrete is not None or extra is None) and np.any(batch_rows[1:] <= batch_rows[:-1])
+            if may_share:
+                first, place = _distinct(batch_rows, limited)
                 limited, batch_rows = limited.take(first), batch_rows[first]
+            rows[entries] = made + place
+            made += len(batch_rows)
             if discrete is not None:
                 pieces.append(_support(discrete, batch_rows, limited))
             else:
@@ -66,9 +67,6 @@ class Menu:
 
 def _distinct(rows: Ints, allowed: PriceRange) -> tuple[Ints, Ints]:
     """One representative of each distinct distribution and range, and each entry's representative."""
-    if np.all(rows[1:] > rows[:-1]):
-        own = np.arange(len(rows))
-        return own, own
     one_range = np.all(allowed.low == allowed.low[0]) and np.all(allowed.high == allowed.high[0])
     keys = rows if one_range else np.column_stack([rows, allowed.low, allowed.high])
     _, first, place = np.unique(keys, axis=0, return_index=True, return_inverse=True)
