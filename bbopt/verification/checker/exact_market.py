@@ -13,7 +13,17 @@ from bbopt.verification.checker.arithmetic import ZERO, Invalid, Undecided, rati
 
 MOST_AGENTS = 5000
 _TOP_KEYS = {"format", "budget", "tick", "arrival", "value", "agents"}
-_AGENT_KEYS = {"name", "cost", "count", "value", "covers", "scores", "group", "min_price", "max_price"}
+_AGENT_KEYS = {"name", "cost", "count", "group", "min_price", "max_price"}
+_COST_KEYS = {"kind", "points", "probs", "never"}
+#: For each kind of value, its own keys beside `kind`, and the key that it reads of an agent.
+_VALUE_KEYS = {
+    "additive": (set(), {"value"}),
+    "budget-additive": ({"cap"}, {"value"}),
+    "symmetric": ({"by_count"}, set()),
+    "coverage": ({"weights"}, {"covers"}),
+    "facility": (set(), {"scores"}),
+    "table": ({"sets"}, set[str]()),
+}
 
 
 class Point(NamedTuple):
@@ -46,6 +56,28 @@ def _amount(number: Any) -> fmpq:
     return value
 
 
+def _listed(items: Any) -> Sequence[Any]:
+    """A list as it is. Text would otherwise be read letter by letter, and a table by its keys."""
+    if not isinstance(items, list | tuple):
+        raise Invalid("the market holds something else where a list belongs")
+    return items
+
+
+def _require_known_keys(spec: Mapping[str, Any]) -> None:
+    """Refuse any key that would go unread, since the verdicts would be for another market than it describes."""
+    kind = spec["value"]["kind"]
+    if kind not in _VALUE_KEYS:
+        raise Invalid(f"the value kind {kind!r} is unknown")
+    own_keys, role_keys = _VALUE_KEYS[kind]
+    unread = (set(spec) - _TOP_KEYS) | (set(spec["value"]) - own_keys - {"kind"})
+    for agent in spec["agents"]:
+        unread |= set(agent) - _AGENT_KEYS - role_keys
+        if agent["cost"]["kind"] == "discrete":
+            unread |= set(agent["cost"]) - _COST_KEYS
+    if unread or not spec["agents"]:
+        raise Invalid("the market has no agents, or has a key that does not belong")
+
+
 class ExactMarket:
     """Agents are numbered as listed; `kind_of` gives each one's place in `kinds`. The buyer's rules are ignored.
 
@@ -53,8 +85,7 @@ class ExactMarket:
     """
 
     def __init__(self, spec: Mapping[str, Any]) -> None:
-        if not spec["agents"] or set(spec) - _TOP_KEYS or any(set(agent) - _AGENT_KEYS for agent in spec["agents"]):
-            raise Invalid("the market has no agents, or has a key that does not belong")
+        _require_known_keys(spec)
         self.spec, self.budget, self.value_kind = spec, _amount(spec["budget"]), spec["value"]["kind"]
         self.sizes = [agent.get("count", 1) for agent in spec["agents"]]
         if any(type(size) is not int or size < 1 or (size > 1 and self.value_kind == "table") for size in self.sizes):
@@ -70,24 +101,24 @@ class ExactMarket:
         if self.value_kind == "budget-additive":
             self._cap = _amount(value["cap"])
         elif self.value_kind == "symmetric":
-            self.by_count = [_amount(level) for level in value["by_count"]]
+            self.by_count = [_amount(level) for level in _listed(value["by_count"])]
         elif self.value_kind == "coverage":
             self._weights = {target: _amount(weight) for target, weight in value["weights"].items()}
         elif self.value_kind == "table":
             places = {name: place for place, name in enumerate(names)}
             self._table = {
-                frozenset(places[name] for name in item["agents"]): _amount(item["value"]) for item in value["sets"]
+                frozenset(places[name] for name in _listed(item["agents"])): _amount(item["value"])
+                for item in value["sets"]
             }
-            if self._table.setdefault(frozenset(), ZERO) or len(self._table) != 2 ** min(len(names), 64):
+            repeats = len(self._table) < len(value["sets"])
+            if repeats or self._table.setdefault(frozenset(), ZERO) or len(self._table) != 2 ** min(len(names), 64):
                 raise Invalid("the value's table does not list every set once")
-        elif self.value_kind not in ("additive", "facility"):
-            raise Invalid(f"the value kind {self.value_kind!r} is unknown")
         if self.value_kind == "symmetric" and self.by_count[0]:
             raise Invalid("hiring nobody must be worth 0")
 
     def _role(self, place: int, agent: Mapping[str, Any]) -> Any:
         if self.value_kind == "coverage":
-            return frozenset((target, self._weights[target]) for target in agent["covers"])
+            return frozenset((target, self._weights[target]) for target in _listed(agent["covers"]))
         if self.value_kind == "facility":
             return frozenset((target, _amount(score)) for target, score in agent["scores"].items())
         return (
@@ -132,8 +163,10 @@ class ExactMarket:
     @property
     def is_symmetric(self) -> bool:
         """Whether all agents have the same costs and the value depends only on how many are hired."""
-        one_cost = all(agent["cost"] == self.spec["agents"][0]["cost"] for agent in self.spec["agents"])
-        return one_cost and len({role for _, role in self._entries}) == 1
+        if len(set(self._entries)) > 1:
+            return False
+        costs = [agent["cost"] for agent in self.spec["agents"]]
+        return costs[0]["kind"] == "discrete" or all(cost == costs[0] for cost in costs)
 
     def hire(self, tag: Any, kind: int) -> tuple[Hashable, fmpq]:
         """The tag after one more agent of `kind` is hired, and the value that they add."""
@@ -193,7 +226,8 @@ class ExactMarket:
 def _points(cost: Mapping[str, Any]) -> tuple[Point, ...] | None:
     if cost["kind"] != "discrete":
         return None
-    prices, masses = [_amount(point) for point in cost["points"]], [_amount(mass) for mass in cost["probs"]]
+    prices = [_amount(point) for point in _listed(cost["points"])]
+    masses = [_amount(mass) for mass in _listed(cost["probs"])]
     rising = all(first < second for first, second in itertools.pairwise(prices))
     if not rising or len(prices) != len(masses) or total(masses) + _amount(cost.get("never", 0)) != 1:
         raise Invalid("a cost's points do not rise, or its probabilities do not sum to 1")

@@ -92,7 +92,7 @@ class Facts:
         return [self.kind_curves(capped)[kind] for kind in self.market.kind_of]
 
     def solved(self, name: str, program: Lp) -> tuple[Interval, Terms]:
-        """An LP's optimum and a point that attains its lower end."""
+        """An LP's optimum and a point that attains it."""
         return program.checked(self.witnesses.optimum(name, program))
 
     @once

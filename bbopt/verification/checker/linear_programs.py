@@ -37,7 +37,7 @@ class Lp:
             own[column] = own.get(column, ZERO) + coefficient
 
     def checked(self, witness: Mapping[str, Any]) -> tuple[Interval, Terms]:
-        """The optimum's enclosure from a feasible point and feasible duals, and that point."""
+        """The optimum and a point that attains it, from a feasible point and feasible duals of equal value."""
         point, duals = (
             {name: rational(number) for name, number in witness[side].items()} for side in ("primal", "dual")
         )
@@ -60,7 +60,10 @@ class Lp:
             raise Invalid("a witness's duals are not feasible")
         low = total(self.objective[column] * x for column, x in point.items())
         high = total(self.limits[row] * y for row, y in duals.items())
-        return Interval(low, high, float(low), None if low == high else "a witness is not optimal"), point
+        # Claims read the point as well as the value, so a witness that only encloses the optimum will not do.
+        if low != high:
+            raise Invalid("a witness is not optimal: its point and its duals differ in value")
+        return Interval.of(low), point
 
 
 def _label(counts: Sequence[int]) -> str:
