@@ -206,8 +206,7 @@ class ExactMarket:
     def is_submodular(self) -> bool:
         """Whether the value is monotone and submodular."""
         if self.value_kind == "symmetric":
-            gains = [after - before for before, after in itertools.pairwise(self.by_count)]
-            return all(first >= second for first, second in itertools.pairwise([*gains, ZERO]))
+            return rises_concavely(self.by_count[: sum(self.sizes) + 1])  # no set reaches a later entry
         if self.value_kind != "table":
             return True
         table, agents = self._table, set(range(len(self.sizes)))
@@ -221,6 +220,12 @@ class ExactMarket:
             for base in table
             for i in agents - base
         )
+
+
+def rises_concavely(levels: Sequence[fmpq]) -> bool:
+    """Whether no step from one level to the next is negative, or larger than the step before it."""
+    gains = [after - before for before, after in itertools.pairwise(levels)]
+    return all(first >= second for first, second in itertools.pairwise([*gains, ZERO]))
 
 
 def _points(cost: Mapping[str, Any]) -> tuple[Point, ...] | None:

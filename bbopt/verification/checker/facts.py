@@ -19,7 +19,7 @@ from bbopt.verification.checker.arithmetic import (
     require,
     total,
 )
-from bbopt.verification.checker.exact_market import ExactMarket
+from bbopt.verification.checker.exact_market import ExactMarket, rises_concavely
 from bbopt.verification.checker.linear_programs import Lp, MechanismLp, Terms
 from bbopt.verification.checker.pricings import BestPosted
 from bbopt.verification.checker.relaxations import Curve, Lottery
@@ -60,15 +60,22 @@ def once(method: _Method) -> _Method:
 
 
 class Facts:
-    """`steps` is the m of the discretized program."""
+    """`steps` is the m of the discretized program.
 
-    def __init__(self, market: ExactMarket, witnesses: Witnesses, steps: int) -> None:
+    With `narrow`, hypotheses are read as some stored certificates read them: every entry of `by_count` counts,
+    and epsilon comes from a fixed grid alone. That serves only to recognise their not-applicable verdicts.
+    """
+
+    def __init__(self, market: ExactMarket, witnesses: Witnesses, steps: int, *, narrow: bool = False) -> None:
         self.market, self.witnesses, self.steps = market, witnesses, steps
+        self.narrow = narrow
         self.known: dict[Any, Any] = {}
 
     def require_submodular(self) -> None:
         """The paper's standing hypothesis."""
         require(self.market.is_submodular, "a monotone submodular value")
+        if self.narrow and self.market.value_kind == "symmetric":
+            require(rises_concavely(self.market.by_count), "a concave by_count")
 
     def require_additive(self) -> None:
         """The hypothesis of section `s:additive`."""

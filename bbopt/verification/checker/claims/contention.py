@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from functools import partial
 from typing import Any
 
@@ -31,20 +32,44 @@ from bbopt.verification.checker.pricings import (
 )
 
 _EPSILONS = [fmpq(share, 100) for share in (2, 5, 10, 15, 20, 25, 30, 35, 40, 45, 49)]
+_HALF = fmpq(1, 2)
+_EPSILON_RANGE = "an epsilon with 2/k < epsilon < 1/2, and so k > 4"
 
 
 @once
 def _oblivious(facts: Facts) -> tuple[fmpq, fmpq, list[Ask]]:
-    """The admissible epsilon of a fixed grid with the best guarantee, its k, and its offers."""
+    """An admissible epsilon, its k, and its offers: the best of a fixed grid, or else one just below 1/2."""
     facts.require_submodular()
-    market, options = facts.market, []
+    market = facts.market
     paid = [point.price for kind in range(len(market.kinds)) for point in market.points(kind, True) if point.price]
-    for epsilon in _EPSILONS if paid and market.budget > 4 * min(paid) else ():
-        lotteries = facts.lotteries(1 - epsilon)
-        if (k := facts.size(lotteries)) * epsilon > 2:
-            options.append(((1 - epsilon) * chernoff_share(k, epsilon).low, epsilon, k, asks_of(market, lotteries)))
-    require(options, "an epsilon with 2/k < epsilon < 1/2, and so k > 4")
-    return max(options, key=lambda option: option[0])[1:]
+    require(paid and market.budget > 4 * min(paid), _EPSILON_RANGE)
+    admissible = [epsilon for epsilon in _EPSILONS if _size_at(facts, epsilon) * epsilon > 2]
+    if not admissible and not facts.narrow:
+        last = _just_below_half(facts)
+        admissible = [last] if _size_at(facts, last) * last > 2 else []
+    require(admissible, _EPSILON_RANGE)
+    best = max(admissible, key=lambda epsilon: (1 - epsilon) * chernoff_share(_size_at(facts, epsilon), epsilon).low)
+    return best, _size_at(facts, best), asks_of(market, facts.lotteries(1 - best))
+
+
+@once
+def _size_at(facts: Facts, epsilon: fmpq) -> fmpq:
+    """The k of the prices for (1 - epsilon) B."""
+    return facts.size(facts.lotteries(1 - epsilon))
+
+
+def _just_below_half(facts: Facts) -> fmpq:
+    """An epsilon above the grid that, for additive values, is admissible if any is.
+
+    Their k never falls as epsilon grows. B/4, every price and every vertex's spend are multiples of one unit of
+    money. Half a unit above B/2 the prices are therefore those of the limit at 1/2, and if they are below B/4,
+    they are below it by a whole unit, which makes k epsilon > 2.
+    """
+    budget = facts.market.budget
+    vertices = [vertex for curve in facts.kind_curves(True) for vertex in curve.vertices]
+    amounts = [budget / 4, *(vertex.price for vertex in vertices), *(vertex.spend for vertex in vertices)]
+    unit = fmpq(1, math.lcm(*(int(amount.q) for amount in amounts)))
+    return max(_HALF - unit / 2 / budget, (_EPSILONS[-1] + _HALF) / 2)
 
 
 def _chance_of_room(facts: Facts, asks: list[Ask], k: fmpq) -> fmpq:
