@@ -13,6 +13,7 @@ from bbopt.market.values.additive import Additive, BudgetAdditive
 from bbopt.market.values.base import Value
 from bbopt.market.values.facility import Coverage, Facility
 from bbopt.market.values.knapsack import FractionalKnapsack, IntegralKnapsack
+from bbopt.market.values.soundness import require_sound
 from bbopt.market.values.symmetric import Symmetric
 from bbopt.market.values.table import Function, Table
 
@@ -36,7 +37,9 @@ def as_value(given: Any, counts: Ints, names: Sequence[str]) -> Value:
         given = Additive(np.ones(len(names)))
     elif not callable(given):
         raise InputError("it is not a value function. Use one of bbopt.values, such as Additive([1, 2]).", "value")
-    value = (given if isinstance(given, Value) else Function(given)).bind(names)
+    value = (given if isinstance(given, Value) else Function(given)).bind(names).for_counts(counts)
+    if not type(value).__module__.startswith("bbopt."):
+        require_sound(value)
     if counts.max() > 1:
         value.for_members(np.zeros(1, dtype=np.int64))  # refuses a kind that cannot copy an agent
     return value

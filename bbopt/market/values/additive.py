@@ -14,6 +14,7 @@ from bbopt.common.numbers import as_json, non_negative
 from bbopt.market.amounts import Amounts
 from bbopt.market.values.base import Value, ValueSpec
 from bbopt.market.values.forms import SumForm
+from bbopt.market.values.shape import MONOTONE_SUBMODULAR, Shape
 
 
 class Additive(Value):
@@ -62,6 +63,10 @@ class BudgetAdditive(Value):
     def sum_form(self) -> SumForm:
         ends = np.unique([0.0, self.cap])
         return SumForm(self.values, ends, ends)
+
+    @property
+    def shape(self) -> Shape:
+        return MONOTONE_SUBMODULAR
 
     def for_members(self, entry_of: Ints) -> Value:
         return BudgetAdditive(self._sum._values.take(entry_of), self._cap)

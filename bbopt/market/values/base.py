@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +17,8 @@ from bbopt.common.arrays import Bools, Floats, Ints, sets_of, subset_sums
 from bbopt.common.errors import InputError
 from bbopt.common.numbers import as_json
 from bbopt.market.values import extension
-from bbopt.market.values.forms import Estimate, Links, Shape, SumForm
+from bbopt.market.values.forms import Estimate, Links, SumForm
+from bbopt.market.values.shape import MONOTONE_SUBMODULAR, Shape, shape_of_table
 
 #: The `[value]` table of a market file, and the keys that each `[[agents]]` entry gets.
 ValueSpec = tuple[dict[str, Any], list[dict[str, Any]]]
@@ -24,15 +26,59 @@ ValueSpec = tuple[dict[str, Any], list[dict[str, Any]]]
 _SETS_AT_ONCE = 2**14
 _MOST_LISTED_AGENTS = 16
 
+#: The methods that say what a function is.
+_DEFINITION = ("exact", "of_sets")
+#: What a class states about its function, or works out by a shortcut that holds for that function alone.
+_CONSEQUENCES = (
+    "kind",
+    "assume_submodular",
+    "shape",
+    "sum_form",
+    "links",
+    "additive_weights",
+    "is_tabulated",
+    "table",
+    "_table",
+    "singles",
+    "gains",
+    "gain_of",
+    "__call__",
+    "for_members",
+    "to_spec",
+    "_how_to_vouch",
+)
+
 
 class Value(ABC):
     """A function of sets of the agents 0 .. size - 1, worth zero on the empty set.
 
     In a market with `count`, index i is an entry; `Market.members().value` is the function of single agents.
+
+    A subclass sets `size` and defines `exact` and `of_sets`. Nothing else is assumed of it, even if its parent
+    is a built-in value. On up to 16 agents it is checked for monotonicity and submodularity. On more it gets
+    no guarantee and no bound, unless it vouches for both with `assume_submodular = True`.
     """
 
-    kind: ClassVar[str]
-    size: int
+    kind: ClassVar[str] = "custom"
+    size: int = 0
+    assume_submodular: bool = False
+    _names: Sequence[str] | None = None
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        """A class that redefines the function inherits nothing that its parents knew of theirs."""
+        super().__init_subclass__(**options)
+
+        parents = [parent for parent in cls.__mro__ if parent is not Value]
+
+        def depths(name: str) -> list[int]:
+            return [depth for depth, parent in enumerate(parents) if name in vars(parent)]
+
+        redefinitions = [depths(method)[0] for method in _DEFINITION if len(depths(method)) > 1]
+        if not redefinitions:
+            return
+        for name in _CONSEQUENCES:
+            if depths(name) and depths(name)[0] > min(redefinitions):
+                setattr(cls, name, vars(Value)[name])
 
     @abstractmethod
     def exact(self, agents: Iterable[int]) -> Fraction:
@@ -63,10 +109,20 @@ class Value(ABC):
         """The function as a sum of best scores, if it has that form."""
         return None
 
-    @property
+    @cached_property
     def shape(self) -> Shape:
-        """Whether the function is monotone and submodular."""
-        return Shape()
+        """Whether the function is monotone and submodular: by its structure, by a check, or by its author's word."""
+        if self.additive_weights is not None or self.links is not None:
+            return MONOTONE_SUBMODULAR
+        if self.is_tabulated:
+            return shape_of_table(self.table(), self._names)
+        if self.assume_submodular:
+            return MONOTONE_SUBMODULAR
+        reason = f"a function of {self.size} agents is not checked for submodularity; {self._how_to_vouch()}"
+        return Shape(None, None, reason)
+
+    def _how_to_vouch(self) -> str:
+        return f"vouch for it with assume_submodular = True in the class {type(self).__name__}"
 
     def singles(self) -> Floats:
         """The value of each agent alone."""
@@ -88,11 +144,17 @@ class Value(ABC):
 
     def table(self) -> Floats:
         """The value of every set. Bit i of the index says whether agent i is in it."""
-        limits.require_within(self.size, limits.TABLE_AGENTS, "agents in a table of all sets", "Use fewer.")
+        self._require_few_sets()
         return self._table
+
+    def _require_few_sets(self) -> None:
+        limits.require_within(self.size, limits.TABLE_AGENTS, "agents in a table of all sets", "Use fewer.")
 
     @cached_property
     def _table(self) -> Floats:
+        return self._tabulate()
+
+    def _tabulate(self) -> Floats:
         if self.sum_form is not None:
             return self.sum_form.of_totals(subset_sums(self.sum_form.weights))
         if self.links is not None:
@@ -156,6 +218,19 @@ class Value(ABC):
         if self.size != len(names):
             raise InputError(f"it covers {self.size} agents, and the costs {len(names)}. Match them.", "value")
         return self
+
+    def for_counts(self, counts: Ints) -> Value:
+        """This function in a market whose entries have these numbers of members."""
+        return self
+
+    def _replace(self, **attributes: Any) -> Self:
+        """A copy of the same class with these attributes changed, and nothing cached."""
+        changed = copy.copy(self)
+        for name in vars(self):
+            if isinstance(getattr(type(self), name, None), cached_property):
+                delattr(changed, name)
+        vars(changed).update(attributes)
+        return changed
 
     def for_members(self, entry_of: Ints) -> Value:
         """The function of agents each of whom is a copy of agent `entry_of[j]`."""

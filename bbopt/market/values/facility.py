@@ -39,25 +39,25 @@ class Linked(Value):
         best: dict[int, Fraction] = {}
         for agent in agents:
             for link in self._span(agent):
-                target = int(self.links.targets[link])
+                target = int(self._links.targets[link])
                 best[target] = max(best.get(target, Fraction()), self._scores.exact(link))
         return sum(best.values(), Fraction())
 
     def _span(self, agent: int) -> range:
-        return range(self.links.starts[agent], self.links.starts[agent + 1])
+        return range(self._links.starts[agent], self._links.starts[agent + 1])
 
     def of_sets(self, hired: Bools) -> Floats:
-        links = self.links
+        links = self._links
         return _best_scores(np.ascontiguousarray(hired), links.starts, links.targets, links.scores, links.target_count)
 
     def gain_of(self, hired: Bools, agents: Ints) -> Floats:
-        links = self.links
+        links = self._links
         return _gains(np.ascontiguousarray(hired), agents, links.starts, links.targets, links.scores, *self._rivals)
 
     @cached_property
     def _rivals(self) -> tuple[Ints, Ints, Floats]:
         """Each target's links, best first: where they start, their agents and their scores."""
-        links = self.links
+        links = self._links
         order = np.lexsort((-links.scores, links.targets))
         return (
             starts_of(np.bincount(links.targets, minlength=links.target_count)),
@@ -66,25 +66,25 @@ class Linked(Value):
         )
 
     def for_members(self, entry_of: Ints) -> Value:
-        starts, items = gather_rows(self.links.starts, entry_of)
+        starts, items = gather_rows(self._links.starts, entry_of)
         copy = object.__new__(type(self))
         Linked.__init__(
             copy,
             len(entry_of),
             owners(starts),
-            self.links.targets[items],
+            self._links.targets[items],
             self._scores.take(items),
-            self.links.labels,
+            self._links.labels,
         )
         return copy
 
     def _label(self, link: int) -> str:
-        return self._texts[self.links.targets[link]]
+        return self._texts[self._links.targets[link]]
 
     @cached_property
     def _texts(self) -> list[str]:
         """The targets' names in a file. Labels such as 1 and "1" must stay apart there."""
-        texts = [str(label) for label in self.links.labels]
+        texts = [str(label) for label in self._links.labels]
         return texts if len(set(texts)) == len(texts) else [f"{place}:{text}" for place, text in enumerate(texts)]
 
 
@@ -135,7 +135,7 @@ class Coverage(Linked):
         super().__init__(size, agents, targets, scores, labels)
 
     def to_spec(self, names: Sequence[str]) -> ValueSpec:
-        weights = {self._label(link): self._scores.to_json(link) for link in np.argsort(self.links.targets).tolist()}
+        weights = {self._label(link): self._scores.to_json(link) for link in np.argsort(self._links.targets).tolist()}
         covers = [{"covers": [self._label(link) for link in self._span(agent)]} for agent in range(self.size)]
         return {"kind": self.kind, "weights": weights}, covers
 

@@ -104,20 +104,3 @@ class Estimate(NamedTuple):
 
     value: Any
     standard_error: Any = 0.0
-
-
-@dataclass(frozen=True)
-class Shape:
-    """Whether a value function is monotone and submodular; None where that could not be checked.
-
-    `reason` names the sets that break either, or says why nothing is known.
-    """
-
-    monotone: bool | None = True
-    submodular: bool | None = True
-    reason: str | None = None
-
-    @property
-    def fits_theorems(self) -> bool:
-        """Whether the function is known to be both, as the paper assumes throughout."""
-        return bool(self.monotone and self.submodular)

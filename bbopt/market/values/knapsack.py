@@ -13,8 +13,7 @@ from bbopt.common.arrays import Bools, Floats, Ints
 from bbopt.common.numbers import non_negative
 from bbopt.market.amounts import Amounts
 from bbopt.market.values.base import Value
-from bbopt.market.values.forms import Shape
-from bbopt.market.values.table import shape_of_table
+from bbopt.market.values.shape import MONOTONE_SUBMODULAR, Shape, shape_of_table
 
 
 class _Knapsack(Value):
@@ -29,13 +28,17 @@ class _Knapsack(Value):
         return sorted(items, key=lambda item: (item[1] > 0, -item[0] / (item[1] or 1)))
 
     def for_members(self, entry_of: Ints) -> Value:
-        return type(self)(self._values.take(entry_of), self._sizes.take(entry_of), self._capacity)
+        return self._replace(_values=self._values.take(entry_of), _sizes=self._sizes.take(entry_of), size=len(entry_of))
 
 
 class FractionalKnapsack(_Knapsack):
     """The most value of the set that fits `capacity` when one agent may be taken in part. It is submodular."""
 
     kind = "fractional-knapsack"
+
+    @property
+    def shape(self) -> Shape:
+        return MONOTONE_SUBMODULAR
 
     def exact(self, agents: Iterable[int]) -> Fraction:
         total, room = Fraction(), self._capacity
@@ -59,6 +62,9 @@ class IntegralKnapsack(_Knapsack):
     kind = "integral-knapsack"
 
     def exact(self, agents: Iterable[int]) -> Fraction:
+        return self._best_packing(agents)
+
+    def _best_packing(self, agents: Iterable[int]) -> Fraction:
         front = [(Fraction(), Fraction())]  # (size, value) of each packing that no other beats on both
         for value, size in self._items(agents):
             larger = [(used + size, got + value) for used, got in front if used + size <= self._capacity]
@@ -70,7 +76,8 @@ class IntegralKnapsack(_Knapsack):
 
     def of_sets(self, hired: Bools) -> Floats:
         distinct, places = np.unique(hired, axis=0, return_inverse=True)
-        return np.array([float(self.exact(np.flatnonzero(row).tolist())) for row in distinct])[places.ravel()]
+        packed = [self._best_packing(np.flatnonzero(row).tolist()) for row in distinct]
+        return np.array(packed, dtype=np.float64)[places.ravel()]
 
     @cached_property
     def _table(self) -> Floats:

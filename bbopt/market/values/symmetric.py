@@ -15,7 +15,8 @@ from bbopt.common.errors import InputError
 from bbopt.common.numbers import as_text
 from bbopt.market.amounts import Amounts
 from bbopt.market.values.base import Value, ValueSpec
-from bbopt.market.values.forms import Shape, SumForm
+from bbopt.market.values.forms import SumForm
+from bbopt.market.values.shape import Shape
 
 
 class Symmetric(Value):
@@ -29,26 +30,35 @@ class Symmetric(Value):
         if not len(self.by_count) or self.by_count[0] != 0:
             raise InputError("it must start with 0, the value of hiring nobody. Put 0 first.", "by_count")
         self.size = size
+        self._agent_count = size  # `size` counts a market's entries, which may have many members
 
     def exact(self, agents: Iterable[int]) -> Fraction:
         return self._by_count.exact(min(len(set(agents)), len(self.by_count) - 1))
 
     def __call__(self, agents: Iterable[int]) -> float:
-        return float(self.exact(agents))
+        return float(self.by_count[min(len(set(agents)), len(self.by_count) - 1)])
 
     def of_sets(self, hired: Bools) -> Floats:
         return self.by_count[np.minimum(hired.sum(axis=1), len(self.by_count) - 1)]
 
+    @property
+    def _reachable(self) -> int:
+        """How many items of `by_count` some set can reach. Until the agents are known, all can."""
+        return min(len(self.by_count), self._agent_count + 1) if self._agent_count else len(self.by_count)
+
     @cached_property
     def sum_form(self) -> SumForm:
-        return SumForm(np.ones(self.size), np.arange(len(self.by_count), dtype=np.float64), self.by_count)
+        hires = np.arange(self._reachable, dtype=np.float64)
+        return SumForm(np.ones(self.size), hires, self.by_count[: self._reachable])
 
     @cached_property
     def shape(self) -> Shape:
-        levels = [self._by_count.exact(count) for count in range(len(self.by_count))]
+        levels = [self._by_count.exact(count) for count in range(self._reachable)]
         gains = [after - before for before, after in pairwise(levels)]
+        if len(gains) != self._agent_count:
+            gains.append(Fraction())  # the hires past the list add nothing
         falls = next((count for count, gain in enumerate(gains) if gain < 0), None)
-        grows = next((count for count, (a, b) in enumerate(pairwise([*gains, Fraction()]), 1) if b > a), None)
+        grows = next((count for count, (a, b) in enumerate(pairwise(gains), 1) if b > a), None)
         reason = None
         if falls is not None:
             reason = f"the value is not monotone: {falls + 1} hires are worth less than {falls}"
@@ -60,10 +70,14 @@ class Symmetric(Value):
         return Shape(falls is None, grows is None, reason)
 
     def bind(self, names: Sequence[str]) -> Value:
-        return self if self.size == len(names) else Symmetric(self._by_count, len(names))
+        return self if self.size == len(names) else self._replace(size=len(names), _agent_count=len(names))
+
+    def for_counts(self, counts: Ints) -> Value:
+        agent_count = int(counts.sum())
+        return self if agent_count == self._agent_count else self._replace(_agent_count=agent_count)
 
     def for_members(self, entry_of: Ints) -> Value:
-        return Symmetric(self._by_count, len(entry_of))
+        return self._replace(size=len(entry_of), _agent_count=len(entry_of))
 
     def to_spec(self, names: Sequence[str]) -> ValueSpec:
         by_count = [self._by_count.to_json(count) for count in range(len(self.by_count))]

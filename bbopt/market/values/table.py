@@ -12,10 +12,10 @@ import numpy as np
 from bbopt.common import limits
 from bbopt.common.arrays import Bools, Floats
 from bbopt.common.errors import InputError
-from bbopt.common.numbers import non_negative, readable
+from bbopt.common.numbers import non_negative
 from bbopt.market.amounts import Amounts
 from bbopt.market.values.base import Value
-from bbopt.market.values.forms import Shape
+from bbopt.market.values.shape import describe
 
 
 class Table(Value):
@@ -52,12 +52,9 @@ class Table(Value):
     def table(self) -> Floats:
         return self._values.floats
 
-    @cached_property
-    def shape(self) -> Shape:
-        return shape_of_table(self.table(), self._names)
-
     def bind(self, names: Sequence[str]) -> Value:
-        return self if super().bind(names) and names is self._names else Table(self._values, names)
+        super().bind(names)
+        return self if names is self._names else self._replace(_names=names)
 
 
 class Function(Value):
@@ -77,12 +74,17 @@ class Function(Value):
         submodular: bool = False,
         names: Sequence[str] | None = None,
     ) -> None:
-        self.function, self.size, self._vouched, self._names = function, size, submodular, names
-        if self.exact(()) != 0:
+        self.function = function
+        self.size = size
+        self.assume_submodular = submodular
+        self._names = names
+        if self._as_fraction(frozenset()) != 0:
             raise InputError("the empty set must be worth 0. Subtract its value from every set's.", "value")
 
     def exact(self, agents: Iterable[int]) -> Fraction:
-        chosen = frozenset(int(agent) for agent in agents)
+        return self._as_fraction(frozenset(int(agent) for agent in agents))
+
+    def _as_fraction(self, chosen: frozenset[int]) -> Fraction:
         return non_negative(self.function(chosen), f"the value of the set {sorted(chosen)}")
 
     def __call__(self, agents: Iterable[int]) -> float:
@@ -91,70 +93,31 @@ class Function(Value):
     def _checked(self, chosen: frozenset[int]) -> float:
         value = self.function(chosen)
         is_plain = isinstance(value, int | float) and 0 <= value <= limits.LARGEST_NUMBER
-        return float(value if is_plain else self.exact(chosen))
+        return float(value if is_plain else self._as_fraction(chosen))
 
     def of_sets(self, hired: Bools) -> Floats:
-        if "_table" in vars(self):
-            return self._table[hired @ (1 << np.arange(self.size))]
+        if "_answers" in vars(self):
+            return self._answers[hired @ (1 << np.arange(self.size))]
         distinct, places = np.unique(np.packbits(hired, axis=1), axis=0, return_inverse=True)
-        return np.array([self(row.nonzero()[0].tolist()) for row in np.unpackbits(distinct, axis=1)])[places.ravel()]
+        sets = [frozenset(row.nonzero()[0].tolist()) for row in np.unpackbits(distinct, axis=1)]
+        return np.array([self._checked(chosen) for chosen in sets])[places.ravel()]
+
+    @cached_property
+    def _answers(self) -> Floats:
+        """What `function` gives for every set. Once it is at hand, the function is not called again."""
+        return self._tabulate()
+
+    def table(self) -> Floats:
+        self._require_few_sets()
+        return self._answers
 
     def gains(self, hired: Bools) -> Floats:
         sets = [frozenset(np.flatnonzero(row).tolist()) for row in hired]
         flipped = np.array([[self._checked(chosen ^ {agent}) for agent in range(self.size)] for chosen in sets])
         return (flipped - np.array([[self._checked(chosen)] for chosen in sets])) * np.where(hired, -1, 1)
 
-    @cached_property
-    def shape(self) -> Shape:
-        if self.is_tabulated:
-            return shape_of_table(self.table(), self._names)
-        if self._vouched:
-            return Shape()
-        return Shape(
-            None,
-            None,
-            f"a function of {self.size} agents is not checked for submodularity; "
-            "vouch for it with values.Function(f, submodular=True)",
-        )
+    def _how_to_vouch(self) -> str:
+        return "vouch for it with values.Function(f, submodular=True)"
 
     def bind(self, names: Sequence[str]) -> Value:
-        if names is self._names:
-            return self
-        return Function(self.function, len(names), submodular=self._vouched, names=names)
-
-
-def describe(mask: int, names: Sequence[str] | None) -> str:
-    """A set, by its agents' names if they have any."""
-    agents = [agent for agent in range(mask.bit_length()) if mask >> agent & 1]
-    return "{" + ", ".join(names[agent] if names else str(agent) for agent in agents) + "}"
-
-
-def shape_of_table(table: Floats, names: Sequence[str] | None) -> Shape:
-    """Check every marginal and every pair of them, forgiving only floating-point rounding."""
-    size = (len(table) - 1).bit_length()
-    slack = 1e-13 * table.max()
-    falls = grows = None
-    for agent in range(size):
-        pairs = table.reshape(-1, 2, 2**agent)
-        gains = (pairs[:, 1] - pairs[:, 0]).ravel()  # by the mask of the others, with this agent's bit cut out
-        if falls is None and gains.min() < -slack:
-            base = _with_zero_bit(int(gains.argmin()), agent)
-            falls = f"{describe(base | 1 << agent, names)} is worth less than {describe(base, names)}"
-        for other in range(agent + 1, size if grows is None else 0):
-            halves = gains.reshape(-1, 2, 2 ** (other - 1))
-            growth = halves[:, 1] - halves[:, 0]
-            if growth.max() > slack:
-                base = _with_zero_bit(_with_zero_bit(int(growth.argmax()), other - 1), agent)
-                more = base | 1 << other
-                grows = (
-                    f"{describe(1 << agent, names)} adds {readable(table[more | 1 << agent] - table[more])} to "
-                    f"{describe(more, names)} but only {readable(table[base | 1 << agent] - table[base])} to "
-                    f"{describe(base, names)}"
-                )
-                break
-    faults = [f"not {what}: {why}" for what, why in (("monotone", falls), ("submodular", grows)) if why]
-    return Shape(falls is None, grows is None, "the value is " + "; and ".join(faults) if faults else None)
-
-
-def _with_zero_bit(mask: int, place: int) -> int:
-    return (mask >> place << place + 1) | (mask & (1 << place) - 1)
+        return self if names is self._names else self._replace(size=len(names), _names=names)
