@@ -68,16 +68,20 @@ class Finding:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Verification(Result):
-    """The findings, in `claims` and by id: `verification["discretisation"]`."""
+    """The findings, in `claims` and by id: `verification["discretisation"]`.
+
+    The default claims leave out those that are true by construction, but each can be looked up by its id.
+    """
 
     claims: tuple[Finding, ...]
     steps: int
     notes: tuple[str, ...]
     market: Mapping[str, Any] | None
     witnesses: Mapping[str, Any]
+    _identities: tuple[Finding, ...] = ()
 
     def __getitem__(self, claim: str) -> Finding:
-        found = {finding.id: finding for finding in self.claims}
+        found = {finding.id: finding for finding in (*self.claims, *self._identities)}
         if claim not in found:
             raise unknown("claim", claim, found)
         return found[claim]
@@ -124,7 +128,7 @@ class Verification(Result):
 
 
 def claims_named(names: Iterable[str] | str | None) -> list[Claim]:
-    """The claims with these ids; `all` for every one. By default, all but the paper's plain slips."""
+    """The claims with these ids; `all` for every one. By default, all but plain slips and identities."""
     wanted = [names] if isinstance(names, str) else list(names or ())
     for name in wanted:
         if name not in CLAIMS and name != "all":
@@ -170,7 +174,9 @@ def verify(
         for claim in chosen:
             findings.append(Finding(**_with_evidence(claim.decide(facts), market)))
             advance(1)
-    verification = Verification(tuple(findings), steps, tuple(notes), spec, proposer.made)
+    unlisted = [claim for claim in CLAIMS.values() if claim.is_identity] if chosen == claims_named(None) else []
+    identities = tuple(Finding(**claim.decide(facts)) for claim in unlisted)
+    verification = Verification(tuple(findings), steps, tuple(notes), spec, proposer.made, identities)
     if certificate is not None:
         write_json(certificate, verification.certificate())
     return verification

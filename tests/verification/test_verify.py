@@ -17,7 +17,8 @@ SIDES = {
     "closure-upper-bound": ("ex-ante", "concave-closure"),
     "ladder-knapsack": ("knapsack-6-steps", "multilinear"),
 }
-AS_PRINTED = {name for name, claim in CLAIMS.items() if claim.named_only or f"{name}-corrected" in CLAIMS}
+SLIPS = {name for name, claim in CLAIMS.items() if claim.named_only and not claim.is_identity}
+AS_PRINTED = SLIPS | {name for name in CLAIMS if f"{name}-corrected" in CLAIMS}
 
 
 def model(name):

@@ -1,5 +1,6 @@
 """Every claim by its id. A new claim is one more item in one of these lists."""
 
-from bbopt.verification.checker.claims import computation, contention, gaps, ladder, sequential
+from bbopt.verification.checker.claims import computation, contention, example, gaps, ladder, lotteries, sequential
 
-CLAIMS = {claim.id: claim for module in (ladder, gaps, contention, sequential, computation) for claim in module.CLAIMS}
+_MODULES = (ladder, gaps, contention, sequential, lotteries, example, computation)
+CLAIMS = {claim.id: claim for module in _MODULES for claim in module.CLAIMS}

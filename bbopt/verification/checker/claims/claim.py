@@ -14,7 +14,8 @@ from bbopt.verification.checker.facts import Facts
 class Claim:
     """`sides` checks the hypotheses and gives the two sides of `relation`. `source` is the label in the paper.
 
-    A claim that is `named_only` is a slip of the paper's that ordinary markets refute, so it runs only on request.
+    A claim that is `named_only` runs only on request. It is a slip of the paper's that ordinary markets refute, or
+    it `is_identity`: it follows from its own hypotheses by algebra, so no market can refute it.
     """
 
     id: str
@@ -23,6 +24,16 @@ class Claim:
     relation: str
     sides: Callable[[Facts], tuple[Any, Any]]
     named_only: bool = False
+    is_identity: bool = False
+
+    @classmethod
+    def identity(
+        cls, name: str, source: str, statement: str, relation: str, sides: Callable[[Facts], tuple[Any, Any]]
+    ) -> Claim:
+        """A claim that is true by construction, and says so."""
+        return cls(
+            name, source, f"{statement} (true by construction)", relation, sides, named_only=True, is_identity=True
+        )
 
     def decide(self, facts: Facts) -> dict[str, Any]:
         """The claim's record. `left` and `right` are floats to read; the verdict rests on the enclosures alone."""

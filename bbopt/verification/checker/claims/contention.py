@@ -100,27 +100,29 @@ def _contention(facts: Facts) -> tuple[Any, Any]:
     return list_value(market, asks), min(chances, default=ONE) * facts.extension(facts.quantiles(ONE, True))
 
 
+def hired(prices: list[fmpq], budget: fmpq, acceptors: frozenset[int], skips: bool) -> set[int]:
+    """Who is hired in listed order. An acceptor who does not fit is skipped, or else ends the hiring."""
+    chosen = set()
+    for agent in sorted(acceptors):
+        if prices[agent] <= budget:
+            budget -= prices[agent]
+            chosen.add(agent)
+        elif not skips:
+            break
+    return chosen
+
+
 def _monotone(skips: bool, facts: Facts) -> tuple[Any, Any]:
     market = facts.market
     prices = [points[-1].price for kind in market.kind_of if (points := market.points(kind, True))]
     require(prices, "an affordable agent")
     Meter("the list of all sets", 4096)(2 ** len(prices))
 
-    def hired(acceptors: frozenset[int]) -> set[int]:
-        left, chosen = market.budget, set()
-        for agent in sorted(acceptors):
-            if prices[agent] <= left:
-                left -= prices[agent]
-                chosen.add(agent)
-            elif not skips:
-                break
-        return chosen
-
     sets = [
         frozenset(itertools.compress(range(len(prices)), bits))
         for bits in itertools.product((0, 1), repeat=len(prices))
     ]
-    outcomes = {acceptors: hired(acceptors) for acceptors in sets}
+    outcomes = {acceptors: hired(prices, market.budget, acceptors, skips) for acceptors in sets}
     cases = [
         outcomes[acceptors] - {agent} <= outcomes[acceptors - {agent}] for acceptors in sets for agent in acceptors
     ]

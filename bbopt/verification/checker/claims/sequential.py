@@ -8,7 +8,7 @@ from typing import Any
 from flint import fmpq
 
 from bbopt.verification.checker import linear_programs
-from bbopt.verification.checker.arithmetic import ONE, poisson_share, printed_share, rational, require, total
+from bbopt.verification.checker.arithmetic import ZERO, poisson_share, printed_share, require, total
 from bbopt.verification.checker.claims.claim import Claim
 from bbopt.verification.checker.claims.gaps import Share
 from bbopt.verification.checker.facts import Facts, once
@@ -79,6 +79,25 @@ def _set_sizes(binding: bool, facts: Facts) -> tuple[Any, Any]:
     return q * len(facts.market.kind_of), k
 
 
+def sizes_around(k: fmpq) -> tuple[int, int]:
+    """The two sizes of the sets in the paper's symmetric optimum."""
+    return int(k.floor()), int(k.ceil())
+
+
+def _two_sizes(facts: Facts) -> tuple[Any, Any]:
+    """Against the closure program, which may use sets of every size. With a lottery, k is B over the mean price."""
+    market = facts.market
+    q = _common_quantile(facts)
+    hires = q * len(market.kind_of)
+    spend = facts.kind_curves(True)[0].spend(q)
+    require(0 < spend * len(market.kind_of) == market.budget, "a positive budget that binds")
+    fewer, more = sizes_around(market.budget / (spend / q))
+    chance_of_more = (hires - fewer) / (more - fewer) if more > fewer else ZERO
+    has_marginals = 0 <= chance_of_more <= 1 and fewer + chance_of_more * (more - fewer) == hires
+    mixed = (1 - chance_of_more) * market.worth_of_counts([fewer]) + chance_of_more * market.worth_of_counts([more])
+    return mixed if has_marginals else ZERO, facts.optimum("capped concave-closure")
+
+
 def _symmetric(share: Share, facts: Facts) -> tuple[Any, Any]:
     market, (q, k) = facts.market, _common_price(facts, True)
     return list_value(
@@ -86,28 +105,10 @@ def _symmetric(share: Share, facts: Facts) -> tuple[Any, Any]:
     ), _promised(facts, share, k)
 
 
-def _uniform_example(corrected: bool, facts: Facts) -> tuple[Any, Any]:
-    market = facts.market
-    cost, size = market.spec["agents"][0]["cost"], sum(market.sizes)
-    on_unit = (
-        set(cost) == {"kind", "low", "high"}
-        and cost["kind"] == "uniform"
-        and (rational(cost["low"]), rational(cost["high"])) == (0, 1)
-    )
-    require(
-        on_unit and market.is_additive and market.is_symmetric,
-        "agents of equal value with costs uniform on [0, 1]",
-    )
-    require(not corrected or market.budget <= size, "B <= n")
-    square = market.budget / size
-    return size**2 * square * min(square, ONE), market.budget**2
-
-
 _SHARES = (
     ("", "(1 - 1/sqrt(2 pi k)) (1 - 1/k)", printed_share),
     ("-corrected", "g(k) (1 - 1/k)", poisson_share),
 )
-_EXAMPLE = "the expected spend at the price sqrt(B/n), squared == B^2"
 
 CLAIMS = [
     *(
@@ -132,7 +133,7 @@ CLAIMS = [
         _at_any_size,
         named_only=True,
     ),
-    Claim(
+    Claim.identity(
         "derandomisation",
         "s:irregular",
         "the better branch of the lottery >= the randomised plan",
@@ -161,12 +162,19 @@ CLAIMS = [
         partial(_set_sizes, False),
         named_only=True,
     ),
-    Claim(
+    Claim.identity(
         "symmetric-set-sizes-corrected",
         "l:sizeSym",
         "n q == k, where the budget binds",
         "==",
         partial(_set_sizes, True),
+    ),
+    Claim(
+        "symmetric-two-sizes",
+        "l:sizeSym",
+        "the value of sets of floor(k) or ceil(k) agents, with the optimum's marginals == the capped closure",
+        "==",
+        _two_sizes,
     ),
     *(
         Claim(
@@ -177,13 +185,5 @@ CLAIMS = [
             partial(_symmetric, share),
         )
         for suffix, text, share in _SHARES
-    ),
-    Claim("uniform-example", "s:optimal", _EXAMPLE, "==", partial(_uniform_example, False), named_only=True),
-    Claim(
-        "uniform-example-corrected",
-        "s:optimal",
-        f"{_EXAMPLE}, where B <= n",
-        "==",
-        partial(_uniform_example, True),
     ),
 ]
