@@ -118,13 +118,16 @@ def next_offer(
     as_json: options.AsJson = False,
 ) -> None:
     """Give the next offer of a plan, from your sheet of answers."""
-    offer = bbopt.resume(bbopt.load_plan(plan), responses, sheet=sheet, decimal=decimal, encoding=encoding).next_offer(
-        agent or who
-    )
+    from bbopt.files.tables.writing import NameReader
+
+    loaded = bbopt.load_plan(plan)
+    campaign = bbopt.resume(loaded, responses, sheet=sheet, decimal=decimal, encoding=encoding)
+    named = agent or who
+    offer = campaign.next_offer(None if named is None else NameReader(loaded.schedule.names).typed(named))
     if as_json:
         print_json(offer)
     else:
-        say(offer.sentence())
+        print(offer.sentence())  # unwrapped, so that the name can be copied whole
 
 
 def budgets(

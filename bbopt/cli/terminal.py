@@ -14,7 +14,8 @@ from typing import TYPE_CHECKING, Any
 import bbopt
 from bbopt.common import progress
 from bbopt.common.errors import InputError, LimitError, NotApplicableError
-from bbopt.common.results import Result, printable
+from bbopt.common.escapes import printable
+from bbopt.common.results import Result
 
 if TYPE_CHECKING:
     from bbopt.reports.narrative import TextTable

@@ -5,6 +5,8 @@ from __future__ import annotations
 import difflib
 from collections.abc import Iterable, Sequence
 
+from bbopt.common.escapes import with_names_as_typed
+
 
 class BboptError(Exception):
     """The base of every bbopt error."""
@@ -19,6 +21,7 @@ class InputError(BboptError, ValueError):
     """
 
     def __init__(self, problem: str, field: str | None = None, file: str | None = None) -> None:
+        problem = with_names_as_typed(problem)
         super().__init__(problem, field, file)
         self.problem, self.field, self.file = problem, field, file
 
@@ -59,6 +62,15 @@ class SolverError(BboptError):
     """The solver failed, or its answer did not survive the recheck."""
 
     exit_code = 3
+
+
+class WorkerLostError(BboptError):
+    """A worker process or the Dask scheduler went away before the work was done.
+
+    The input is not at fault, so the same call may be made again. A search goes on from its checkpoint.
+    """
+
+    exit_code = 4
 
 
 def unknown(what: str, name: object, known: Iterable[str], field: str | None = None) -> InputError:

@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
+from bbopt.common.escapes import printable
 from bbopt.common.numbers import as_json, readable
 
 if TYPE_CHECKING:
@@ -48,7 +49,7 @@ class Result(ABC):
         return [header, *rows, *([["..."] * len(header)] if len(records) > _ROWS_SHOWN else [])]
 
     def __repr__(self) -> str:
-        parts = [type(self).__name__, *_aligned([list(fact) for fact in self.facts()])]
+        parts = [type(self).__name__, *_aligned([[label, printable(text)] for label, text in self.facts()])]
         table = _aligned(self._head())
         return "\n".join([*parts, "", *table] if table else parts)
 
@@ -73,14 +74,19 @@ def cell_text(item: Any) -> str:
     return readable(item) if isinstance(item, float) else printable(str(item))
 
 
-def printable(text: str) -> str:
-    """`text` with control characters spelled out, so that a name cannot steer a terminal."""
-    return "".join(char if char.isprintable() else char.encode("unicode_escape").decode() for char in text)
-
-
 def _aligned(rows: list[list[str]]) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return [("  " + "  ".join(map(str.ljust, row, widths))).rstrip() for row in rows]
+    widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
+    padded = [[cell + " " * (width - _width(cell)) for cell, width in zip(row, widths, strict=True)] for row in rows]
+    return [("  " + "  ".join(row)).rstrip() for row in padded]
+
+
+def _width(text: str) -> int:
+    """The columns that `text` takes on a terminal: two for a Japanese character, none for a joiner."""
+    if text.isascii():
+        return len(text)
+    from rich.cells import cell_len
+
+    return cell_len(text)
 
 
 def jsonable(item: Any) -> Any:

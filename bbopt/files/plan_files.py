@@ -81,8 +81,6 @@ def load_plan(
         table = Table.read(
             path, ["agent", "price"], sheet=sheet, decimal=decimal, encoding=encoding, is_log=True, expected=expected
         )
-        if not Path(path).stat().st_size and not len(table):
-            raise InputError("it is empty. Give it the columns agent and price.")
         return Plan(_from_table(table, market), notes=tuple(table.notices))
 
 

@@ -5,12 +5,13 @@ from __future__ import annotations
 import os
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 from bbopt.common.errors import InputError
 from bbopt.common.saving import PathLike
 from bbopt.files.tables.cells import cleaned
 from bbopt.files.tables.table import Table
-from bbopt.files.tables.writing import NameReader
+from bbopt.files.tables.writing import NameReader, looks
 from bbopt.plans.campaign import Campaign
 from bbopt.plans.plan import Plan
 
@@ -42,9 +43,23 @@ def _replayed(plan: Plan, table: Table) -> Campaign:
     prices, campaign = table.amounts("price", optional=True), plan.campaign()
     answered = [row for row, cell in enumerate(table.cells("accepted")) if cleaned(cell) or prices[row] is not None]
     answers = dict(zip(answered, table.take(answered).answers("accepted"), strict=True))
-    for row, agent in enumerate(map(NameReader(plan.schedule.names), table.cells("agent"))):
+    name_in = NameReader(plan.schedule.names)
+    for row, cell in enumerate(table.cells("agent")):
         try:
-            campaign.record(agent, prices[row], answers.get(row, False))
+            _record(campaign, name_in(cell), cleaned(cell), prices[row], answers.get(row, False))
         except InputError as error:
             raise table.fault(row, error.field or "agent", error.problem) from None
     return campaign
+
+
+def _record(campaign: Campaign, agent: str, written: str, price: Any, accepted: bool) -> None:
+    """Note one answer. Of agents whose names print alike, the one whose turn it is may be meant."""
+    try:
+        campaign.record(agent, price, accepted)
+    except InputError:
+        upcoming = None
+        with suppress(InputError):  # with random arrival, it is nobody's turn
+            upcoming = campaign.next_offer().agent
+        if upcoming is None or looks(upcoming) != looks(written):
+            raise
+        campaign.record(upcoming, price, accepted)

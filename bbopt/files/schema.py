@@ -13,6 +13,7 @@ from typing import Annotated, Any, Literal, TypeVar
 from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError
 
 from bbopt.common.errors import InputError, unknown
+from bbopt.common.escapes import with_names_as_typed
 from bbopt.files.tables.table import Table
 
 
@@ -77,7 +78,8 @@ class Sources:
     @property
     def notices(self) -> list[str]:
         """Everything that the user should hear, once each."""
-        return list(dict.fromkeys([*(notice for table in self.tables for notice in table.notices), *self.remarks]))
+        said = [*(notice for table in self.tables for notice in table.notices), *self.remarks]
+        return list(dict.fromkeys(map(with_names_as_typed, said)))
 
 
 class TableSpec(Spec):

@@ -58,7 +58,8 @@ class Table:
     ) -> Table:
         """Read a CSV, TSV or workbook that has these `columns`, and keep the rows that pass `where`.
 
-        A table that `is_log` may have no rows yet, and must be the only sheet that fits.
+        A table that `is_log` may have no rows below its header yet, and must be the only sheet that fits. Its
+        caller checks each row's agent, so a seller named Total is not taken for a sum.
         """
         where = where or {}
         wanted = [*filter(None, columns), *where]
@@ -72,7 +73,12 @@ class Table:
             grid = read_grid(read_bytes(path), wanted, sheet, encoding, words)
             if is_log and grid.has_rival_sheets:
                 raise InputError("several sheets have these columns and some rows. Choose one with --sheet.")
-            header = [cleaned(cell) for cell in grid.header] or (wanted if is_log else [])
+            header = [cleaned(cell) for cell in grid.header]
+            # A failed save must not look like a campaign with the whole budget left.
+            if is_log and not "".join(header).strip(",;|"):
+                raise InputError(
+                    f"it is empty. Restore it if it held rows or, to start, give it the line: {','.join(wanted)}"
+                )
             rows, numbers = _filled_rows(grid.rows, header, grid.separator)
             notices = [f"{Path(path).name}: {notice}" for notice in grid.notices]
             table = cls(str(path), header, rows, numbers, grid.separator, decimal, notices, rows)
@@ -82,7 +88,8 @@ class Table:
                 raise InputError("it has no rows below its header. Add some.")
             for column, test in where.items():
                 table = table._passing(column, test)
-            table._require_no_total(wanted)
+            if not is_log:
+                table._require_no_total(wanted)
         return table
 
     def _require_no_total(self, wanted: Sequence[str]) -> None:

@@ -6,8 +6,10 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
+from bbopt.common.escapes import unescaped
 from bbopt.files.tables.cells import Cell, cleaned
 from bbopt.market.names import Names
 
@@ -32,20 +34,43 @@ def _inert(item: Any) -> Any:
 
 
 class NameReader:
-    """Matches cells to agents' names, undoing what writing or a spreadsheet did to them."""
+    """Matches cells to agents' names, undoing what printing, writing or a spreadsheet did to them."""
 
     def __init__(self, names: Names) -> None:
-        self._names, self._loose = names, dict[str, str]()
+        self._names = names
 
     def __call__(self, cell: Cell) -> str:
+        """The agent that a table's cell names; the cell's text, if it names none or could name several."""
         raw = cell if isinstance(cell, str) else cleaned(cell)
-        options = [raw[1:], raw] if raw.startswith("'") and _RISKY.match(raw[1:]) else [raw]
-        options += [cleaned(option) for option in options]
-        for option in options:
-            entry, _, member = option.rpartition("#")
-            if option in self._names or (entry in self._names and member.isdecimal()):
-                return option
-        self._loose = self._loose or {cleaned(name): name for name in self._names}
-        if options[-1] not in self._loose and entry.strip() in self._loose:
-            return f"{self._loose[entry.strip()]}#{member.strip()}"
-        return self._loose.get(options[-1], options[-1])
+        return self._match([raw[1:], raw] if raw.startswith("'") and _RISKY.match(raw[1:]) else [raw])
+
+    def typed(self, text: str) -> str:
+        """The same for a name that was typed or pasted as an argument."""
+        return self._match([text])
+
+    def _match(self, spellings: list[str]) -> str:
+        for spelling in [*spellings, *map(unescaped, spellings), *map(cleaned, spellings)]:
+            entry, _, member = spelling.rpartition("#")
+            if spelling in self._names or (entry in self._names and member.isdecimal()):
+                return spelling
+        for spelling in spellings:
+            entry, _, member = spelling.rpartition("#")
+            if name := self._by_looks.get(looks(spelling)):
+                return name
+            if cleaned(member).isdecimal() and (name := self._by_looks.get(looks(entry))):
+                return f"{name}#{cleaned(member)}"
+        return cleaned(spellings[-1])
+
+    @cached_property
+    def _by_looks(self) -> dict[str, str | None]:
+        """Each name by its looks, with None where several look alike."""
+        found: dict[str, str | None] = {}
+        for name in self._names:
+            key = looks(name)
+            found[key] = None if key in found else name
+        return found
+
+
+def looks(name: str) -> str:
+    """What is left of a name once it is printed and copied: escapes, kinds of space and direction marks aside."""
+    return " ".join(cleaned(unescaped(name)).split())
