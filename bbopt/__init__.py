@@ -12,6 +12,7 @@ from bbopt.common.errors import (
     LimitError,
     NotApplicableError,
     SolverError,
+    WorkerLostError,
 )
 from bbopt.common.lazy import lazy_attributes
 from bbopt.common.version import __version__
@@ -52,6 +53,7 @@ __all__ = [
     "Solution",
     "SolverError",
     "Verification",
+    "WorkerLostError",
     "__version__",
     "bounds",
     "charts",

@@ -29,13 +29,15 @@ class Ran(NamedTuple):
 
 @pytest.fixture
 def cli(tmp_path, monkeypatch):
-    """Runs the command in a scratch folder. A traceback would surface as the test's own error."""
+    """Runs the command in a scratch folder. An unexpected failure fails the test, with its traceback."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("BBOPT_TRACEBACK", "1")
 
     def run(*arguments):
         out, err = io.StringIO(), io.StringIO()
         with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err), pytest.raises(SystemExit) as leaving:
             main([str(argument) for argument in arguments])
+        assert leaving.value.code != 4, err.getvalue()
         return Ran(leaving.value.code or 0, out.getvalue(), err.getvalue())
 
     return run

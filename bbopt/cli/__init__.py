@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from bbopt.cli import buying, modelling, reporting, researching
-from bbopt.common.errors import BboptError
+from bbopt.cli.failures import guarded
 from bbopt.common.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -28,8 +28,10 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "claims": researching.claims,
     "bounds": reporting.bounds,
 }
+_RESUME = "Run the same command again to resume from its checkpoint."
+_REPEAT = "No file is left half written, so run the same command again."
 for _name, _command in _COMMANDS.items():
-    app.command(_name)(_command)
+    app.command(_name)(guarded(_command, _RESUME if _name == "search" else _REPEAT))
 
 _LIST_OPTIONS = ("--budgets", "--k")
 
@@ -59,23 +61,16 @@ def _with_lists_spread(arguments: list[str]) -> list[str]:
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Run a command. Exit codes: 1 for a refuted claim or invalid certificate, 2 for bad input, 3 for the solver."""
+    """Run a command, and exit.
+
+    The code is 1 for a refuted claim or invalid certificate, 2 for bad input, 3 for the solver's failure, and 4
+    for any other.
+    """
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
         app(_with_lists_spread(sys.argv[1:] if arguments is None else arguments), prog_name="bbopt")
-    except BboptError as error:
-        from bbopt.common.results import printable
-
-        print(f"error: {printable(str(error))}", file=sys.stderr)
-        sys.exit(error.exit_code)
-    except MemoryError:
-        print(
-            "error: this needs more memory than there is. Use a smaller market, or fewer steps or samples.",
-            file=sys.stderr,
-        )
-        sys.exit(2)
     except SystemExit as leaving:
         if leaving.code == 130:  # after Ctrl-C, do not wait for a solver's thread
             print("Stopped.", file=sys.stderr, flush=True)
