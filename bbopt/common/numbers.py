@@ -13,21 +13,25 @@ from bbopt.common.errors import InputError
 
 Number = int | float | str | Decimal | Fraction
 
+#: Digits on each side of a fraction's bar. Exact sums of typed numbers get long; Python prints up to 4,300.
+_FRACTION_DIGITS = 4000
+#: The least budget or tick. Prices are fractions of those, and need room above the least float.
+_LEAST_MONEY = 1e-300
+
 
 def exact(number: Any, field: str | None = None) -> Fraction:
     """The rational that `number` stands for. A float stands for its shortest decimal."""
     if isinstance(number, numbers.Rational) and not isinstance(number, bool):
         value = Fraction(int(number.numerator), int(number.denominator))
     elif isinstance(number, str) and number.count("/") == 1:
-        top, bottom = (exact(part, field) for part in number.split("/"))
+        top, bottom = (Fraction(_decimal(part, field, _FRACTION_DIGITS)) for part in number.split("/"))
         if bottom == 0:
             raise InputError(f"{number!r} divides by zero. Give a finite number.", field)
         value = top / bottom
     else:
-        value = Fraction(_decimal(number, field))
-    if abs(value.numerator) > value.denominator * _LARGEST or (
-        value.numerator and abs(value.numerator) * _LARGEST**3 < value.denominator
-    ):
+        value = Fraction(_decimal(number, field, limits.NUMBER_DIGITS))
+    # Whatever a float holds is small enough: a computed price or probability may be far below any typed one.
+    if abs(value.numerator) > value.denominator * _LARGEST or (value and not float(value)):
         raise out_of_range(field)
     return value
 
@@ -35,7 +39,7 @@ def exact(number: Any, field: str | None = None) -> Fraction:
 _LARGEST = int(limits.LARGEST_NUMBER)
 
 
-def _decimal(number: Any, field: str | None) -> Decimal:
+def _decimal(number: Any, field: str | None, most_digits: int) -> Decimal:
     try:
         if isinstance(number, bool) or not isinstance(number, str | Decimal | numbers.Real):
             raise InvalidOperation
@@ -45,7 +49,7 @@ def _decimal(number: Any, field: str | None) -> Decimal:
     if not value.is_finite():
         raise InputError(f"{number} is not a finite number. Replace it with one.", field)
     # Checked before the conversion, which would otherwise expand 1e999999999 in full.
-    if abs(value.adjusted()) > limits.NUMBER_DIGITS or len(value.as_tuple().digits) > limits.NUMBER_DIGITS:
+    if abs(value.adjusted()) > most_digits or len(value.as_tuple().digits) > most_digits:
         raise out_of_range(field)
     return value
 
@@ -53,7 +57,7 @@ def _decimal(number: Any, field: str | None) -> Decimal:
 def out_of_range(field: str | None) -> InputError:
     """The error for a number that floating point cannot work with."""
     return InputError(
-        f"a number is out of range. Keep sizes from 1e-300 to {limits.LARGEST_NUMBER:g}, with at most "
+        f"a number is out of range. Keep sizes from {_LEAST_MONEY:g} to {limits.LARGEST_NUMBER:g}, with at most "
         f"{limits.NUMBER_DIGITS} digits; change the unit if need be.",
         field,
     )
@@ -64,6 +68,14 @@ def non_negative(number: Any, field: str) -> Fraction:
     value = exact(number, field)
     if value < 0:
         raise InputError(f"{as_text(value)} is negative. Give zero or more.", field)
+    return value
+
+
+def money(number: Any, field: str) -> Fraction:
+    """A budget or tick exactly, refused if it is negative or too small to divide."""
+    value = non_negative(number, field)
+    if 0 < float(value) < _LEAST_MONEY:
+        raise out_of_range(field)
     return value
 
 

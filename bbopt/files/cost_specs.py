@@ -81,14 +81,33 @@ def _by_agent(items: list[Any], resolve: Resolver) -> list[Any]:
     return np.column_stack(np.broadcast_arrays(*(np.array(resolve(item), dtype=object) for item in items))).tolist()
 
 
+_Parameter = NumberOrColumn | list[NumberOrColumn]
+
+
 class _Scipy(CostSpec):
     batches = False
     name: str
-    params: dict[str, NumberOrColumn] | list[NumberOrColumn] = {}
+    params: dict[str, _Parameter] | list[_Parameter] = {}
+
+    def columns(self) -> Iterator[Column]:
+        yield from super().columns()
+        for item in self.params.values() if isinstance(self.params, dict) else self.params:
+            yield from (part for part in item if isinstance(part, Column)) if isinstance(item, list) else ()
 
     def build(self, resolve: Resolver, sources: Sources) -> costs.Cost:
+        def read(key: str | int, item: Any) -> Any:
+            if not isinstance(item, list):
+                return resolve(item)
+            if self.name != "poisson_binom" or key not in ("p", 0):
+                raise InputError("give one number. Only `p` of poisson_binom is a list.", f"params.{key}")
+            return _by_agent(item, resolve)
+
         given = self.params
-        params = {key: resolve(item) for key, item in given.items()} if isinstance(given, dict) else map(resolve, given)
+        params: Any
+        if isinstance(given, dict):
+            params = {key: read(key, item) for key, item in given.items()}
+        else:
+            params = [read(place, item) for place, item in enumerate(given)]
         return costs.Scipy(self.name, params, resolve(self.never))
 
 

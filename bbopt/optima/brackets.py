@@ -10,6 +10,8 @@ from bbopt.market.market import Market
 from bbopt.market.price_range import significant
 
 _MOST_POINTS = 1000
+#: A cell's end below this share of the dearest one is as good as zero, and would make the unit of money absurd.
+_NEGLIGIBLE = 1e-100
 
 
 def rounded(market: Market, points: int, *, up: bool, capped: bool = True) -> Market:
@@ -24,7 +26,8 @@ def rounded(market: Market, points: int, *, up: bool, capped: bool = True) -> Ma
 def _round(cost: Cost, points: int, up: bool, ceiling: float) -> Discrete:
     rows = np.arange(cost.size)[:, None]
     reach = cost.cdf(ceiling, rows)
-    lowest = np.minimum(significant(cost.quantile(0.0, rows), 12, np.floor), min(ceiling, 1e100))
+    ceiling = min(ceiling, limits.LARGEST_NUMBER)
+    lowest = np.minimum(significant(cost.quantile(0.0, rows), 12, np.floor), ceiling)
     top = cost.quantile(reach, rows)
     top = np.minimum(np.where(np.isfinite(top), top, cost.quantile(reach * (1 - 0.1 / points), rows)), ceiling)
     # Even steps of probability would leave the tails wide, and even steps of money the peak; so take the mean.
@@ -32,6 +35,8 @@ def _round(cost: Cost, points: int, up: bool, ceiling: float) -> Discrete:
     by_chance = np.minimum(cost.quantile(shares * reach, rows), top)
     edges = (by_chance + np.minimum(lowest + shares * (cost.quantile(reach * 0.98, rows) - lowest), top)) / 2
     edges[:, -1:] = top
+    lowest = np.where(lowest < _NEGLIGIBLE * top, 0.0, lowest)
+    edges = np.where(edges < _NEGLIGIBLE * top, lowest, edges)
     edges = np.where(reach > 0, np.minimum(significant(edges, 4, np.ceil), ceiling), 0.0)
     edges = np.maximum.accumulate(np.hstack([np.where(reach > 0, lowest, 0.0), edges]), axis=1)
     accept = np.maximum.accumulate(cost.cdf(edges, rows), axis=1)

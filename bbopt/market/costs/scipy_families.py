@@ -1,0 +1,185 @@
+"""One of SciPy's distribution families: its parameters, and functions that hold up at any price."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from bbopt.common.arrays import Floats
+from bbopt.common.errors import InputError, unknown
+from bbopt.market.amounts import Amounts
+from bbopt.market.costs.lattices import least_step, summed_cdf
+
+#: Their own `cdf` integrates the density anew for each price, which is slow, and misses the peak from far off.
+_INTEGRATING = ("genhyperbolic", "geninvgauss")
+#: The error in probability that an interpolated distribution function is built to.
+_INTERPOLATION_ERROR = 1e-12
+#: How far it may lie from SciPy's own, whose quadrature is good to about 1e-8.
+_AGREEMENT = 1e-7
+#: The probability in a tail that is too far out for some of SciPy's formulas.
+_FAR_TAIL = 1e-10
+_FAILURES = (RuntimeError, ValueError, ArithmeticError, MemoryError)
+
+
+class Family:
+    """An `rv_continuous` or `rv_discrete`. Its functions take one value of each shape parameter for each point,
+    and know nothing of `loc` and `scale`."""
+
+    def __init__(self, source: Any) -> None:
+        from scipy import stats
+
+        self.source = source
+        self.is_lattice = isinstance(source, stats.rv_discrete)
+        self.shape_names = [name.strip() for name in source.shapes.split(",")] if source.shapes else []
+        self.parameter_names = [*self.shape_names, "loc", *([] if self.is_lattice else ["scale"])]
+        twin = getattr(stats, str(source.name), None)
+        #: Whether the name alone, as in a market file, gives this same family.
+        self.is_named = type(twin) is type(source) and all(
+            getattr(twin, setting, None) == getattr(source, setting, None) for setting in ("a", "b", "parameterization")
+        )
+        base = stats.rv_discrete if self.is_lattice else stats.rv_continuous
+        self._lacks_cdf = type(source)._cdf is base._cdf or (self.is_named and source.name in _INTEGRATING)
+        self._lacks_quantile = type(source)._ppf is base._ppf
+
+    @classmethod
+    def named(cls, name: str) -> Family:
+        """The family that `scipy.stats` has under this name."""
+        from scipy import stats
+
+        families = {
+            key: item for key, item in vars(stats).items() if isinstance(item, stats.rv_continuous | stats.rv_discrete)
+        }
+        if name not in families:
+            raise unknown("scipy.stats distribution", name, families, "name")
+        return cls(families[name])
+
+    def parameters(self, params: Any) -> dict[str, Amounts]:
+        """`params`, given by name or by position, checked and put in the family's order."""
+        names = self.parameter_names
+        if not isinstance(params, Mapping):
+            listed = [] if params is None else list(params)
+            if len(listed) > len(names):
+                raise InputError(f"there are too many. Give at most: {', '.join(names)}.", "params")
+            params = dict(zip(names, listed, strict=False))
+        for name in params:
+            if name not in names:
+                raise unknown("parameter", name, names, "params")
+        missing = [name for name in self.shape_names if name not in params]
+        if missing:
+            raise InputError(f"{self.source.name} needs {', '.join(missing)}. Add it.", "params")
+        return {name: Amounts(params[name], f"params.{name}", signed=True) for name in names if name in params}
+
+    def pdf(self, points: Floats, shapes: Sequence[Floats]) -> Floats:
+        """The density."""
+        return self._call("pdf", points, shapes)
+
+    def cdf(self, points: Floats, shapes: Sequence[Floats]) -> Floats:
+        """The distribution function. A lattice's points must be whole."""
+        shares = _by_shape(self._own_cdf, points, shapes) if self._lacks_cdf else self._call("cdf", points, shapes)
+        lost = np.isnan(shares) & ~np.isnan(points)
+        if lost.any():  # a formula has overflowed
+            shares[lost] = _by_shape(self._in_far_tails, points[lost], [shape[lost] for shape in shapes])
+        return np.clip(shares, 0, 1)  # the von Mises one goes on round the circle
+
+    def quantile(self, shares: Floats, shapes: Sequence[Floats]) -> Floats:
+        """The least point at which the distribution function reaches each share."""
+        first, last = np.broadcast_arrays(*self.source.support(*shapes), shares)[:2]
+        if self.is_lattice and (self._lacks_quantile or self._lacks_cdf) and np.isfinite(first).all():
+            found = least_step(lambda steps: self.cdf(steps, shapes), np.where(shares < 1, shares, 0), first * 1.0)
+            return np.where(shares < 1, found, last)
+        if self._lacks_cdf and not self.is_lattice:
+            found = _by_shape(self._own_quantile, shares, shapes)
+            return np.where(shares <= 0, first, np.where(shares < 1, found, last))
+        return self._call("ppf", shares, shapes)
+
+    def _call(self, method: str, points: Any, shapes: Sequence[Any]) -> Floats:
+        try:
+            return np.array(getattr(self.source, method)(points, *shapes), dtype=np.float64)
+        except _FAILURES as error:
+            raise InputError(
+                f"SciPy cannot work out {method} for {self.source.name} ({error}). Use a lighter tail, or samples.",
+                "cost",
+            ) from None
+
+    def _own_cdf(self, points: Floats, shapes: tuple[float, ...]) -> Floats:
+        first, last = self.source.support(*shapes)
+        if self.is_lattice and np.isfinite(first):
+            return summed_cdf(self.source, shapes, points, is_scipys=self.is_named)
+        if not self.is_lattice and (interpolated := _interpolated(self.source, shapes)) is not None:
+            return np.where(points >= last, 1.0, interpolated.cdf(points))
+        shares = np.full(len(points), np.nan)
+        near = points < (last if np.isfinite(last) else _far_end(self.source, shapes, 1 - _FAR_TAIL))
+        shares[near] = self._call("cdf", points[near], shapes)
+        return np.where(near, shares, 1.0)
+
+    def _own_quantile(self, shares: Floats, shapes: tuple[float, ...]) -> Floats:
+        interpolated = _interpolated(self.source, shapes)
+        if interpolated is not None:
+            return interpolated.ppf(shares)
+        return self._call("ppf", np.clip(shares, _FAR_TAIL, 1 - _FAR_TAIL), shapes)
+
+    def _in_far_tails(self, points: Floats, shapes: tuple[float, ...]) -> Floats:
+        above = (points > 1e90) | (points >= _far_end(self.source, shapes, 1 - _FAR_TAIL))
+        if not np.all(above | (points <= _far_end(self.source, shapes, _FAR_TAIL))):
+            raise InputError(f"SciPy gives NaN for the cdf of {self.source.name}. Use samples of it.", "cost")
+        return above * 1.0
+
+
+def _by_shape(
+    function: Callable[[Floats, tuple[float, ...]], Floats], points: Floats, shapes: Sequence[Floats]
+) -> Floats:
+    """`function` of the points that share their shape parameters, for each distinct set of those."""
+    if not len(points):
+        return np.zeros(0)
+    if all(np.ptp(shape) == 0 for shape in shapes):
+        return function(points, tuple(float(shape[0]) for shape in shapes))
+    distinct, places, counts = np.unique(np.column_stack(shapes), axis=0, return_inverse=True, return_counts=True)
+    groups = np.split(np.argsort(places.ravel(), kind="stable"), np.cumsum(counts)[:-1])
+    answers = np.empty(len(points))
+    for shared, group in zip(distinct.tolist(), groups, strict=True):
+        answers[group] = function(points[group], tuple(shared))
+    return answers
+
+
+@lru_cache(maxsize=4096)
+def _far_end(source: Any, shapes: tuple[float, ...], share: float) -> float:
+    """The quantile at `share`; the end of the support on that side, if SciPy cannot find it."""
+    try:
+        return float(source.ppf(share, *shapes))
+    except _FAILURES:
+        return float(source.support(*shapes)[share > 0.5])
+
+
+class _Density:
+    def __init__(self, source: Any, shapes: tuple[float, ...]) -> None:
+        self._source, self._shapes = source, [np.array([shape]) for shape in shapes]
+
+    def pdf(self, point: float) -> float:
+        # The public `pdf` spends most of its time checking arguments that are known to be good.
+        density = float(np.ravel(self._source._pdf(np.array([point]), *self._shapes))[0])
+        return density if np.isfinite(density) else 0.0
+
+
+@lru_cache(maxsize=4096)
+def _interpolated(source: Any, shapes: tuple[float, ...]) -> Any:
+    """The density integrated once, as polynomials; None if that fails, or disagrees with SciPy's own `cdf`."""
+    from scipy.stats.sampling import NumericalInversePolynomial
+
+    try:
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("error")
+            fitted = NumericalInversePolynomial(
+                _Density(source, shapes),
+                center=float(source.ppf(0.5, *shapes)),
+                domain=tuple(map(float, source.support(*shapes))),
+                u_resolution=_INTERPOLATION_ERROR,
+            )
+            shares = np.array([0.001, 0.1, 0.5, 0.9, 0.999])
+            agrees = np.abs(source.cdf(fitted.ppf(shares), *shapes) - shares).max() <= _AGREEMENT
+    except (*_FAILURES, Warning):
+        return None
+    return fitted if agrees else None
