@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
+from abc import ABC
 from collections.abc import Hashable, Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -18,30 +18,50 @@ if TYPE_CHECKING:
     from bbopt.market.costs.discrete import Discrete
 
 _SHAPE_RESOLUTION = 8192
+#: A support that bisection finds to start below this price starts at zero: only underflow says otherwise.
+_NEAR_ZERO = 1e-30
 
 
-class Cost(ABC):
+class Cost(ABC):  # noqa: B024 - a subclass may define either `cdf` or `_cdf`
     """One cost distribution, or a batch of `size` of them whose parameters are arrays.
 
     Where a method takes `rows`, that picks a member of the batch for each argument. Without it, arguments
     broadcast against the whole batch.
+
+    A subclass defines `cdf(self, prices)` for an array of prices from 0 up, and the rest is derived from that.
+    If it redefines the distribution of a built-in cost, it inherits none of that cost's closed forms.
     """
 
-    kind: ClassVar[str]
-    size: int
+    kind: ClassVar[str] = "custom"
+    size: int = 1
+    #: The pandas index that the rows came with.
+    _labels: Any = None
 
-    @abstractmethod
-    def _cdf(self, prices: Floats, rows: Ints) -> Floats: ...
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if not is_built_in(cls):
+            from bbopt.market.costs import custom
 
-    @abstractmethod
-    def _quantile(self, quantiles: Floats, rows: Ints) -> Floats: ...
+            if custom.redefines_distribution(cls):
+                custom.disinherit(cls)
 
-    @abstractmethod
-    def _pdf(self, prices: Floats, rows: Ints) -> Floats: ...
+    def _cdf(self, prices: Floats, rows: Ints) -> Floats:
+        raise self._undefined()
 
-    @abstractmethod
+    def _quantile(self, quantiles: Floats, rows: Ints) -> Floats:
+        raise self._undefined()
+
+    def _pdf(self, prices: Floats, rows: Ints) -> Floats:
+        raise self._undefined()
+
+    def _undefined(self) -> InputError:
+        return InputError(f"{type(self).__name__} has no distribution. Give it a method cdf(self, prices).", "cost")
+
     def to_spec(self, row: int = 0) -> dict[str, Any]:
         """One member of the batch, as a market file describes it."""
+        raise InputError(
+            f"{type(self).__name__} is defined in Python, and no market file holds that. Use a built-in kind.", "cost"
+        )
 
     def as_discrete(self) -> Discrete | None:
         """The same distributions as a `Discrete`, if they have finitely many points."""
@@ -154,6 +174,11 @@ class Cost(ABC):
         return f"{type(self).__name__}({fields if len(fields) < 200 else fields[:200] + '...'})"
 
 
+def is_built_in(cls: type) -> bool:
+    """Whether a class is one of bbopt's own, rather than a user's."""
+    return cls.__module__.startswith("bbopt.")
+
+
 def probability(data: Any, field: str) -> Amounts:
     """Numbers from 0 to 1."""
     amounts = Amounts(data, field)
@@ -192,4 +217,5 @@ def first_at_least(cost: Cost, quantiles: Floats, rows: Ints) -> Floats:
         enough = cost.cdf(middle.view(np.float64), rows) >= wanted
         low, high = np.where(enough, low, middle), np.where(enough, middle, high)
     prices = high.view(np.float64)
+    prices = np.where((quantiles <= 0) & (prices < _NEAR_ZERO), 0.0, prices)
     return np.where(prices < np.finfo(np.float64).max, prices, np.inf)

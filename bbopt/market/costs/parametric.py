@@ -12,7 +12,7 @@ from scipy import special
 from bbopt.common.arrays import Floats, Ints
 from bbopt.common.errors import InputError
 from bbopt.market.amounts import Amounts
-from bbopt.market.costs.base import Cost, batch_size, probability
+from bbopt.market.costs.base import Cost, batch_size, is_built_in, probability
 
 
 class Parametric(Cost):
@@ -64,10 +64,14 @@ class Parametric(Cost):
         }
 
     def stack_key(self) -> Hashable:
-        return type(self)
+        return self._family_class()
 
     def stack(self, others: Sequence[Parametric]) -> Cost:
-        return type(self)(**_joined(others))
+        return self._family_class()(**_joined(others))
+
+    def _family_class(self) -> type:
+        """The built-in class, since a user's subclass may take other arguments."""
+        return next(filter(is_built_in, (cls for cls in type(self).__mro__ if issubclass(cls, Parametric))))
 
 
 def _joined(costs: Sequence[Parametric]) -> dict[str, Any]:

@@ -14,13 +14,14 @@ from numpy.typing import ArrayLike
 from bbopt.common.arrays import Floats, Ints, starts_of
 from bbopt.common.errors import InputError, NotApplicableError
 from bbopt.market.costs.base import Cost
+from bbopt.market.costs.custom import Custom, redefines_distribution
 from bbopt.market.costs.discrete import ExactSupport
 
 
 def as_cost(candidate: Any) -> Cost:
-    """`candidate` as a cost, wrapping a SciPy distribution."""
+    """`candidate` as a cost, wrapping a SciPy distribution or a user's own class."""
     if isinstance(candidate, Cost):
-        return candidate
+        return Custom(candidate) if redefines_distribution(type(candidate)) else candidate
     from bbopt.market.costs.scipy_cost import Scipy, is_scipy_distribution
 
     if not is_scipy_distribution(candidate):
