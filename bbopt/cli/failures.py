@@ -15,6 +15,7 @@ from bbopt.common.errors import BboptError, WorkerLostError
 from bbopt.common.escapes import printable
 
 _TRACEBACK_VARIABLE = "BBOPT_TRACEBACK"
+_UNEXPECTED = WorkerLostError.exit_code
 #: What a shell reports for a program whose reader, such as `head`, has gone.
 _CLOSED_PIPE = 141
 #: Characters of another library's message that are shown; some run to pages.
@@ -38,9 +39,9 @@ def guarded(command: Callable[..., None], how_to_resume: str) -> Callable[..., N
             sys.exit(_CLOSED_PIPE)
         except BaseException as error:  # a cancelled task and a panic in compiled code are not Exceptions
             _drop_unwritable_output()
-            if os.environ.get(_TRACEBACK_VARIABLE, "") not in ("", "0"):
-                traceback.print_exc()
             message, code = _explained(error, how_to_resume)
+            if code == _UNEXPECTED and os.environ.get(_TRACEBACK_VARIABLE, "") not in ("", "0"):
+                traceback.print_exc()
             print(f"error: {printable(message)}", file=sys.stderr)
             sys.exit(code)
 
@@ -57,7 +58,8 @@ def _explained(error: BaseException, how_to_resume: str) -> tuple[str, int]:
         return "this needs more memory than there is. Use a smaller market, or fewer steps or samples.", 2
     detail = " ".join(str(error).split())[:_LONGEST_CAUSE]
     cause = f"{type(error).__name__}: {detail}" if detail else type(error).__name__
-    return f"unexpected failure ({cause}). {how_to_resume} Set {_TRACEBACK_VARIABLE}=1 to see where it arose.", 4
+    remedy = f"{how_to_resume} Set {_TRACEBACK_VARIABLE}=1 to see where it arose."
+    return f"unexpected failure ({cause}). {remedy}", _UNEXPECTED
 
 
 def _drop_unwritable_output() -> None:
