@@ -11,17 +11,26 @@ from bbopt.common import limits
 from bbopt.common.arrays import Floats, Ints, frozen
 from bbopt.common.errors import InputError
 from bbopt.common.numbers import as_json, exact, fits_float, out_of_range
+from bbopt.market.labels import Labels, labels_of, require_ordered, shared_labels
 
 
 class Amounts:
-    """`floats`, and the exact number behind each. Only those that no float holds, such as 1/3, are stored."""
+    """`floats`, and the exact number behind each. Only those that no float holds, such as 1/3, are stored.
+
+    `labels` is the index of a Series or DataFrame that they came from.
+    """
 
     def __init__(self, data: Any, field: str, *, signed: bool = False) -> None:
         self.unrounded: dict[int, Fraction] = {}
         if isinstance(data, Amounts):
             self.floats: Floats = data.floats
             self.unrounded = data.unrounded
+            self.labels: Labels = data.labels
             return
+        require_ordered(data, field)
+        if isinstance(data, list | tuple) and data and hasattr(data[0], "__len__"):
+            shared_labels({f"{field}[{place}]": labels_of(row) for place, row in enumerate(data)})
+        self.labels = labels_of(data)
         self.floats = frozen(self._read(data, field))
         if self.floats.size:
             low, high = self.floats.min(), self.floats.max()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Sized
 from fractions import Fraction
 from functools import cached_property, partial
 from typing import Any
@@ -17,11 +17,13 @@ from bbopt.common.version import FORMAT
 from bbopt.market.amounts import Amounts
 from bbopt.market.costs.table import CostTable
 from bbopt.market.curves import Curves
+from bbopt.market.labels import labels_of, require_in_place, require_ordered, require_same, shared_labels
 from bbopt.market.menu import Menu
 from bbopt.market.money import PriceBook
 from bbopt.market.names import Names, member_name
 from bbopt.market.price_range import PriceRange
 from bbopt.market.values import Value, as_value
+from bbopt.market.values.labelled import Labelled
 
 ARRIVALS = ("chosen", "random")
 
@@ -33,6 +35,7 @@ class Market:
     entry. `value` is a value function or any function of a frozenset of agent indices; by default each agent
     is worth 1. `min_price`, `max_price` and `counts` take one number or one for each entry, and `groups` one
     label for each entry; None means no limit or no group. The members of a group get one common price.
+    Data are matched by position, and pandas data whose indexes differ are refused.
     `notices` and `sources` are what reading the market had to say, and the files that it came from.
     """
 
@@ -57,15 +60,21 @@ class Market:
         if arrival not in ARRIVALS:
             raise unknown("arrival", arrival, ARRIVALS, "arrival")
         table = CostTable.of(costs)
-        names = names if names is None or isinstance(names, Names) else list(names)
+        by_entry = {"count": counts, "min_price": min_price, "max_price": max_price, "groups": groups}
+        for field, given in by_entry.items():
+            require_ordered(given, field)
+        if not isinstance(names, Mapping):  # its keys are the names
+            require_ordered(names, "names")
+        names = names if names is None or isinstance(names, Sized) else list(names)
         if len(table) == 1:
-            size = getattr(value, "size", None) or (len(names) if names else np.size(counts))
+            size = getattr(value, "size", None) or (len(names) if names is not None and len(names) else np.size(counts))
         else:
             size = len(table)
         limits.require_within(size, limits.ENTRIES, "entries", "Merge identical agents with `count`.", "agents")
         self.costs: CostTable = table if len(table) == size else table.take(np.zeros(size, dtype=np.int64))
         self.counts: Ints = checked_counts(counts, size)
         self.names: Names = Names.of(names, size)
+        self._require_one_order(value, by_entry)
         self.value: Value = as_value(value, self.counts, self.names)
         self.exact_budget: Fraction = money(budget, "budget")
         self.exact_tick: Fraction | None = None if tick is None else money(tick, "tick")
@@ -86,6 +95,22 @@ class Market:
         if getattr(self, "_sealed", False):
             raise AttributeError(f"a Market is immutable. Use market.replace({name}=...).")
         super().__setattr__(name, item)
+
+    def _require_one_order(self, value: Any, by_entry: Mapping[str, Any]) -> None:
+        """Refuse pandas data whose indexes disagree with each other, or with the names."""
+        indexes = {"value": value._labels if isinstance(value, Labelled) else None}
+        indexes |= {field: labels_of(given) for field, given in by_entry.items()}
+        labels = shared_labels(indexes)
+        field = next((field for field, own in indexes.items() if own is not None), "")
+        self.costs.require_index(labels, field)
+        runs = [(0, labels, field)] if labels is not None else [(*run, "costs") for run in self.costs.labelled]
+        for start, own, field in runs:
+            span = slice(start, start + len(own))
+            names = self.names[span]
+            if self.names.labels is None:
+                require_in_place(own, field, names, "the names")
+            elif [str(label) for label in own] != names:  # an index of the names themselves agrees too
+                require_same(own, field, self.names.labels[span], "the names")
 
     def _require_ordered_limits(self) -> None:
         crossed = np.flatnonzero(self.min_prices > self.max_prices)

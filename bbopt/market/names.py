@@ -9,6 +9,7 @@ from typing import Any
 
 from bbopt.common.arrays import Ints
 from bbopt.common.errors import InputError, unknown
+from bbopt.market.labels import Labels, labels_of
 
 
 class Names(Sequence[str]):
@@ -16,6 +17,8 @@ class Names(Sequence[str]):
 
     def __init__(self, size: int, name_of: Callable[[int], str]) -> None:
         self._size, self._name_of = size, name_of
+        #: The index of the Series that they came from.
+        self.labels: Labels = None
 
     @classmethod
     def of(cls, names: Iterable[Any] | None, size: int) -> Names:
@@ -32,7 +35,9 @@ class Names(Sequence[str]):
             raise InputError(f"{twice!r} names more than one agent. Rename one, or use `count`.", "name")
         if not all(name.strip() for name in listed):
             raise InputError("a name is empty. Give every agent one.", "name")
-        return cls(size, listed.__getitem__)
+        checked = cls(size, listed.__getitem__)
+        checked.labels = labels_of(names)
+        return checked
 
     def __len__(self) -> int:
         return self._size

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from bbopt.common.arrays import Floats, Ints
 from bbopt.common.errors import InputError
 from bbopt.market.amounts import Amounts
+from bbopt.market.labels import Labels, labels_of, require_same
 
 if TYPE_CHECKING:
     from bbopt.market.costs.discrete import Discrete
@@ -35,7 +36,7 @@ class Cost(ABC):  # noqa: B024 - a subclass may define either `cdf` or `_cdf`
     kind: ClassVar[str] = "custom"
     size: int = 1
     #: The pandas index that the rows came with.
-    _labels: Any = None
+    _labels: Labels = None
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -89,6 +90,7 @@ class Cost(ABC):  # noqa: B024 - a subclass may define either `cdf` or `_cdf`
 
     def _apply(self, function: Any, points: ArrayLike, rows: ArrayLike | None) -> Floats:
         if rows is None:
+            require_same(labels_of(points), "the argument", self._labels, "the cost")
             rows = np.arange(self.size) if self.size > 1 else 0
         points, rows = np.broadcast_arrays(np.asarray(points, dtype=np.float64), np.asarray(rows, np.int64))
         with np.errstate(all="ignore"):

@@ -17,6 +17,7 @@ from bbopt.common.jit import kernel, unsigned
 from bbopt.common.numbers import as_json
 from bbopt.market.amounts import Amounts
 from bbopt.market.costs.base import Cost, batch_size, probability, require_sum_of_one
+from bbopt.market.labels import Labels, labels_of, require_in_place, require_same, shared_labels
 
 #: Rising (point, probability) pairs in rationals. What is left of 1 refuses every price.
 ExactSupport = tuple[tuple[Fraction, Fraction], ...]
@@ -49,6 +50,7 @@ class Discrete(Cost):
             )
         rows = {field: shape[0] if len(shape) == 2 else 1 for field, shape in shapes.items()}
         size = batch_size(**rows, never=refusing.floats.size)
+        self._labels = _agents_labels(points, probs, refusing)
         limits.require_within(size * width, limits.COST_POINTS, "cost points", "Round the costs.", "points")
         self._given = given.broadcast((size, width), "points")
         self._masses = masses.broadcast((size, width), "probs")
@@ -137,6 +139,20 @@ class Discrete(Cost):
         return _Stacked(others)
 
 
+def _agents_labels(points: Any, probs: Any, never: Amounts) -> Labels:
+    """The index of the rows. That of a Series, or a frame's columns, labels the points instead."""
+    by_agent, by_point = {}, {}
+    for field, data in (("points", points), ("probs", probs)):
+        is_frame = hasattr(data, "columns")
+        by_agent[field] = labels_of(data) if is_frame else None
+        by_point[field] = data.columns if is_frame else labels_of(data)
+    if not hasattr(points, "columns") and not hasattr(probs, "columns"):
+        require_same(by_point["probs"], "probs", by_point["points"], "points")
+    elif by_point["points"] is not None and hasattr(by_point["probs"], "equals"):
+        require_in_place(by_point["probs"], "probs", by_point["points"], "the points")
+    return shared_labels({**by_agent, "never": never.labels})
+
+
 class _Stacked(Discrete):
     """Several discrete batches end to end, whatever their widths."""
 
@@ -169,6 +185,7 @@ class Fixed(Discrete):
         size = batch_size(amount=amounts.floats.size, never=refusing.floats.size)
         points = amounts.broadcast((size,), "amount").take(np.arange(size)[:, None])
         super().__init__(points, 1 - refusing.floats.reshape(-1, 1), refusing)
+        self._labels = shared_labels({"amount": amounts.labels, "never": refusing.labels})
 
     def exact_support(self, row: int = 0) -> ExactSupport:
         mass = 1 - self._never.exact(row)

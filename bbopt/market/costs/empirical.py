@@ -13,6 +13,7 @@ from bbopt.common.numbers import non_negative
 from bbopt.market.amounts import Amounts
 from bbopt.market.costs.base import probability
 from bbopt.market.costs.discrete import Discrete, ExactSupport
+from bbopt.market.labels import labels_of, shared_labels
 
 
 class Empirical(Discrete):
@@ -22,6 +23,7 @@ class Empirical(Discrete):
         self._steps, self._refusing = points, probability(never, "never")
         masses = np.outer(1 - self._refusing.floats, np.diff(shares, prepend=0.0))
         super().__init__(points, masses, np.clip(1 - masses.sum(axis=1), 0, 1))
+        self._labels = self._refusing.labels
         if len(shares) and shares[-1] == 1:  # rounding must not invent agents who never accept
             self.accept[self.starts[1:][self._refusing.floats.ravel() == 0] - 1] = 1.0
 
@@ -69,6 +71,7 @@ class Responses(Empirical):
     def __init__(self, prices: Any, accepted: Any, offers: Any = None, never: Any = 0) -> None:
         from scipy.optimize import isotonic_regression
 
+        shared_labels({"price": labels_of(prices), "accepted": labels_of(accepted), "offers": labels_of(offers)})
         tried = Amounts(prices, "price").vector("price")
         shape = tried.floats.shape
         answers = np.asarray(accepted)

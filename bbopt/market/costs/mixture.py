@@ -16,6 +16,7 @@ from bbopt.market.amounts import Amounts
 from bbopt.market.costs.base import Cost, batch_size, first_at_least, probability, require_sum_of_one
 from bbopt.market.costs.discrete import Discrete
 from bbopt.market.costs.table import as_cost
+from bbopt.market.labels import labels_of, require_ordered, shared_labels
 
 
 class Mixture(Cost):
@@ -24,6 +25,13 @@ class Mixture(Cost):
     kind = "mixture"
 
     def __init__(self, components: Sequence[Any], weights: Sequence[Any], never: Any = 0) -> None:
+        require_ordered(components, "components")
+        require_ordered(weights, "weights")
+        if hasattr(weights, "columns"):
+            raise InputError(
+                "a frame could be read either way. Give a list with a column for each component.", "weights"
+            )
+        shared_labels({"components": labels_of(components), "weights": labels_of(weights)})
         if not len(components) or len(components) != len(weights):
             raise InputError(
                 f"there are {len(components)} components and {len(weights)} weights. "
@@ -36,6 +44,13 @@ class Mixture(Cost):
             **{f"components[{index}]": cost.size for index, cost in enumerate(self.components)},
             **{f"weights[{index}]": share.floats.size for index, share in enumerate(shares)},
             never=refusing.floats.size,
+        )
+        self._labels = shared_labels(
+            {
+                **{f"components[{index}]": cost._labels for index, cost in enumerate(self.components)},
+                **{f"weights[{index}]": share.labels for index, share in enumerate(shares)},
+                "never": refusing.labels,
+            }
         )
         self._weights = [share.broadcast((self.size,), "weights") for share in shares]
         self._never = refusing.broadcast((self.size,), "never")

@@ -13,6 +13,7 @@ from bbopt.common.arrays import Floats, Ints
 from bbopt.common.errors import InputError
 from bbopt.market.amounts import Amounts
 from bbopt.market.costs.base import Cost, batch_size, is_built_in, probability
+from bbopt.market.labels import shared_labels
 
 
 class Parametric(Cost):
@@ -21,6 +22,7 @@ class Parametric(Cost):
     def __init__(self, never: Any, **parameters: Amounts) -> None:
         given = {**parameters, "never": probability(never, "never")}
         self.size = batch_size(**{name: amounts.floats.size for name, amounts in given.items()})
+        self._labels = shared_labels({name: amounts.labels for name, amounts in given.items()})
         self._given = {name: amounts.broadcast((self.size,), name) for name, amounts in given.items()}
         *self._parameters, self._never = (amounts.floats for amounts in self._given.values())
 

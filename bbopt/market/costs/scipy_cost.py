@@ -42,7 +42,7 @@ class Scipy(Parametric):
             self._family = Family.named(distribution)
         elif isinstance(distribution, stats.rv_continuous | stats.rv_discrete):
             self._family = Family(distribution)
-        elif params:
+        elif params is not None and len(params):
             raise InputError("this SciPy object has its parameters already. Leave them out, or name it.", "params")
         elif hasattr(distribution, "dist"):
             self._family = Family(distribution.dist)
@@ -69,7 +69,9 @@ class Scipy(Parametric):
         self._trials = np.atleast_2d(chances.floats)
         if self._trials.ndim > 2 or not self._trials.size or np.any((self._trials < 0) | (self._trials > 1)):
             raise InputError(_REJECTED, "params")
-        return Amounts(np.arange(len(self._trials)), "params.p")
+        rows = Amounts(np.arange(len(self._trials)), "params.p")
+        rows.labels = chances.labels if chances.floats.ndim == 2 else None
+        return rows
 
     def _shapes(self, rows: Any) -> list[Floats]:
         assert self._family is not None

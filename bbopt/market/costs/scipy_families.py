@@ -13,6 +13,7 @@ from bbopt.common.arrays import Floats
 from bbopt.common.errors import InputError, unknown
 from bbopt.market.amounts import Amounts
 from bbopt.market.costs.lattices import least_step, summed_cdf
+from bbopt.market.labels import require_ordered
 
 #: Their own `cdf` integrates the density anew for each price, which is slow, and misses the peak from far off.
 _INTEGRATING = ("genhyperbolic", "geninvgauss")
@@ -60,7 +61,10 @@ class Family:
     def parameters(self, params: Any) -> dict[str, Amounts]:
         """`params`, given by name or by position, checked and put in the family's order."""
         names = self.parameter_names
+        if hasattr(params, "keys") and any(isinstance(key, str) for key in params.keys()):  # noqa: SIM118
+            params = dict(params.items())  # a Series or DataFrame that is labelled by parameter
         if not isinstance(params, Mapping):
+            require_ordered(params, "params")
             listed = [] if params is None else list(params)
             if len(listed) > len(names):
                 raise InputError(f"there are too many. Give at most: {', '.join(names)}.", "params")

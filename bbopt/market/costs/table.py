@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
@@ -16,6 +16,7 @@ from bbopt.common.errors import InputError, NotApplicableError
 from bbopt.market.costs.base import Cost
 from bbopt.market.costs.custom import Custom, redefines_distribution
 from bbopt.market.costs.discrete import ExactSupport
+from bbopt.market.labels import Labels, labels_of, require_ordered, require_same
 
 
 def as_cost(candidate: Any) -> Cost:
@@ -47,12 +48,15 @@ class CostTable:
     batch_of: Ints
     batch_row: Ints
     first_rows: Ints
+    #: For each batch that came with a pandas index: its first entry, and that index.
+    labelled: tuple[tuple[int, Labels], ...] = ()
 
     @classmethod
     def of(cls, costs: Any) -> CostTable:
         """From one cost or a list of them. Each row of each cost is one entry."""
         if isinstance(costs, CostTable):
             return costs
+        require_ordered(costs, "costs")
         listed = list(costs) if isinstance(costs, Sequence | np.ndarray | Iterator) else [costs]
         if not listed:
             raise InputError("the market has no agents. Give at least one.", "costs")
@@ -65,7 +69,15 @@ class CostTable:
         distributions = np.concatenate(
             [np.arange(*first_rows[places[id(item)] : places[id(item)] + 2]) for item in listed]
         )
-        return cls.from_parts(parts, distributions)
+        table = cls.from_parts(parts, distributions)
+        if all(part._labels is None for part in parts):
+            return table
+        given = [parts[places[id(item)]] for item in listed]
+        starts = starts_of(np.array([part.size for part in given])).tolist()
+        pairs = zip(starts, given, strict=False)
+        return replace(
+            table, labelled=tuple((start, part._labels) for start, part in pairs if part._labels is not None)
+        )
 
     @classmethod
     def from_parts(cls, parts: Sequence[Cost], distributions: Ints) -> CostTable:
@@ -114,7 +126,14 @@ class CostTable:
             places = order[starts[number] : starts[number + 1]]
             yield self.batches[number], places, self.batch_row[chosen[places]]
 
+    def require_index(self, labels: Labels, field: str) -> None:
+        """Refuse an index of all the entries that differs from one that their costs came with."""
+        for start, own in self.labelled if labels is not None and len(labels) == len(self) else ():
+            require_same(labels[start : start + len(own)], field, own, "the costs")
+
     def _apply(self, method: str, points: ArrayLike, entries: ArrayLike | None) -> Floats:
+        if entries is None:
+            self.require_index(labels_of(points), "the argument")
         chosen = np.arange(len(self)) if entries is None else np.asarray(entries, dtype=np.int64)
         points, chosen = np.broadcast_arrays(np.asarray(points, dtype=np.float64), chosen)
         flat, answers = points.ravel(), np.empty(points.size)

@@ -14,10 +14,11 @@ from bbopt.common.numbers import as_json, non_negative
 from bbopt.market.amounts import Amounts
 from bbopt.market.values.base import Value, ValueSpec
 from bbopt.market.values.forms import SumForm
+from bbopt.market.values.labelled import Labelled
 from bbopt.market.values.shape import MONOTONE_SUBMODULAR, Shape
 
 
-class Additive(Value):
+class Additive(Labelled):
     """The sum of the hired agents' `values`."""
 
     kind = "additive"
@@ -26,6 +27,7 @@ class Additive(Value):
         self._values = Amounts(values, "value").vector("value")
         self.values: Floats = self._values.floats
         self.size = len(self.values)
+        self._labels = self._values.labels
 
     def exact(self, agents: Iterable[int]) -> Fraction:
         return sum((self._values.exact(agent) for agent in set(agents)), Fraction())
@@ -44,7 +46,7 @@ class Additive(Value):
         return {"kind": self.kind}, [{"value": self._values.to_json(agent)} for agent in range(self.size)]
 
 
-class BudgetAdditive(Value):
+class BudgetAdditive(Labelled):
     """The sum of the hired agents' `values`, cut off at `cap`."""
 
     kind = "budget-additive"
@@ -52,6 +54,7 @@ class BudgetAdditive(Value):
     def __init__(self, values: Any, cap: Any) -> None:
         self._sum, self._cap = Additive(values), non_negative(cap, "cap")
         self.values, self.size, self.cap = self._sum.values, self._sum.size, float(self._cap)
+        self._labels = self._sum._labels
 
     def exact(self, agents: Iterable[int]) -> Fraction:
         return min(self._sum.exact(agents), self._cap)

@@ -13,11 +13,13 @@ from bbopt.common.arrays import Bools, Floats, Ints, gather_rows, owners, starts
 from bbopt.common.errors import InputError, unknown
 from bbopt.common.jit import kernel
 from bbopt.market.amounts import Amounts
+from bbopt.market.labels import is_default, labels_of, require_ordered
 from bbopt.market.values.base import Value, ValueSpec
 from bbopt.market.values.forms import Links
+from bbopt.market.values.labelled import Labelled
 
 
-class Linked(Value):
+class Linked(Labelled):
     """A value function that is given by its links."""
 
     def __init__(self, size: int, agents: Ints, targets: Ints, scores: Amounts, labels: Sequence[Hashable]) -> None:
@@ -97,6 +99,8 @@ class Facility(Linked):
     kind = "facility"
 
     def __init__(self, scores: Any) -> None:
+        require_ordered(scores, "scores")
+        self._labels = labels_of(scores)
         if _is_matrix(scores) or not all(isinstance(row, Mapping) for row in scores):
             size, agents, targets, numbers, labels = _matrix_links(scores, "scores")
         else:
@@ -116,11 +120,16 @@ class Coverage(Linked):
 
     `covers` lists each agent's targets, or is an (agents, targets) NumPy or sparse matrix of 0 and 1.
     `weights` maps targets to weights, or lists them for targets 0, 1, ...; by default each weighs 1.
+    A Series counts as a mapping, and a DataFrame's columns name its targets.
     """
 
     kind = "coverage"
 
     def __init__(self, covers: Any, weights: Any = None) -> None:
+        require_ordered(covers, "covers")
+        self._labels = labels_of(covers)
+        covers = covers if _is_matrix(covers) else [list(row) for row in covers]
+        weights = _by_target(weights, covers)
         by_label = isinstance(weights, Mapping)
         listed = None if weights is None else Amounts(list(weights.values()) if by_label else weights, "weights")
         known = None if listed is None else list(weights) if by_label else range(len(listed.vector("weights").floats))
@@ -130,7 +139,7 @@ class Coverage(Linked):
                 raise InputError("a matrix needs items of 0 and 1, and a column for each weight.", "covers")
             labels = known or labels
         else:
-            size, agents, targets, labels = _listed_links(list(covers), known)
+            size, agents, targets, labels = _listed_links(covers, known)
         scores = Amounts(np.ones(len(targets)), "weights") if listed is None else listed.take(targets)
         super().__init__(size, agents, targets, scores, labels)
 
@@ -138,6 +147,38 @@ class Coverage(Linked):
         weights = {self._label(link): self._scores.to_json(link) for link in np.argsort(self._links.targets).tolist()}
         covers = [{"covers": [self._label(link) for link in self._span(agent)]} for agent in range(self.size)]
         return {"kind": self.kind, "weights": weights}, covers
+
+
+def _by_target(weights: Any, covers: Any) -> Any:
+    """Labelled weights as a mapping or list that `covers` can read: in the order of its columns, if it has any."""
+    is_series = hasattr(weights, "to_dict") and getattr(weights, "ndim", None) == 1
+    if not is_series and not isinstance(weights, Mapping):
+        return weights
+    by_label = dict(zip(weights.index, weights.to_numpy(), strict=True)) if is_series else weights
+    if not _is_matrix(covers):
+        if not is_series:
+            return weights
+        targets = {target for row in covers for target in row}
+        numbered = all(isinstance(target, int | np.integer) for target in targets)
+        if numbered and not any(isinstance(label, int | np.integer) for label in by_label):
+            return weights  # the targets are places in the list
+        columns = list(by_label)
+    elif hasattr(covers, "columns") and not is_default(covers.columns):
+        columns = list(covers.columns)
+        if len(columns) == len(weights) and set(columns) != set(by_label):
+            missing = next((column for column in columns if column not in by_label), columns[0])
+            raise InputError(
+                f"none is labelled {missing!r}, as a column of `covers` is. Label them alike, or give a plain list.",
+                "weights",
+            )
+    else:
+        columns = list(range(covers.shape[1]))
+    if len(by_label) < len(weights) and set(columns) == set(by_label):
+        raise InputError("its index names a target twice. Keep one weight for each.", "weights")
+    if set(columns) != set(by_label):
+        return weights
+    ordered = {column: by_label[column] for column in columns}
+    return list(ordered.values()) if is_series and _is_matrix(covers) else ordered
 
 
 def _is_matrix(data: Any) -> bool:
@@ -150,6 +191,7 @@ def _matrix_links(matrix: Any, field: str) -> tuple[int, Ints, Ints, Amounts, Se
         used = slice(None) if sparse.data.all() else sparse.data != 0
         agents, targets = sparse.row[used].astype(np.int64), sparse.col[used].astype(np.int64)
         return sparse.shape[0], agents, targets, Amounts(sparse.data[used] * 1.0, field), range(sparse.shape[1])
+    matrix = matrix.to_numpy() if hasattr(matrix, "columns") else matrix
     dense = Amounts(np.asarray(matrix) * 1 if getattr(matrix, "dtype", None) == np.bool_ else matrix, field)
     if dense.floats.ndim != 2:
         raise InputError("give one row for each agent and one column for each target.", field)

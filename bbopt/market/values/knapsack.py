@@ -12,15 +12,18 @@ import numpy as np
 from bbopt.common.arrays import Bools, Floats, Ints
 from bbopt.common.numbers import non_negative
 from bbopt.market.amounts import Amounts
+from bbopt.market.labels import labels_of, shared_labels
 from bbopt.market.values.base import Value
+from bbopt.market.values.labelled import Labelled
 from bbopt.market.values.shape import MONOTONE_SUBMODULAR, Shape, shape_of_table
 
 
-class _Knapsack(Value):
+class _Knapsack(Labelled):
     def __init__(self, values: Any, sizes: Any, capacity: Any) -> None:
         self._values = Amounts(values, "values").vector("values")
         self._sizes = Amounts(sizes, "sizes").broadcast(self._values.floats.shape, "sizes")
         self._capacity, self.size = non_negative(capacity, "capacity"), len(self._values.floats)
+        self._labels = shared_labels({"values": self._values.labels, "sizes": labels_of(sizes)})
 
     def _items(self, agents: Iterable[int]) -> list[tuple[Fraction, Fraction]]:
         """(value, size) pairs by falling value per size, with size zero first."""
@@ -28,7 +31,8 @@ class _Knapsack(Value):
         return sorted(items, key=lambda item: (item[1] > 0, -item[0] / (item[1] or 1)))
 
     def for_members(self, entry_of: Ints) -> Value:
-        return self._replace(_values=self._values.take(entry_of), _sizes=self._sizes.take(entry_of), size=len(entry_of))
+        values = self._values.take(entry_of)
+        return self._replace(_values=values, _sizes=self._sizes.take(entry_of), size=len(entry_of), _labels=None)
 
 
 class FractionalKnapsack(_Knapsack):
