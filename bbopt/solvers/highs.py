@@ -113,18 +113,22 @@ class HighsModel:
 
         def work() -> None:
             try:
-                self._highs.run()
+                if not self._stop.is_set():
+                    self._highs.run()
             finally:
                 done.set()
 
+        thread = threading.Thread(target=work, name="HiGHS", daemon=True)
+        self._stop.clear()
         try:
-            threading.Thread(target=work, daemon=True).start()
+            thread.start()
             while not done.wait(0.1):
                 pass
-        except KeyboardInterrupt:
+        finally:
+            # HiGHS does not look for a stop in presolve, so this wait has no limit. A second Ctrl-C ends it.
             self._stop.set()
-            done.wait(1.0)
-            raise
+            while thread.is_alive():
+                thread.join(0.1)
 
     def basis(self) -> tuple[Bools, Bools]:
         """Which columns, and which rows, are basic in the last LP solution."""

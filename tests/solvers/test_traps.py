@@ -122,6 +122,28 @@ def test_ctrl_c_stops_a_solve_that_would_not_end():
         time.sleep(0.05)
 
 
+@pytest.mark.parametrize("interruption", [KeyboardInterrupt, SystemExit])
+def test_no_thread_outlives_an_interruption_even_where_highs_is_slow_to_notice(monkeypatch, interruption):
+    run, wait, threads = highspy.Highs.run, threading.Event.wait, []
+
+    def deaf_at_first(highs):
+        threads.append(threading.current_thread())
+        time.sleep(1.3 if interruption is KeyboardInterrupt else 0.1)  # as in a long presolve
+        return run(highs)
+
+    def interrupted(event, timeout=None):
+        if threads and timeout is not None:
+            monkeypatch.setattr(threading.Event, "wait", wait)
+            raise interruption
+        return wait(event, timeout)
+
+    monkeypatch.setattr(highspy.Highs, "run", deaf_at_first)
+    monkeypatch.setattr(threading.Event, "wait", interrupted)
+    with pytest.raises(interruption):
+        checked.solve_linear(hard_milp(), deadline=Deadline(30))
+    assert [thread.is_alive() for thread in threads] == [False]
+
+
 def solve_one(seed):
     return bbopt.solve(random_market(seed, "coverage", size=3), "ex-post-deterministic").value
 
