@@ -35,6 +35,9 @@ _STATUSES = {
     "kUnboundedOrInfeasible": "infeasible",  # every model here has a bounded objective
 }
 _FEASIBLE = 2
+#: In a file, a variable is rescaled if its coefficient is this many times all that its row can hold. Past that,
+#: a reader's tolerance on the variable (1e-7) would be a tenth of the row.
+_MOST_LEVERAGE = 2.0**20
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,18 +146,35 @@ def write_model(program: LinearProgram, path: PathLike) -> None:
     """Export an LP or MPS file that keeps the sense, the constant and readable names."""
     require_writable(path, (".lp", ".mps"))
     program.require_finite()
-    # A reader's defaults drop terms below 1e-9 and use absolute tolerances, so rows go out near size 1.
-    units = Scaled.of(program).row_units
-    units = np.where((units < 2**-10) | (units > 2**20), units, 1.0)
-    model = _as_highs(program, units)
+    row_units, column_units = _file_units(program)
+    model = _as_highs(program.in_units(row_units, column_units))
     if program.names is not None:
-        model.row_names_, model.col_names_ = map(_file_names, program.names())
+        rows, columns = program.names()
+        model.row_names_ = _file_names(rows)
+        model.col_names_ = _file_names(list(map(_rescaled_name, columns, column_units.tolist())))
     highs = highspy.Highs()
     for name in ("output_flag", "small_matrix_value"):
         highs.setOptionValue(name, _OPTIONS[name])
     _check(highs.passModel(model), "the model")
     with replacing(path) as scratch:
         _check(highs.writeModel(str(scratch)), f"writing {path}")
+
+
+def _file_units(program: LinearProgram) -> tuple[Floats, Floats]:
+    """The units of the rows and of the variables in a file: 1, unless a reader would stumble.
+
+    A reader's defaults drop terms below 1e-9, refuse those of 1e15, and use absolute tolerances.
+    """
+    scaled = Scaled.of(program)
+    row_units = np.where((scaled.row_units < 2**-10) | (scaled.row_units > 2**20), scaled.row_units, 1.0)
+    entries = program.matrix.tocoo()
+    oversized = np.zeros(len(program.objective), dtype=bool)
+    oversized[entries.col[np.abs(entries.data) > _MOST_LEVERAGE * scaled.row_units[entries.row]]] = True
+    return row_units, np.where(oversized, scaled.column_units, 1.0)
+
+
+def _rescaled_name(name: str, unit: float) -> str:
+    return name if unit == 1 else f"{name}_times_2_to_{-round(np.log2(unit))}"
 
 
 def _file_names(names: Sequence[str]) -> list[str]:
@@ -175,9 +195,8 @@ _KEYWORDS = (
 )
 
 
-def _as_highs(program: LinearProgram, row_units: Floats | None = None) -> Any:
-    units = np.ones(len(program.row_low)) if row_units is None else row_units
-    matrix = sparse.csc_array(program.matrix if row_units is None else sparse.diags_array(1 / units) @ program.matrix)
+def _as_highs(program: LinearProgram) -> Any:
+    matrix = sparse.csc_array(program.matrix)
     matrix.sum_duplicates()
     model = highspy.HighsLp()
     model.num_row_, model.num_col_ = matrix.shape
@@ -187,7 +206,7 @@ def _as_highs(program: LinearProgram, row_units: Floats | None = None) -> Any:
         program.objective,
     )
     model.col_lower_, model.col_upper_ = program.low, program.high
-    model.row_lower_, model.row_upper_ = program.row_low / units, program.row_high / units
+    model.row_lower_, model.row_upper_ = program.row_low, program.row_high
     model.a_matrix_.start_, model.a_matrix_.index_, model.a_matrix_.value_ = (
         matrix.indptr,
         matrix.indices,

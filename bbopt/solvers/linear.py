@@ -13,7 +13,7 @@ from bbopt.common.arrays import Bools, Floats, owners
 from bbopt.common.errors import InputError
 
 #: The objective's largest term after scaling. Above 1, so that its small terms clear the dual tolerance.
-_OBJECTIVE_SIZE = 256.0
+OBJECTIVE_SIZE = 256.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +54,20 @@ class LinearProgram:
         row_low[list(rows)], row_high[list(rows)] = -np.inf, np.inf
         return replace(self, row_low=row_low, row_high=row_high)
 
+    def in_units(self, row_units: Floats, column_units: Floats) -> LinearProgram:
+        """The same program, with each row and each variable measured in its unit."""
+        matrix = self.matrix.astype(np.float64)
+        matrix.data *= column_units[matrix.indices] / row_units[owners(matrix.indptr)]
+        return replace(
+            self,
+            objective=self.objective * column_units,
+            matrix=matrix,
+            row_low=self.row_low / row_units,
+            row_high=self.row_high / row_units,
+            low=self.low / column_units,
+            high=self.high / column_units,
+        )
+
     def implied_highs(self, passes: int = 3) -> Floats:
         """Upper bounds on x that the rows imply, a little loose so that rounding cannot cut off a solution."""
         rows, columns, data = owners(self.matrix.indptr), self.matrix.indices, self.matrix.data
@@ -79,7 +93,7 @@ class LinearProgram:
         duals = np.where(np.isfinite(np.where(duals > 0, self.row_high, self.row_low)), duals, 0.0)
         reduced = self.objective - self.matrix.T @ duals
         ends = np.where(reduced > 0, highs, self.low)
-        reduced[~np.isfinite(ends) & (np.abs(reduced) < 1e-9 * _OBJECTIVE_SIZE)] = 0.0
+        reduced[~np.isfinite(ends) & (np.abs(reduced) < 1e-9 * OBJECTIVE_SIZE)] = 0.0
         rows, columns = duals != 0, reduced != 0
         sides = np.where(duals > 0, self.row_high, self.row_low)
         return float(duals[rows] @ sides[rows] + reduced[columns] @ ends[columns] + self.offset)
@@ -113,18 +127,9 @@ class Scaled:
         column_units = _power_of_two(reach)
         row_units = _power_of_two(_largest(rows, sizes * column_units[columns], len(given.row_low)))
         objective = np.where(highs > given.low, given.objective * column_units, 0.0)
-        objective_unit = float(_power_of_two(np.abs(objective).max(initial=0, keepdims=True))[0]) / _OBJECTIVE_SIZE
-        matrix = given.matrix.astype(np.float64)
-        matrix.data *= column_units[columns] / row_units[rows]
-        program = LinearProgram(
-            given.objective * column_units / objective_unit,
-            matrix,
-            given.row_low / row_units,
-            given.row_high / row_units,
-            given.low / column_units,
-            given.high / column_units,
-            given.integer,
-        )
+        objective_unit = float(_power_of_two(np.abs(objective).max(initial=0, keepdims=True))[0]) / OBJECTIVE_SIZE
+        measured = given.in_units(row_units, column_units)
+        program = replace(measured, objective=measured.objective / objective_unit, offset=0.0, names=None)
         return cls(program, highs / column_units, column_units, row_units, objective_unit)
 
 
