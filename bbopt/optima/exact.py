@@ -117,14 +117,19 @@ def _bracket(name: str, market: Market, deadline: Deadline, points: int | None) 
         )
         points = next(fitting, 2) if market.agent_count <= 1000 else 2
     lower = benchmark.solve(rounded(market, points, up=True, capped=capped), deadline)
-    # A list on cost points can do worse when costs fall; an adaptive buyer cannot.
-    above = BENCHMARKS["best-adaptive" if name == "best-sequential" else name]
-    upper = above.solve(rounded(market, points, up=False, capped=capped), deadline)
-    bound = upper.bound if name == "first-best" else min(upper.bound, upper_bound(market, cap_prices=capped).value)
+    bound, timed_out = math.inf, True
+    if name == "first-best" or not deadline.passed:  # the others have a bound that needs no second model
+        # A list on cost points can do worse when costs fall; an adaptive buyer cannot.
+        above = BENCHMARKS["best-adaptive" if name == "best-sequential" else name]
+        upper = above.solve(rounded(market, points, up=False, capped=capped), deadline)
+        bound = upper.bound
+        timed_out = "time-limit" in (lower.status, upper.status)
+    if name != "first-best":
+        bound = min(bound, upper_bound(market, cap_prices=capped, deadline=deadline).value)
     return replace(
         lower,
         market=market,
-        status=status_of(market, lower.value, bound, "time-limit" in (lower.status, upper.status)),
+        status=status_of(market, lower.value, bound, timed_out),
         bound=max(bound, lower.value),
         method=f"a bracket, from costs rounded up and down to {points} points",
         multiplier=None,

@@ -29,7 +29,7 @@ def solve_best_adaptive(market: Market, deadline: Deadline) -> Solution:
         table if kinds.purse.wide is None else AdaptiveTable.of(kinds, kinds.purse.wide, True, MOST_STATES, deadline)
     )
     if table is None or exact is None:
-        return _out_of_time("best-adaptive", market)
+        return _out_of_time("best-adaptive", market, deadline)
     policy = table.policy(_MOST_MOVES)
     schedule = Schedule.of(market, usual_offers(market, policy), policy=policy)
     return posted_solution(
@@ -48,7 +48,7 @@ def solve_best_sequential(market: Market, deadline: Deadline) -> Solution:
     limits.require_within(list_count(kinds), _MOST_LISTS, "price lists", "Use the tuned mechanism of `bbopt price`.")
     table = AdaptiveTable.of(kinds, kinds.purse.wide or kinds.purse, True, MOST_STATES, deadline)
     if table is None:
-        return _out_of_time("best-sequential", market)
+        return _out_of_time("best-sequential", market, deadline)
     found = best_list(table, deadline)
     timed_out = found.bound > found.value * (1 + 1e-12)
     return posted_solution(
@@ -61,9 +61,10 @@ def solve_best_sequential(market: Market, deadline: Deadline) -> Solution:
     )
 
 
-def _out_of_time(program: str, market: Market) -> Solution:
+def _out_of_time(program: str, market: Market, deadline: Deadline) -> Solution:
     nobody = Schedule.of(market, Offers.fixed([], []))
-    return posted_solution(program, market, nobody, upper_bound(market).value, True, "no offers were found in time")
+    bound = upper_bound(market, deadline=deadline).value
+    return posted_solution(program, market, nobody, bound, True, "no offers were found in time")
 
 
 def posted_solution(

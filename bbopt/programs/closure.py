@@ -24,11 +24,14 @@ from bbopt.programs.solution import Solution, status_of
 _MOST_LISTED_AGENTS = 1000
 _MOST_MILP_AGENTS = 120
 _MILP_SECONDS = 300.0
+#: A bound gets this many seconds even when time is up, which is enough for the tight one on a small market.
+_BOUND_SECONDS = 0.5
 _bounds: WeakKeyDictionary[Market, dict[bool, Bound]] = WeakKeyDictionary()
 
 
 def solve_closure(market: Market, *, cap_prices: bool = False, time_limit: float | None = None) -> Solution:
     """A closed form, or column generation; for a market too large for both, the greedy and a bound."""
+    deadline = Deadline(time_limit)
     closed = closed_form(market, cap_prices)
     if closed is not None:
         return closed
@@ -38,12 +41,15 @@ def solve_closure(market: Market, *, cap_prices: bool = False, time_limit: float
     by_sorting = value.sum_form is not None and np.ptp(value.sum_form.weights) == 0
     if can_price_sets(value) and value.size <= _MOST_MILP_AGENTS * (10 if by_sorting or time_limit is not None else 1):
         patient = time_limit is not None or value.is_tabulated
-        return by_columns(market, cap_prices, Deadline(time_limit if patient else _MILP_SECONDS))
-    greedy, bound = solve_greedy(market, cap_prices=cap_prices), upper_bound(market, cap_prices=cap_prices)
+        return by_columns(market, cap_prices, deadline if patient else Deadline(_MILP_SECONDS))
+    greedy = solve_greedy(market, cap_prices=cap_prices, time_limit=deadline.remaining)
+    bound = upper_bound(market, cap_prices=cap_prices, deadline=deadline)
+    timed_out = greedy.status == "time-limit"
+    status = status_of(market, greedy.value, bound.value, timed_out)
     return replace(
         greedy,
         program="concave-closure",
-        status="feasible" if greedy.standard_error else status_of(market, greedy.value, bound.value),
+        status="feasible" if greedy.standard_error and not timed_out else status,
         bound=max(bound.value, greedy.value),
         method=f"too large to solve: value from the greedy, upper bound from {bound.method}",
     )
@@ -93,7 +99,7 @@ def by_columns(market: Market, cap_prices: bool, deadline: Deadline) -> Solution
     quantiles = np.minimum(found.chances @ found.sets, 1.0)
     bound = Bound(found.bound, "its duals")
     if status_of(market, found.value, found.bound) != "optimal":
-        bound = min(bound, _without_sets(market, cap_prices))
+        bound = min(bound, _without_sets(market, cap_prices, deadline))
     return Solution(
         "concave-closure",
         status_of(market, found.value, bound.value, found.timed_out),
@@ -109,25 +115,35 @@ def by_columns(market: Market, cap_prices: bool, deadline: Deadline) -> Solution
     )
 
 
-def upper_bound(market: Market, *, cap_prices: bool = True) -> Bound:
+def upper_bound(market: Market, *, cap_prices: bool = True, deadline: Deadline | None = None) -> Bound:
     """The tightest bound that is quick. With `cap_prices` it holds for every truthful mechanism that never
-    overspends; without, for those that keep the budget only in expectation too."""
+    overspends; without, for those that keep the budget only in expectation too. A `deadline` may loosen it."""
     known = _bounds.setdefault(market, {})
-    if cap_prices not in known:
-        closed = closed_form(market, cap_prices)
-        if closed is None and market.agent_count <= 26 and market.members().value.is_tabulated:
-            closed = by_columns(market, cap_prices, Deadline())
-        name = "the ex ante optimum" if market.value.additive_weights is not None else "the concave closure program"
-        known[cap_prices] = _without_sets(market, cap_prices) if closed is None else Bound(closed.bound, name)
-    return known[cap_prices]
+    if cap_prices in known:
+        return known[cap_prices]
+    deadline = Deadline(None if deadline is None else max(deadline.remaining, _BOUND_SECONDS))
+    bound = _quick_bound(market, cap_prices, deadline)
+    if not deadline.passed:  # a later caller may have time for a tighter one
+        known[cap_prices] = bound
+    return bound
 
 
-def _without_sets(market: Market, cap_prices: bool) -> Bound:
+def _quick_bound(market: Market, cap_prices: bool, deadline: Deadline) -> Bound:
+    closed = closed_form(market, cap_prices)
+    if closed is None and market.agent_count <= 26 and market.members().value.is_tabulated:
+        closed = by_columns(market, cap_prices, deadline)
+    if closed is None:
+        return _without_sets(market, cap_prices, deadline)
+    name = "the ex ante optimum" if market.value.additive_weights is not None else "the concave closure program"
+    return Bound(closed.bound, f"{name}, cut short" if closed.status == "time-limit" else name)
+
+
+def _without_sets(market: Market, cap_prices: bool, deadline: Deadline) -> Bound:
     if market.value.sum_form is not None and market.value.sum_form.knots is not None:
         return bound_by_totals(market, market.value.sum_form, cap_prices)
     members = market.members()
     curves = members.curves(cap_prices=cap_prices)
-    quantiles = greedy_quantiles(members.value, Pieces.of_curves(curves), market.budget, work=2e7)
+    quantiles = greedy_quantiles(members.value, Pieces.of_curves(curves), market.budget, work=2e7, deadline=deadline)
     _, near = value_and_bound(members, quantiles, cap_prices, curves, 0)
     links = members.value.links
     return near if links is None else min(near, bound_by_layers(members, links.layers, cap_prices))

@@ -50,7 +50,8 @@ def generate_columns(members: Market, cap_prices: bool, deadline: Deadline) -> D
     master, value = _Master(members, cap_prices or members.budget == 0), members.value
     best, charges, timed_out = np.inf, np.zeros(len(members)), False
     with task("Generating sets") as advance:
-        while master.solve():
+        master.solve(Deadline())  # without this first, small LP there would be no answer at all
+        while True:
             advance(1)
             prices, rent, slack = master.agent_prices, master.rent, 1e-10 * master.unit
             found = best_sets(value, prices, rent + slack, master.sets_in_use()[:_NEAR_SETS], deadline)
@@ -61,8 +62,11 @@ def generate_columns(members: Market, cap_prices: bool, deadline: Deadline) -> D
             timed_out = deadline.passed
             if not added or timed_out or best - master.objective <= slack:
                 break
+            if not master.solve(deadline):
+                timed_out = True
+                break
     bound = np.inf
-    if np.isfinite(best):  # the design's formula, for the best duals that were seen
+    if np.isfinite(best):  # the Lagrangian bound, at the best duals that were seen
         bound = max(profit, 0.0) + additive_bound(members, charges, cap_prices)
     sets, chances, curves = master.affordable_distribution()
     attained = float(value.of_sets(sets) @ chances)
@@ -108,8 +112,11 @@ class _Master:
             np.append(self.price_agents, agents),
         )
 
-    def solve(self) -> bool:
-        proposal = self.model.solve()
+    def solve(self, deadline: Deadline) -> bool:
+        """Whether it finished in time. If not, the last solution stays."""
+        proposal = self.model.solve(deadline.remaining)
+        if proposal.status == "time-limit":
+            return False
         if proposal.point is None or proposal.duals is None:
             raise SolverError("HiGHS failed on the closure program. Bring amounts of very different sizes closer.")
         duals, is_set = np.maximum(proposal.duals, 0) * self.unit, np.array(self.is_set)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bbopt.common.arrays import Floats, Ints, owners, starts_of
+from bbopt.common.clock import Deadline
 from bbopt.common.jit import kernel, unsigned
 from bbopt.common.progress import task
 from bbopt.market.curves import Curves
@@ -47,20 +48,33 @@ class Pieces(NamedTuple):
         return cls(starts_of(real.sum(axis=1)), widths[real], (np.nonzero(real)[1] > 0).astype(np.float64))
 
 
-def solve_greedy(market: Market, *, steps: int | None = None, cap_prices: bool = False, seed: int = 0) -> Solution:
+def solve_greedy(
+    market: Market,
+    *,
+    steps: int | None = None,
+    cap_prices: bool = False,
+    seed: int = 0,
+    time_limit: float | None = None,
+) -> Solution:
     """The greedy with m = `steps`; by default, its limit as m grows."""
+    deadline = Deadline(time_limit)
     if steps is None and market.value.additive_weights is not None:
         return replace(solve_lagrangian(market, cap_prices=cap_prices), program="greedy")
     members = market.members()
     if steps is None:
         curves = members.curves(cap_prices=cap_prices)
-        quantiles = greedy_quantiles(members.value, Pieces.of_curves(curves), market.budget, seed)
+        quantiles = greedy_quantiles(members.value, Pieces.of_curves(curves), market.budget, seed, deadline=deadline)
     else:
         table = Steps.of(members, members.price_range(cap_prices=cap_prices), steps)
-        curves, quantiles = table.curves, greedy_quantiles(members.value, Pieces.of_steps(table), steps, seed)
+        curves = table.curves
+        quantiles = greedy_quantiles(members.value, Pieces.of_steps(table), steps, seed, deadline=deadline)
+    in_one_pass = members.value.links is not None or members.value.additive_weights is not None
+    timed_out = deadline.passed and not in_one_pass
     estimate, bound = value_and_bound(members, quantiles, cap_prices, curves, seed)
     method = f"greedy on {'whole hull segments' if steps is None else f'{steps} steps'}; bound from {bound.method}"
-    return independent_solution("greedy", market, curves, quantiles, bound.value, method, estimate=estimate)
+    return independent_solution(
+        "greedy", market, curves, quantiles, bound.value, method, timed_out=timed_out, estimate=estimate
+    )
 
 
 def independent_solution(
@@ -103,10 +117,13 @@ def offers_to_members(market: Market, curves: Curves, quantiles: Floats) -> Offe
     return curves.offers_at(quantiles).for_entries(market.entry_of)
 
 
-def greedy_quantiles(value: Value, pieces: Pieces, budget: float, seed: int = 0, work: float = np.inf) -> Floats:
+def greedy_quantiles(
+    value: Value, pieces: Pieces, budget: float, seed: int = 0, work: float = np.inf, deadline: Deadline | None = None
+) -> Floats:
     """Buy pieces by marginal value per unit of money. Only the last is bought in part.
 
-    Past `work` steps over links, a piece whose ratio is nearly the best will do.
+    Past `work` steps over links, a piece whose ratio is nearly the best will do. Past the `deadline`, the rest
+    of the budget is spent on the marginal values as they stand.
     """
     if value.links is not None:
         return _lazy_on_layers(value.links.layers, pieces, float(budget), float(work))
@@ -130,7 +147,7 @@ def greedy_quantiles(value: Value, pieces: Pieces, budget: float, seed: int = 0,
             before = np.cumsum(pieces.money[order]) - pieces.money[order]
             # An agent's own slope does not move as it is bought, so its leading run is exactly the greedy's.
             taken = np.logical_and.accumulate(agents[order] == agents[order[0]])
-            if value.additive_weights is not None:
+            if value.additive_weights is not None or (deadline is not None and deadline.passed):
                 taken[:] = True
             elif not one_by_one or len(agents) > _MOST_SINGLE_PIECES:
                 taken |= before < budget / _ROUNDS

@@ -36,7 +36,7 @@ def solve_knapsack(
             f"knapsack searches a table of all sets, which {value.size} agents make too large. Use greedy."
         )
     table = Steps.of(members, members.price_range(cap_prices=cap_prices), steps)
-    quantiles, finished = greedy_quantiles(value, Pieces.of_steps(table), steps), True
+    quantiles, finished = greedy_quantiles(value, Pieces.of_steps(table), steps, deadline=deadline), True
     if not additive:
         quantiles, finished = _search(members, table.quantiles, quantiles, deadline)
     bound = None
@@ -44,7 +44,7 @@ def solve_knapsack(
         # Scaling every quantile by c scales a monotone submodular V by at most c.
         scalable = finished and value.shape.fits_theorems and math.isfinite(table.shortfall)
         scaled = value.multilinear(quantiles).value * table.shortfall if scalable else math.inf
-        bound = min(scaled, upper_bound(market, cap_prices=cap_prices).value)
+        bound = min(scaled, upper_bound(market, cap_prices=cap_prices, deadline=deadline).value)
     method = f"the best {steps} steps, which is exact for additive values" if additive else f"search over {steps} steps"
     return independent_solution("knapsack", market, table.curves, quantiles, bound, method, timed_out=not finished)
 

@@ -39,25 +39,28 @@ def solve_multilinear(
     market: Market, *, cap_prices: bool = False, time_limit: float | None = None, seed: int = 0
 ) -> Solution:
     """Exact for additive values, and for small submodular markets with discrete costs; else a local optimum."""
+    deadline = Deadline(time_limit)
     if market.value.additive_weights is not None:
         return replace(solve_lagrangian(market, cap_prices=cap_prices), program="multilinear")
     members = market.members()
     curves = members.curves(cap_prices=cap_prices)
-    point = best_point(members, curves, market.budget, PATIENT, Deadline(time_limit), seed)
+    point = best_point(members, curves, market.budget, PATIENT, deadline, seed)
+    timed_out = point.timed_out
     if point.is_exact:
         bound, method = None, "branch and bound over hull vertices"
     else:
-        bound, source = upper_bound(market, cap_prices=cap_prices)
+        bound, source = upper_bound(market, cap_prices=cap_prices, deadline=deadline)
+        timed_out = timed_out or deadline.passed
         method = f"greedy, improved by Frank-Wolfe steps and exchanges; bound from {source}"
     return independent_solution(
-        "multilinear", market, curves, point.quantiles, bound, method, timed_out=point.timed_out, seed=seed
+        "multilinear", market, curves, point.quantiles, bound, method, timed_out=timed_out, seed=seed
     )
 
 
 def best_point(members: Market, curves: Curves, budget: float, effort: float, deadline: Deadline, seed: int) -> Point:
     """The best quantiles that can be found on `curves`; never worse than the greedy's."""
     value = members.value
-    starts = [greedy_quantiles(value, Pieces.of_curves(curves), budget, seed, 10 * (effort or QUICK))]
+    starts = [greedy_quantiles(value, Pieces.of_curves(curves), budget, seed, 10 * (effort or QUICK), deadline)]
     if not value.shape.submodular:  # complements add nothing alone, so the greedy may never start
         starts.append(np.array([curves.quantiles_for(agent, budget / len(curves)) for agent in range(len(curves))]))
     rounds = int(np.clip(effort / 20 / (len(curves.prices) + 2000), 0, 300))
