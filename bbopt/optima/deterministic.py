@@ -157,6 +157,7 @@ class ExPostDeterministic(ProfileProgram):
                     else []
                 )
                 self.model.cuts.add(sum([x for _, x in terms] + rivals) <= len(terms) - 1)
+            self._built_in.record(["cuts"])
         raise SolverError(
             "the costs differ by too little for the solver to tell them apart. Round them to nine digits."
         )

@@ -16,6 +16,7 @@ from bbopt.programs.closure import upper_bound
 from bbopt.programs.indexed import IndexedProgram, linear
 from bbopt.programs.solution import Solution, status_of
 from bbopt.solvers.checked import Outcome
+from bbopt.solvers.pyomo_components import variables_in_use
 
 Terms = list[tuple[float, Any]]
 
@@ -55,19 +56,33 @@ class ProfileProgram(IndexedProgram):
 
     def _use_budget(self, market: Market) -> None:
         self.market = market
-        for name in self._built_in - {"q"}:
+        rebuilt = self._built_in.names - {"q"}
+        for name in rebuilt:
             self.model.del_component(name)
         self._declare()
+        self._built_in.record(rebuilt)
+
+    def _require_sweepable(self) -> None:
+        super()._require_sweepable()
+        used = {variable.parent_component().name for variable in variables_in_use(self.model, self._built_in.names)}
+        lost = (used | self._built_in.narrowed_variables()) & self._built_in.names - {"q"}
+        if lost:
+            raise NotApplicableError(
+                "this variable is rebuilt for each budget, so a sweep would lose what you asked of it. "
+                "Constrain q instead, or build a model for each budget.",
+                min(lost),
+            )
 
     def _answer(self, solver: str, deadline: Deadline) -> tuple[Outcome, dict[str, Any]]:
         return self._run(solver, deadline)
 
     def solve(self, solver: str = "HIGHS", *, time_limit: float | None = None) -> Solution:
-        outcome, duals = self._answer(solver, Deadline(time_limit))
+        deadline = Deadline(time_limit)
+        outcome, duals = self._answer(solver, deadline)
         bound = outcome.bound
         if outcome.timed_out and "truthful" in self.promises:
-            bound = min(bound, upper_bound(self.market, cap_prices=self.caps_prices).value)
-        if outcome.point is None and self._added():
+            bound = min(bound, upper_bound(self.market, cap_prices=self.caps_prices, deadline=deadline).value)
+        if outcome.point is None and self._is_restricted():
             return Solution(self.name, "time-limit", -np.inf, bound, self.market, f"{solver} found no solution in time")
         mechanism = self._mechanism(outcome.point is not None)
         value = mechanism.audit().require(*self.promises).value

@@ -97,7 +97,7 @@ class OutcomeProgram(ProfileProgram):
 
     def _answer(self, solver: str, deadline: Deadline) -> tuple[Outcome, dict[str, Any]]:
         pooled = any(np.ptp(self.market.entry_of[agents]) for agents in self.kinds.members)
-        if pooled and self._added():
+        if pooled and self._is_restricted():
             raise NotApplicableError(
                 "merged entries share one q, so a constraint would bind them all. Leave out `merge`.", "merge"
             )

@@ -129,6 +129,10 @@ class ConvexProgram(Program):
         if self._added.pop(name, None) is None:
             raise unknown("added constraint", name, self._added)
         self._problem = None
+        self._is_solved = False
+
+    def _require_sweepable(self) -> None:
+        """`add` has refused every constraint on a variable that is rebuilt."""
 
     def _use_budget(self, market: Market) -> None:
         self.market, self._budget.value = market, market.budget

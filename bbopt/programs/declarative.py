@@ -33,8 +33,21 @@ class Program(ABC):
         """Solve with every added constraint, and recheck the answer outside the solver."""
 
     @abstractmethod
-    def write(self, path: PathLike) -> None:
-        """Export the model as an LP or MPS file."""
+    def write(self, path: PathLike, *, time_limit: float | None = None) -> None:
+        """Export the model as an LP or MPS file.
+
+        Parameters
+        ----------
+        path
+            The file, ending in .lp or .mps.
+        time_limit
+            A model that gains prices or sets as it is solved is solved first, unless it has been since it last
+            changed. This is the most seconds for that solve.
+        """
+
+    @abstractmethod
+    def _require_sweepable(self) -> None:
+        """Refuse a model in which a change of budget would lose something of the user's."""
 
     @abstractmethod
     def _use_budget(self, market: Market) -> None:
@@ -47,7 +60,8 @@ class Program(ABC):
     def sweep(
         self, budgets: Iterable[Number], solver: str = "HIGHS", *, time_limit: float | None = None
     ) -> list[Solution]:
-        """Solve at each budget, on this model and with its added constraints."""
+        """Solve at each budget, on this model and with its added constraints. Each solve gets `time_limit`."""
+        self._require_sweepable()
         original, solutions = self.market, []
         try:
             for budget in budgets:

@@ -23,6 +23,7 @@ class Knapsack(IndexedProgram):
 
     name = "knapsack"
     legend = "a runs over agents, i over entries and k over steps; Q[a,k] is what k steps buy; steps are whole"
+    _adjustable = ("budget",)
 
     def __init__(self, market: Market, *, steps: int | None = None, cap_prices: bool = False) -> None:
         super().__init__(market)
@@ -68,14 +69,13 @@ class Knapsack(IndexedProgram):
         model.curve = pyo.Constraint(
             list(rows), rule=rows, doc="quantile[a] <= Q[a,k] + (Q[a,k+1] - Q[a,k]) (steps[a] - k)"
         )
+        self._built_in.record(["curve"])
 
     def solve(self, solver: str = "HIGHS", *, time_limit: float | None = None) -> Solution:
-        outcome, _ = self._run(solver, Deadline(time_limit))
+        deadline = Deadline(time_limit)
+        outcome, _ = self._run(solver, deadline)
         table, model = self._table, self.model
-        bound = outcome.bound
-        if table.shortfall > 1:  # the grid lies above the true curves
-            scaled = np.inf if self._added() else bound * table.shortfall
-            bound = min(scaled, upper_bound(self.market, cap_prices=self.cap_prices).value)
+        bound = self._true_bound(outcome.bound, deadline)
         if outcome.point is None:
             return Solution(self.name, "time-limit", -np.inf, bound, self.market, f"{solver} found no solution in time")
         taken = np.array([round(model.steps[name].value) for name in self._names])
@@ -85,3 +85,12 @@ class Knapsack(IndexedProgram):
         return independent_solution(
             self.name, self.market, table.curves, quantiles, bound, method, timed_out=outcome.timed_out
         )
+
+    def _true_bound(self, on_grid: float, deadline: Deadline) -> float:
+        """The bound for the true cost curves, which may lie below the grid's."""
+        if self._table.shortfall <= 1:
+            return on_grid
+        if not self._built_in.is_intact("budget"):
+            return np.inf
+        scaled = np.inf if self._is_restricted() else on_grid * self._table.shortfall
+        return min(scaled, upper_bound(self.market, cap_prices=self.cap_prices, deadline=deadline).value)

@@ -18,25 +18,31 @@ from bbopt.common.clock import Deadline
 from bbopt.common.errors import InputError
 from bbopt.solvers.checked import Outcome, solve_linear
 from bbopt.solvers.linear import LinearProgram
+from bbopt.solvers.pyomo_components import column_range, require_known_components, restrictions, variables
+from bbopt.solvers.pyomo_logic import LinearCopy, has_logic
 
 
 class Compiled:
-    """Every active constraint of `model`, whoever added it, and its one maximised objective."""
+    """Every active restriction of `model`, whoever added it, and its one maximised objective."""
 
     def __init__(self, model: Any) -> None:
-        self._variables = list(model.component_data_objects(pyo.Var))
+        require_known_components(model)
+        self._copy = LinearCopy(model) if has_logic(model) else None
+        if self._copy is None:
+            self._members = {name: list(component.values()) for name, component in restrictions(model).items()}
+        else:
+            self._members = self._copy.rows
+            model = self._copy.model
+        self._variables = variables(model)
         self._columns = {id(variable): column for column, variable in enumerate(self._variables)}
         self._constraints = list(model.component_data_objects(pyo.Constraint, active=True))
-        objectives = list(model.component_data_objects(pyo.Objective, active=True))
-        if (
-            len(objectives) != 1
-            or objectives[0].sense != pyo.maximize
-            or any(model.component_objects(pyo.SOSConstraint))
-        ):
-            raise InputError("the model needs one active objective, maximised, and no SOS constraint.")
+        self._rows = {id(constraint): row for row, constraint in enumerate(self._constraints)}
+        self.program = self._as_arrays(_objective_of(model))
+
+    def _as_arrays(self, objective: Any) -> LinearProgram:
+        ends = np.array([column_range(variable) for variable in self._variables], dtype=np.float64)
         starts, columns, data, row_low, row_high = [0], [], [], [], []
-        self._rows: dict[int, list[int]] = {}
-        for row, constraint in enumerate(self._constraints):
+        for constraint in self._constraints:
             low, body, high = constraint.to_bounded_expression(evaluate_bounds=True)
             places, coefficients, constant = self._terms(body, constraint)
             columns += places
@@ -44,12 +50,10 @@ class Compiled:
             starts.append(len(data))
             row_low.append(-np.inf if low is None else low - constant)
             row_high.append(np.inf if high is None else high - constant)
-            self._rows.setdefault(id(constraint.parent_component()), []).append(row)
-        places, coefficients, offset = self._terms(objectives[0].expr, objectives[0])
+        places, coefficients, offset = self._terms(objective.expr, objective)
         size = len(self._variables)
-        ends = np.array([(v.value, v.value) if v.fixed else v.bounds for v in self._variables], dtype=np.float64)
         low, high = ends.reshape(-1, 2).T
-        self.program = LinearProgram(
+        return LinearProgram(
             np.bincount(places, coefficients, size).astype(np.float64) if places else np.zeros(size),
             sparse.csr_array((np.array(data, dtype=np.float64), columns, starts), shape=(len(row_low), size)),
             np.array(row_low, dtype=np.float64),
@@ -74,23 +78,32 @@ class Compiled:
             raise InputError(f"{owner.name!r} uses a variable of another model. Use this program's.") from None
         return places, list(form.linear_coefs), float(form.constant)
 
-    def rows_of(self, component: Any) -> list[int]:
-        """The rows of a constraint component."""
-        return self._rows.get(id(component), [])
+    def rows_of(self, name: str) -> list[int]:
+        """The rows of the restriction with this full name."""
+        return [self._rows[id(member)] for member in self._members[name] if id(member) in self._rows]
 
     def solve(
         self,
         solver: str,
         deadline: Deadline,
-        removable: Sequence[Any] = (),
+        removable: Sequence[str] = (),
         options: Mapping[str, Any] | None = None,
         warm: bool = False,
     ) -> Outcome:
         """Solve, and store the point in the variables. If `warm`, their present values are a solution."""
         start: Floats | None = np.array([variable.value or 0.0 for variable in self._variables]) if warm else None
-        named_rows = {component.local_name: self.rows_of(component) for component in removable}
+        named_rows = {name: self.rows_of(name) for name in removable}
         outcome = solve_linear(self.program, solver, deadline, named_rows=named_rows, start=start, options=options)
         if outcome.point is not None:
             for variable, number in zip(self._variables, outcome.point.tolist(), strict=True):
                 variable.set_value(number, skip_validation=True)
+            if self._copy is not None:
+                self._copy.copy_back()
         return outcome
+
+
+def _objective_of(model: Any) -> Any:
+    objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    if len(objectives) != 1 or objectives[0].sense != pyo.maximize:
+        raise InputError("the model needs one active objective, maximised. Keep only the built-in one.")
+    return objectives[0]

@@ -1,0 +1,112 @@
+"""Which Pyomo components bbopt reads. Whatever is not listed here is refused, so that nothing is dropped."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator
+from typing import Any
+
+import pyomo.core as pyo
+from pyomo.core.expr import identify_variables
+from pyomo.gdp import Disjunct, Disjunction
+
+from bbopt.common.errors import InputError
+
+#: Components that hold other components.
+CONTAINERS = (pyo.Block, Disjunct)
+#: Components that rule out solutions.
+RESTRICTIONS = (pyo.Constraint, pyo.LogicalConstraint, Disjunction)
+
+_READ = {*CONTAINERS, *RESTRICTIONS, pyo.Var, pyo.BooleanVar, pyo.Objective}
+#: These mean nothing until a constraint uses them. They go by name, to spare the import of their packages.
+_PASSIVE = {
+    "BuildAction",
+    "BuildCheck",
+    "Expression",
+    "ExternalFunction",
+    "Param",
+    "Port",
+    "RangeSet",
+    "Set",
+    "SetOf",
+    "Suffix",
+}
+_REMEDIES = {
+    "SOSConstraint": "Write it as a Disjunction. For a Piecewise, choose a pw_repn without SOS, such as 'INC'.",
+    "Complementarity": "Write it as a Disjunction.",
+    "Arc": "Apply Pyomo's network.expand_arcs to the model first.",
+}
+_USUAL_REMEDY = "Rewrite it with linear constraints, or deactivate it."
+
+
+def full_name(component: Any) -> str:
+    """The name as it was given, after those of any blocks around it."""
+    return component.local_name if component.parent_block() is component.model() else component.name
+
+
+def restrictions(model: Any) -> dict[str, Any]:
+    """The active constraints, logical constraints and disjunctions by full name, apart from those in disjuncts."""
+    return {full_name(component): component for component in model.component_objects(RESTRICTIONS, active=True)}
+
+
+def variables(model: Any, kind: Any = pyo.Var) -> list[Any]:
+    """Every variable of one kind, in a fixed order."""
+    return list(model.component_data_objects(kind, descend_into=CONTAINERS))
+
+
+def variables_in_use(model: Any, apart_from: Collection[str]) -> Iterator[Any]:
+    """The variables in every formula, active or not, outside the named components, or linked to a Boolean."""
+    kinds = (pyo.Constraint, pyo.LogicalConstraint, pyo.Expression)
+    for component in model.component_objects(kinds, descend_into=CONTAINERS):
+        if full_name(component) not in apart_from:
+            for member in component.values():
+                yield from identify_variables(member.expr)
+    for boolean in variables(model, pyo.BooleanVar):
+        if boolean.get_associated_binary() is not None:
+            yield boolean.get_associated_binary()
+
+
+def require_known_components(model: Any) -> None:
+    """Refuse any active component whose meaning would be lost in a mixed-integer linear program."""
+    for component in model.component_objects(active=True, descend_into=CONTAINERS):
+        kind = component.ctype.__name__
+        if component.ctype is pyo.Suffix and component.local_name == "sosno":  # it declares SOS constraints
+            kind = "SOSConstraint"
+        if component.ctype not in _READ and kind not in _PASSIVE:
+            remedy = _REMEDIES.get(kind, _USUAL_REMEDY)
+            raise InputError(f"bbopt cannot solve a model with Pyomo's {kind}. {remedy}", full_name(component))
+
+
+def column_range(variable: Any) -> tuple[float | None, float | None]:
+    """The ends of a variable's range, with None for no end. Refuses a variable that has gaps in between."""
+    low, high = variable.bounds
+    if variable.fixed:
+        value = variable.value
+        if value is None or (low is not None and value < low) or (high is not None and value > high):
+            raise InputError(f"it is fixed at {value}, outside its bounds. Fix it within them.", variable.name)
+        if value not in variable.domain:
+            raise InputError(f"it is fixed at {value}, outside its domain. Fix it within that.", variable.name)
+        return value, value
+    if not (variable.is_continuous() or variable.is_integer()):
+        raise InputError(
+            "its domain is neither an interval nor a run of whole numbers. Use a multiple of an integer variable, "
+            "or a Disjunction of its values.",
+            variable.name,
+        )
+    return low, high
+
+
+def as_text(component: Any) -> str:
+    """The active members of a constraint, logical constraint or disjunction, as formulas."""
+    members = [member for member in component.values() if member.active]
+    if component.ctype is Disjunction:
+        return "; ".join(map(_disjunction_text, members))
+    return "; ".join(str(member.expr) for member in members)
+
+
+def _disjunction_text(disjunction: Any) -> str:
+    choices = [
+        " and ".join(as_text(part) for part in disjunct.component_objects(RESTRICTIONS, active=True) if len(part))
+        for disjunct in disjunction.disjuncts
+        if disjunct.active
+    ]
+    return " or ".join(f"[{choice}]" for choice in choices)
