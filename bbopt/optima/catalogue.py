@@ -36,7 +36,7 @@ PROGRAMS = {
     "lagrangian": _Entry(solve_lagrangian, ("cap_prices",), lambda: bbopt.programs.Lagrangian),
     "concave-closure": _Entry(solve_closure, ("cap_prices", "time_limit"), lambda: bbopt.programs.ConcaveClosure),
     "multilinear": _Entry(solve_multilinear, ("cap_prices", "time_limit", "seed")),
-    "greedy": _Entry(solve_greedy, ("steps", "cap_prices", "seed")),
+    "greedy": _Entry(solve_greedy, ("steps", "cap_prices", "seed", "time_limit")),
     "knapsack": _Entry(solve_knapsack, ("steps", "cap_prices", "time_limit"), lambda: bbopt.programs.Knapsack),
     "ex-ante": _Entry(exact.solver("ex-ante"), _EXACT_OPTIONS, lambda: bbopt.optima.ExAnte),
     "first-best": _Entry(exact.solver("first-best"), _EXACT_OPTIONS, lambda: bbopt.optima.FirstBest),
@@ -68,13 +68,15 @@ def solve(
 
     `method` is `model` for the declarative form, `direct` for the special-purpose one, or `auto`. Naming a
     `solver`, or a file to `write`, uses the model. `points` is how finely continuous costs are bracketed.
+    `time_limit` is in seconds, and is counted once for building, solving and writing.
     """
     program = program or ("lagrangian" if market.value.additive_weights is not None else "concave-closure")
     if program not in PROGRAMS:
         raise unknown("program", program, PROGRAMS, "program")
     if method not in METHODS:
         raise unknown("method", method, METHODS, "method")
-    entry, _ = PROGRAMS[program], Deadline(time_limit)
+    entry = PROGRAMS[program]
+    deadline = Deadline(time_limit)
     given = {
         "steps": steps,
         "points": points,
@@ -97,9 +99,9 @@ def solve(
             raise NotApplicableError(
                 f"{program} is solved here without a solver's model. Leave out the solver and the file."
             )
-        return _by_model(market, entry, options, solver, time_limit, write)
+        return _by_model(market, entry, options, solver, deadline, write)
     if small and method == "auto" and market.value.sum_form is None and time_limit is None:
-        return _by_model(market, entry, options, None, None, None)
+        return _by_model(market, entry, options, None, deadline, None)
     return entry.direct(market, **options)
 
 
@@ -108,14 +110,14 @@ def _by_model(
     entry: _Entry,
     options: dict[str, Any],
     solver: str | None,
-    time_limit: float | None,
+    deadline: Deadline,
     write: PathLike | None,
 ) -> Solution:
     assert entry.model is not None
     if write is not None:
         require_writable(write, (".lp", ".mps"), market.sources)
     model = entry.model()(market, **{name: options[name] for name in ("steps", "cap_prices") if name in options})
-    solution = model.solve(solver or "HIGHS", time_limit=time_limit)
+    solution = model.solve(solver or "HIGHS", time_limit=deadline.remaining)
     if write is not None:
-        model.write(write)
+        model.write(write, time_limit=deadline.remaining)
     return solution

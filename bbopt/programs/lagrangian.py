@@ -21,10 +21,15 @@ class Lagrangian(ConvexProgram):
     def __init__(self, market: Market, *, cap_prices: bool = False) -> None:
         self._worth = market.counts * additive_weights(market, "Lagrangian", "ConcaveClosure")
         super().__init__(market, cap_prices=cap_prices)
-        self.value = self._worth @ self.q
+        self._objective = self._worth @ self.q
+
+    @property
+    def value(self) -> cp.Expression:
+        """The objective."""
+        return self._objective
 
     def _declare_value(self) -> tuple[cp.Expression, Constraints]:
-        return self.value, {}
+        return self._objective, {}
 
     def _value_algebra(self) -> tuple[str, list[tuple[str, str]], str]:
         return "sum_i count[i] v[i] q[i]", [], ""

@@ -15,20 +15,26 @@ from bbopt.common.arrays import Floats
 from bbopt.common.clock import Deadline
 from bbopt.common.errors import InfeasibleError, InputError, SolverError
 from bbopt.solvers import other
-from bbopt.solvers.checked import HIGHS, Outcome, solve_linear
+from bbopt.solvers.checked import HIGHS, Outcome, find_conflict, solve_linear
 from bbopt.solvers.linear import LinearProgram
 
 Named = Mapping[str, Sequence[cp.Constraint]]
 #: Names an item of a variable or constraint, given its name and flat index; None leaves the index.
 Labeller = Callable[[str, int], str | None]
+#: The tangent LP's duals are the conic model's if the two optima agree this closely, relatively.
+_TANGENT_TOLERANCE = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
 class CvxpyOutcome:
-    """`duals` follow cvxpy's signs, and are left in the constraints as the point is left in the variables."""
+    """`duals` follow cvxpy's signs, and are left in the constraints as the point is left in the variables.
+
+    They always bound the model. They are its shadow prices unless they come from a looser LP of tangents.
+    """
 
     outcome: Outcome
     duals: dict[str, Floats]
+    are_shadow_prices: bool = True
 
 
 class Compiled:
@@ -38,7 +44,11 @@ class Compiled:
         self._problem, self._named, self._labeller = problem, named, labeller
         try:
             data, self._chain, self._inverses = problem.get_problem_data(cp.HIGHS)
-        except ValueError as error:
+        except cp.SolverError:
+            raise InputError(
+                "a variable of an added constraint is not linear. State its cone as a constraint."
+            ) from None
+        except (ValueError, cp.error.ParameterError) as error:
             raise InputError(f"cvxpy rejects the model: {error} Check the added constraints.") from None
         self._stuffed = data["param_prob"]
         size, limits = len(data["c"]), np.asarray(data["b"], dtype=np.float64)
@@ -93,14 +103,18 @@ class Compiled:
             solution = Reduced(status, -outcome.value, {self._stuffed.x.id: outcome.point}, duals or None, {})
             for reduction, inverse in reversed(list(zip(self._chain.reductions, self._inverses, strict=True))[:-1]):
                 solution = reduction.invert(solution, inverse)
+            for constraint in self._problem.constraints:
+                for dual in constraint.dual_variables:
+                    dual.save_value(None)  # or an earlier solve's would stay where this one has none
             self._problem.unpack(solution)
         named = {} if outcome.duals is None else {name: outcome.duals[self.rows_of(name)] for name in self._named}
         return CvxpyOutcome(outcome, named)
 
 
 def is_linear(constraint: cp.Constraint) -> bool:
-    """Whether an LP can hold the constraint."""
-    plain = isinstance(constraint, cp.constraints.Equality | cp.constraints.Inequality | cp.NonNeg | cp.Zero)
+    """Whether an LP or a MILP can hold the constraint."""
+    kinds = (cp.constraints.Equality, cp.constraints.Inequality, cp.NonNeg, cp.Zero, cp.FiniteSet)
+    plain = isinstance(constraint, kinds)
     return plain and all(side.is_pwl() for side in constraint.args)
 
 
@@ -120,9 +134,9 @@ def _solve_conic(
     problem: cp.Problem, named: Named, solver: str, deadline: Deadline, removable: Sequence[str]
 ) -> CvxpyOutcome:
     """Take the solver's point if it is feasible, and a bound from the LP of tangents at that point."""
-    status = other.run(problem, solver, deadline)
+    status = other.run(problem, solver, deadline).status
     if status == "infeasible":
-        raise _conic_conflict(named, solver, removable)
+        raise _conic_conflict(named, solver, removable, deadline)
     variables = problem.variables()
     point = [variable.value for variable in variables]
     found = all(item is not None for item in point) and all(map(holds, problem.constraints))
@@ -131,13 +145,14 @@ def _solve_conic(
     value = float(problem.objective.value) if found else -np.inf
     relaxed = {name: [cut for each in group for cut in _tangents(each, found)] for name, group in named.items()}
     outer = cp.Problem(problem.objective, [cut for group in relaxed.values() for cut in group])
-    ceiling = Compiled(outer, relaxed).solve(HIGHS, Deadline(), removable)
+    ceiling = Compiled(outer, relaxed).solve(HIGHS, deadline, removable)
     for variable, item in zip(variables, point, strict=True):
         variable.save_value(item)
     flat = np.concatenate([np.ravel(item) for item in point]) if found else None
     bound = max(ceiling.outcome.bound, value)
-    outcome = replace(ceiling.outcome, timed_out=status == "time-limit", point=flat, value=value, bound=bound)
-    return CvxpyOutcome(outcome, ceiling.duals)
+    timed_out = status == "time-limit" or ceiling.outcome.timed_out
+    outcome = replace(ceiling.outcome, timed_out=timed_out, point=flat, value=value, bound=bound)
+    return CvxpyOutcome(outcome, ceiling.duals, bound - value <= _TANGENT_TOLERANCE * abs(bound))
 
 
 def _tangents(constraint: cp.Constraint, at_point: bool) -> list[cp.Constraint]:
@@ -149,13 +164,12 @@ def _tangents(constraint: cp.Constraint, at_point: bool) -> list[cp.Constraint]:
     return [] if tangent is None else [tangent <= 0]
 
 
-def _conic_conflict(named: Named, solver: str, removable: Sequence[str]) -> InfeasibleError:
-    kept = dict(named)
-    for name in removable:
-        rest = [constraint for key, group in kept.items() if key != name for constraint in group]
-        if other.run(cp.Problem(cp.Maximize(0), rest), solver, Deadline()) == "infeasible":
-            del kept[name]
-    return InfeasibleError.among([name for name in removable if name in kept])
+def _conic_conflict(named: Named, solver: str, removable: Sequence[str], deadline: Deadline) -> InfeasibleError:
+    def is_infeasible_without(names: Sequence[str]) -> bool:
+        rest = [constraint for name, group in named.items() if name not in names for constraint in group]
+        return other.run(cp.Problem(cp.Maximize(0), rest), solver, deadline).status == "infeasible"
+
+    return find_conflict(removable, is_infeasible_without, deadline)
 
 
 def holds(constraint: Any, tolerance: float = 1e-6) -> bool:

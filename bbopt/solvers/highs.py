@@ -42,12 +42,15 @@ _MOST_LEVERAGE = 2.0**20
 
 @dataclass(frozen=True, eq=False)
 class Proposal:
-    """What a solver says, before any recheck. `status` is optimal, time-limit, infeasible or failed."""
+    """What a solver says, before any recheck. `status` is optimal, time-limit, infeasible or failed.
+
+    `own_bound` is the bound that the solver vouches for without duals.
+    """
 
     status: str
     point: Floats | None = None
     duals: Floats | None = None
-    integer_bound: float = np.inf
+    own_bound: float = np.inf
 
 
 class HighsModel:

@@ -203,3 +203,38 @@ def test_constraints_that_could_not_be_kept_are_refused():
     merged.add(merged.q[0] <= 0)
     with pytest.raises(bbopt.NotApplicableError, match="merge"):
         merged.solve()
+
+
+def test_nothing_added_to_a_cvxpy_model_is_dropped(tmp_path):
+    market = bbopt.load(MODELS / "coverage.toml")
+    program, other = ConcaveClosure(market), ConcaveClosure(market)
+    with pytest.raises(bbopt.InputError, match="another program"):
+        program.add(other.covered("west") <= 0.1)
+    with pytest.raises(TypeError):
+        program.constraints["mine"] = [program.q[0] <= 0]
+    with pytest.raises(AttributeError):
+        Lagrangian(three_agents()).value = 0
+    program.add(cp.norm(program.q) <= 1, name="ball")
+    with pytest.raises(bbopt.InputError, match=r"^ball: .*no LP or MPS"):
+        program.write(tmp_path / "model.lp")
+
+
+def test_a_ceiling_on_a_closed_form_value_is_not_met_by_understating_it():
+    program = ConcaveClosure(
+        bbopt.Market(bbopt.costs.Fixed([1] * 3), bbopt.values.Symmetric([0, 2, 3, 3.5]), 3), full=False
+    )
+    program.add(program.hires() >= 2)
+    program.add(program.value <= 1, name="ceiling")
+    with pytest.raises(bbopt.NotApplicableError, match=r"^ceiling: .*understating"):
+        program.solve()
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")  # from inside cvxpy's FiniteSet
+def test_integer_constraints_on_a_cvxpy_model_hold_and_have_no_duals():
+    program = Lagrangian(three_agents())
+    program.solve()
+    program.add(cp.FiniteSet(program.q, [0, 1]))
+    solution = program.solve()
+    assert (solution.status, solution.value) == ("optimal", pytest.approx(6))
+    assert (solution.multiplier, dict(solution.duals)) == (None, {})
+    assert program.constraints["budget"][0].dual_value is None

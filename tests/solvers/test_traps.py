@@ -71,7 +71,7 @@ def test_a_lying_solver_is_caught(monkeypatch):
     monkeypatch.setattr(HighsModel, "solve", lambda *_: Proposal("optimal", np.zeros(columns), np.zeros(rows)))
     solution = program.solve()
     assert solution.status == "feasible"
-    assert solution.bound >= SMALL["additive_00"]["concave-closure"]
+    assert round(solution.bound, 9) == SMALL["additive_00"]["concave-closure"]  # which has nine decimals
     monkeypatch.setattr(HighsModel, "solve", lambda *_: Proposal("optimal", np.ones(columns), np.zeros(rows)))
     with pytest.raises(bbopt.SolverError, match="recheck"):
         program.solve()
