@@ -52,7 +52,7 @@ class SearchResult(Result):
             return [*head, ("worst ratio", "none: the claim was decided on no market tried")]
         return [
             *head,
-            ("worst ratio", f"{readable(self.ratio, 8)} (exact; below 1 the claim fails)"),
+            ("worst ratio", f"{readable(self.ratio, 8)} (from the ends of exact enclosures; below 1 the claim fails)"),
             ("verdict there", str(self.verdict)),
             ("market", repr(from_dict(self.market))),
         ]

@@ -22,8 +22,9 @@ from bbopt.verification.checker.arithmetic import Undecided
 from bbopt.verification.checker.certificate import stated
 from bbopt.verification.checker.claims import CLAIMS
 from bbopt.verification.checker.claims.claim import Claim
-from bbopt.verification.checker.exact_market import MOST_AGENTS, ExactMarket
+from bbopt.verification.checker.exact_market import ExactMarket
 from bbopt.verification.checker.facts import Facts
+from bbopt.verification.exact_form import exact_form
 from bbopt.verification.proposals import Proposer
 
 VERDICTS = ("proved", "refuted", "undecided", "not-applicable")
@@ -153,8 +154,29 @@ def verify(
 ) -> Verification:
     """Prove or refute each claim on the market in exact arithmetic, and write a `certificate` if asked.
 
-    `steps` is the m of the discretized program. Continuous costs leave most claims undecided; `points` verifies
-    the market with such costs rounded up to that many points instead.
+    Parameters
+    ----------
+    market : Market
+        Its tick and the buyer's rules are ignored. Nothing is assumed of a value or cost of your own class.
+    claims : str or iterable of str, optional
+        Ids, or "all". By default, all but the paper's plain slips and the claims that are true by construction.
+    certificate : path, optional
+        Where to write a certificate for `check`.
+    steps : int, optional
+        The m of the discretized program.
+    points : int, optional
+        Continuous costs leave most claims undecided. This verifies the market with such costs rounded up to so
+        many points instead.
+
+    Returns
+    -------
+    Verification
+        A finding for each claim.
+
+    Raises
+    ------
+    InputError
+        If a claim is unknown, a value contradicts itself, or a certificate is asked of a market with no exact form.
     """
     chosen, notes = claims_named(claims), list(market.notices)
     steps = default_steps(market.agent_count) if steps is None else whole(steps, "steps", 1)
@@ -167,8 +189,9 @@ def verify(
     if market.limits_prices or market.arrival == "random":
         notes.append("The theorems ignore the tick and the buyer's rules, and so do these verdicts.")
         market = market.replace(tick=None, arrival="chosen", min_price=None, max_price=None, groups=None)
-    spec, proposer = _exact_form(market), Proposer(market, steps)
-    facts = Facts(_NoExactForm() if spec is None else ExactMarket(spec), proposer, steps)  # type: ignore[arg-type]
+    exact = _written_down(market)
+    proposer = Proposer(market, steps)
+    facts = Facts(exact, proposer, steps)  # type: ignore[arg-type]
     findings = []
     with task("Claims", len(chosen)) as advance:
         for claim in chosen:
@@ -176,23 +199,29 @@ def verify(
             advance(1)
     unlisted = [claim for claim in CLAIMS.values() if claim.is_identity] if chosen == claims_named(None) else []
     identities = tuple(Finding(**claim.decide(facts)) for claim in unlisted)
-    verification = Verification(tuple(findings), steps, tuple(notes), spec, proposer.made, identities)
+    verification = Verification(tuple(findings), steps, tuple(notes), exact.spec, proposer.made, identities)
     if certificate is not None:
         write_json(certificate, verification.certificate())
     return verification
 
 
-def _exact_form(market: Market) -> dict[str, Any] | None:
-    with suppress(InputError):
-        return market.to_dict() if len(market) <= MOST_AGENTS else None
-    return None
-
-
 class _NoExactForm:
     """Stands for a market that cannot be written down, so that whatever a claim asks of it is undecided."""
 
+    spec = None
+
+    def __init__(self, reason: str) -> None:
+        self._reason = reason
+
     def __getattr__(self, name: str) -> Any:
-        raise Undecided("the market is too large, or holds a Python object, so it has no exact form")
+        raise Undecided(self._reason)
+
+
+def _written_down(market: Market) -> ExactMarket | _NoExactForm:
+    try:
+        return ExactMarket(exact_form(market))
+    except Undecided as reason:
+        return _NoExactForm(str(reason))
 
 
 def _with_evidence(record: dict[str, Any], market: Market) -> dict[str, Any]:

@@ -12,6 +12,8 @@ from flint import fmpq
 from bbopt.verification.checker.arithmetic import ZERO, Invalid, Undecided, rational, total
 
 MOST_AGENTS = 5000
+#: The kind that stands for a cost of a user's class, where it gives no list of points that can be relied on.
+OPAQUE_COST = "opaque"
 _TOP_KEYS = {"format", "budget", "tick", "arrival", "value", "agents"}
 _AGENT_KEYS = {"name", "cost", "count", "group", "min_price", "max_price"}
 _COST_KEYS = {"kind", "points", "probs", "never"}
@@ -129,6 +131,11 @@ class ExactMarket:
 
     @cached_property
     def _merged(self) -> tuple[list[Kind], list[int]]:
+        if any(agent["cost"]["kind"] == OPAQUE_COST for agent in self.spec["agents"]):
+            raise Undecided(
+                "a cost of your own class lists no points that agree with its cdf; "
+                "give it as a Discrete, or round a continuous one with `points`"
+            )
         if any(points is None for points, _ in self._entries):
             raise Undecided("continuous costs have no exact rational form; --points verifies a rounded market")
         if sum(self.sizes) > MOST_AGENTS:

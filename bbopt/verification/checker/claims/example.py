@@ -49,16 +49,14 @@ def _dual_bound_squared(size: int, budget: fmpq, multiplier_square: fmpq) -> Int
 
 
 def _require_example(market: ExactMarket) -> None:
+    alike = market.is_additive and market.is_symmetric
     cost = market.spec["agents"][0]["cost"]
     on_unit = (
         set(cost) == {"kind", "low", "high"}
         and cost["kind"] == "uniform"
         and (rational(cost["low"]), rational(cost["high"])) == (0, 1)
     )
-    require(
-        on_unit and market.is_additive and market.is_symmetric,
-        "agents of equal value with costs uniform on [0, 1]",
-    )
+    require(alike and on_unit, "agents of equal value with costs uniform on [0, 1]")
 
 
 def _balanced(corrected: bool, facts: Facts) -> tuple[Any, Any]:
