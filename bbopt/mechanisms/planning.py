@@ -15,6 +15,7 @@ from bbopt.common.numbers import Number, as_text, non_negative, readable
 from bbopt.common.progress import task
 from bbopt.common.results import Result, jsonable, with_error
 from bbopt.market.market import Market
+from bbopt.market.menu import Menu
 from bbopt.market.money import common_unit
 from bbopt.mechanisms.catalogue import DEFAULT, price
 from bbopt.plans.plan import Plan, plain
@@ -22,6 +23,9 @@ from bbopt.programs.closure import upper_bound
 
 _FIGURES = ("expected_value", "standard_error", "expected_spend", "expected_hires", "upper_bound")
 _RESOLUTION = 2000
+_TUNED_TO_THE_BUDGET = ("tuned", "adaptive", "uniform")
+#: With more distinct prices, their common unit is too fine to be worth finding.
+_MOST_EXACT_PRICES = 1000
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -100,9 +104,10 @@ def least_budget(market: Market, target: Number, mechanism: str | None = None, *
         return plans[budget].expected_value or 0.0
 
     with task("Searching budgets") as advance:
+        unit = _budget_unit(market, mechanism or DEFAULT)
         guess = market.exact_budget or market.exact_tick or Fraction(1)
-        ruled_out, possible = _crossing(market, bound_at, wanted, None, guess, 4.0)
-        _, enough = _crossing(market, value_at, wanted, ruled_out, possible, 1.05)
+        ruled_out, possible = _crossing(market, unit, bound_at, wanted, None, guess, 4.0)
+        _, enough = _crossing(market, unit, value_at, wanted, ruled_out, possible, 1.05)
     return LeastBudget(wanted, plain(enough), float(ruled_out or 0), plans[enough])
 
 
@@ -124,6 +129,7 @@ def _require_reachable(market: Market, wanted: float) -> None:
 
 def _crossing(
     market: Market,
+    unit: Fraction | None,
     value_at: Callable[[Fraction], float],
     wanted: float,
     short: Fraction | None,
@@ -138,7 +144,7 @@ def _crossing(
     for _ in range(40):
         if (high_value := value_at(high)) >= needed:
             break
-        step = _step(market, high)
+        step = _step(unit, high)
         low, low_value, high, growth = (
             high,
             high_value,
@@ -148,7 +154,7 @@ def _crossing(
     else:
         raise InputError(f"this mechanism reached only {readable(high_value)} at any budget tried. Lower it.", "target")
     for turn in range(200):
-        step = _step(market, high)
+        step = _step(unit, high)
         first, last = low // step + 1, math.ceil(high / step) - 1
         if first > last or high < guess / 10**30:
             break
@@ -162,10 +168,21 @@ def _crossing(
     return low, high
 
 
-def _step(market: Market, near: Fraction) -> Fraction:
-    """The spacing of the budgets worth trying: a multiple of whatever unit every price is a multiple of."""
-    fine, unit = Fraction(10) ** math.floor(math.log10(near / _RESOLUTION)), market.exact_tick
-    if unit is None and market.costs.is_discrete:
-        points = np.unique(np.append(market.curves().prices, market.min_prices))
-        unit = common_unit(map(market.price_book, points.tolist())) if len(points) <= 1000 else None
+def _budget_unit(market: Market, mechanism: str) -> Fraction | None:
+    """An amount such that only its multiples are worth trying as budgets; None if any budget may matter.
+
+    A plan that is tuned to the budget itself cannot use what is left below the prices' common unit. The paper's
+    plans solve a program in which every fraction of the budget buys a fraction of a lottery.
+    """
+    if mechanism not in _TUNED_TO_THE_BUDGET:
+        return None
+    if market.exact_tick is not None or not market.costs.is_discrete:
+        return market.exact_tick
+    prices = np.unique(Menu.of(market.costs, market.price_range(rules=True)).prices)
+    return common_unit(map(market.price_book, prices.tolist())) if len(prices) <= _MOST_EXACT_PRICES else None
+
+
+def _step(unit: Fraction | None, near: Fraction) -> Fraction:
+    """The spacing of the budgets that are tried near this one: a round amount, or a multiple of `unit`."""
+    fine = Fraction(10) ** math.floor(math.log10(near / _RESOLUTION))
     return fine if not unit or unit * 1000 < fine else unit * max(fine // unit, 1)
