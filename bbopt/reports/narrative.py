@@ -13,6 +13,9 @@ if TYPE_CHECKING:
     from bbopt.reports.comparison import Comparison
     from bbopt.verification.verify import Verification
 
+#: The note of a row that may overspend. The table of rows says so already, so alone it needs no line of its own.
+ON_AVERAGE = "keeps the budget only on average"
+
 
 class TextTable(NamedTuple):
     """Cells as plain text. `align` has an l or an r for each column."""
@@ -258,7 +261,7 @@ ROWS_KEY = (
 
 def notes_table(rows: Iterable[Mapping[str, Any]]) -> TextTable:
     """What else to know of each row; first the rows with a figure, then why the others have none."""
-    noted = [row for row in rows if row["note"] and not row["may_overspend"]]
+    noted = [row for row in rows if row["note"] not in (None, ON_AVERAGE)]
     noted.sort(key=lambda row: row["value"] is None)
     return TextTable(["Method", "Note"], "ll", [[f"{row['name']} ({row['kind']})", row["note"]] for row in noted])
 

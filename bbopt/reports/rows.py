@@ -21,11 +21,11 @@ from bbopt.programs.closure import upper_bound
 from bbopt.programs.lagrangian_direct import additive_weights
 from bbopt.programs.solution import Solution
 from bbopt.reports import baselines
+from bbopt.reports.narrative import ON_AVERAGE
 
 _SECONDS = 20.0
 _MOST_KNOWN_COST_AGENTS, _MOST_PROGRAM_AGENTS, _MOST_KNAPSACK_AGENTS = 1000, 20_000, 300
 _MOST_BASELINE_AGENTS = 2_000_000
-_ON_AVERAGE = "keeps the budget only on average"
 
 
 @dataclass(frozen=True)
@@ -114,7 +114,7 @@ class RowMaker:
         figures = {key: getattr(plan, key) for key in keys} | {"value": plan.expected_value}
         return figures | {
             "status": "sampled" if plan.standard_error else "exact",
-            "note": _ON_AVERAGE if plan.may_overspend else None,
+            "note": ON_AVERAGE if plan.may_overspend else None,
         }
 
     @cached_property
@@ -150,8 +150,11 @@ class RowMaker:
             else None
         )
         solution = solve(self.market, name, steps=steps, time_limit=_SECONDS / 4, seed=self.seed)
-        note = _ON_AVERAGE + (f"; {steps} steps" if steps else "")
-        fields = _solved(solution) | {"may_overspend": True, "note": note}
+        fields = _solved(solution)
+        if steps is not None:
+            coarse = f"it splits the budget into only {steps} equal steps, so it can trail greedy, which has no steps"
+            fields["note"] = _joined(coarse, fields["note"])
+        fields = _on_average(fields)
         if (
             name == "greedy" or solution.status != "optimal"
         ):  # a heuristic's own value is known, though it is no optimum
@@ -177,7 +180,7 @@ class RowMaker:
                     f"stops at {benchmark.quick:,}"
                 )
         fields = _solved(solve(market, name, time_limit=_SECONDS))
-        return fields | ({"may_overspend": True, "note": _ON_AVERAGE} if name == "ex-ante" else {})
+        return _on_average(fields) if name == "ex-ante" else fields
 
     def _lagrangian(self) -> dict[str, Any]:
         additive_weights(self.market, "it", "another")
@@ -193,6 +196,14 @@ class RowMaker:
             "status": "upper bound",
             "note": f"from {bound.method}" + (", with no price above the budget" if capped else ""),
         }
+
+
+def _joined(*notes: str | None) -> str:
+    return "; ".join(filter(None, notes))
+
+
+def _on_average(fields: dict[str, Any]) -> dict[str, Any]:
+    return fields | {"may_overspend": True, "note": _joined(ON_AVERAGE, fields["note"])}
 
 
 def _sampled(figures: Figures, fidelity: str, note: str) -> dict[str, Any]:

@@ -82,3 +82,11 @@ def test_the_papers_bounds():
     assert [float(f"{row['oblivious']:.3g}") for row in rows[:3]] == [0.0495, 0.333, 0.747]
     assert [round(row["sequential_as_printed"], 3) for row in rows[:3]] == [0.786, 0.951, 0.986]
     assert (rows[3]["oblivious"], rows[4]["sequential"], rows[4]["sequential_as_printed"]) == (None, None, None)
+
+
+def test_the_knapsack_row_says_why_it_trails_greedy(cli):
+    market = bbopt.Market(bbopt.costs.Fixed([2, 3]), bbopt.values.Additive([2, 2]), 3)
+    bbopt.save_market(market, "market.toml")
+    rows = {row["name"]: row for row in cli("compare", "market.toml", "--json").json["rows"]}
+    assert (rows["knapsack"]["value"], rows["greedy"]["value"]) == pytest.approx((2.5, 8 / 3))
+    assert "only 4 equal steps, so it can trail greedy" in cli("compare", "market.toml").out
