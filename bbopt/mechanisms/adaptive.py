@@ -37,12 +37,12 @@ def adaptive(setting: Setting) -> Draft:
         exact = _exact_policy(setting)
         policies = [exact] if exact is not None else list(_heuristic_policies(setting, fixed))
         rivals = [replace(fixed, policy=policy, proof=_UNPROVED, figures=None, notes=()) for policy in policies]
+        optimal = exact is not None and not len(setting.groups)
         # In a tie the policy wins, so that an adaptive plan is a fixed list only where that is better.
-        best = best_of(setting, rivals, [fixed], [fixed]) if rivals else fixed
+        best = best_of(setting, rivals, [] if optimal else [fixed], [fixed]) if rivals else fixed
     if best.policy is None:
         return replace(best, notes=("No adaptive policy was found that beats this fixed list.",))
     largest = int(best.policy.prices.max(initial=0)) * best.policy.unit
-    optimal = best.policy is exact and not len(setting.groups)
     return replace(
         best,
         offers=usual_offers(setting.market, best.policy),

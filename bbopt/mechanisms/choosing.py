@@ -5,20 +5,20 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
-from bbopt.common.arrays import Floats
 from bbopt.mechanisms.scoring import CHOOSING
 from bbopt.mechanisms.setting import Draft, Proof, Setting
 from bbopt.plans.figures import Figures
-from bbopt.plans.measure import exact_figures, run_many
+from bbopt.plans.measure import exact_figures
 from bbopt.plans.policy_runs import default_policy_samples
+from bbopt.plans.sampling import draw_sample
 from bbopt.plans.schedule import Schedule
 from bbopt.plans.simulation import default_samples
 from bbopt.programs.closure import upper_bound
 
 #: How many standard errors a sampled lead must reach before a start is given up.
 _CLEAR_LEAD = 2.0
+#: A draft that trails by this many standard errors is not worth an exact evaluation.
+_HOPELESS = 6.0
 
 
 def best_of(setting: Setting, starts: Sequence[Draft], rivals: Sequence[Draft], proved: Sequence[Draft]) -> Draft:
@@ -30,14 +30,9 @@ def best_of(setting: Setting, starts: Sequence[Draft], rivals: Sequence[Draft], 
     schedules = [Schedule.of(market, draft.offers, draft.order, draft.policy) for draft in drafts]
     adaptive = any(draft.policy is not None for draft in drafts)
     samples = default_policy_samples(market, 3e6) if adaptive else default_samples(market, setting.in_random_order, 6e7)
-    runs = [
-        run_many(market, each, setting.in_random_order, min(samples, 50_000), CHOOSING + setting.seed).values
-        for each in schedules
-    ]
-    leader = max(range(len(drafts)), key=lambda index: runs[index].mean())
-    contenders = [
-        index for index in range(len(drafts)) if _lead(runs[leader], runs[index]) < 6 or _is_rough(runs[index])
-    ]
+    sample = draw_sample(market, schedules, setting.in_random_order, min(samples, 50_000), CHOOSING + setting.seed)
+    leader = max(range(len(drafts)), key=sample.value)
+    contenders = [index for index in range(len(drafts)) if sample.lead(leader, index, sample.unseen_value) < _HOPELESS]
     exact: dict[int, Figures | None] = {}
     for index in contenders:
         known = drafts[index].figures
@@ -52,20 +47,9 @@ def best_of(setting: Setting, starts: Sequence[Draft], rivals: Sequence[Draft], 
         if mine is not None and theirs is not None:
             better = mine.value > theirs.value * (1 + 1e-12)
         else:
-            better = _lead(runs[index], runs[best]) > (_CLEAR_LEAD if best < len(starts) <= index else 0)
+            better = sample.lead(index, best) > (_CLEAR_LEAD if best < len(starts) <= index else 0)
         best = index if better else best
     return _with_guarantee(setting, replace(drafts[best], figures=exact[best]), proved)
-
-
-def _lead(first: Floats, second: Floats) -> float:
-    """How far the first is ahead on the same draws, in standard errors."""
-    differences = first - second
-    return float(differences.mean() / (differences.std() / np.sqrt(len(first)) + 1e-12 * first.mean() + 1e-300))
-
-
-def _is_rough(values: Floats) -> bool:
-    """Whether so few runs earned anything that their mean says little."""
-    return bool(np.count_nonzero(values) < min(100, len(values) / 2))
 
 
 def _with_guarantee(setting: Setting, draft: Draft, proved: Sequence[Draft]) -> Draft:

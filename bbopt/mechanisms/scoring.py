@@ -5,8 +5,9 @@ from __future__ import annotations
 from bbopt.market.offers import Offers
 from bbopt.mechanisms.setting import Setting
 from bbopt.plans.measure import exact_figures
+from bbopt.plans.sampling import draw_sample
 from bbopt.plans.schedule import Schedule
-from bbopt.plans.simulation import default_samples, simulate
+from bbopt.plans.simulation import default_samples
 
 #: Searches, the choice among their results, and the reported figure each use draws of their own.
 SEARCHING, CHOOSING = 2**62 + 1, 2**62 + 2**61
@@ -47,4 +48,4 @@ class Scorer:
             if figures is not None:
                 return figures.value
             self._failures += 1
-        return float(simulate(market, schedule, shuffled, self._samples, SEARCHING + self._setting.seed).values.mean())
+        return draw_sample(market, [schedule], shuffled, self._samples, SEARCHING + self._setting.seed).value()

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -15,7 +17,26 @@ from bbopt.common.numbers import whole
 COSTS, LOTTERIES, ARRIVALS = range(3)
 #: A draw is a whole number below this.
 DRAWS = 2**53
+_SPARE_BITS = 11
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_FIRST_MULTIPLIER = np.uint64(0xBF58476D1CE4E5B9)
+_SECOND_MULTIPLIER = np.uint64(0x94D049BB133111EB)
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """The randomness of `count` runs: those of `seed` from run `first` on, unless a stream's keys are `given`."""
+
+    seed: int
+    count: int
+    first: int = 0
+    given: Mapping[int, Any] = field(default_factory=dict)
+
+    def keys(self, stream: int, start: int, most: int) -> Any:
+        """One stream's keys for up to `most` of these runs, from `start` on."""
+        if stream in self.given:
+            return self.given[stream][start : start + most]
+        return run_keys(self.seed, stream, self.first + start, min(most, self.count - start))
 
 
 def checked_seed(seed: Any) -> int:
@@ -34,8 +55,8 @@ def run_keys(seed: int, stream: int, first: int, count: int) -> Any:
 @kernel
 def _mix(bits: Any) -> Any:
     """The output function of SplitMix64 (Steele, Lea and Flood, 2014)."""
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    bits = (bits ^ (bits >> np.uint64(30))) * _FIRST_MULTIPLIER
+    bits = (bits ^ (bits >> np.uint64(27))) * _SECOND_MULTIPLIER
     return bits ^ (bits >> np.uint64(31))
 
 
@@ -50,7 +71,28 @@ def _keys(base: Any, first: int, count: int) -> Any:
 @kernel
 def draw(key: Any, agent: int) -> int:
     """The agent's draw in the run with this key."""
-    return np.int64(_mix(key + np.uint64(agent) * _GOLDEN) >> np.uint64(11))  # type: ignore[return-value]
+    return np.int64(_mix(key + np.uint64(agent) * _GOLDEN) >> np.uint64(_SPARE_BITS))  # type: ignore[return-value]
+
+
+def keys_that_draw(wanted: Ints, agents: Ints, generator: np.random.Generator) -> Any:
+    """Random keys under which each agent has the draw that is `wanted`.
+
+    `_mix` is one to one, so undoing it picks a key exactly as drawing keys until one fitted would.
+    """
+    spare = generator.integers(2**_SPARE_BITS, size=len(wanted), dtype=np.uint64)
+    bits = wanted.astype(np.uint64) << np.uint64(_SPARE_BITS) | spare
+    bits = _undo_shift(bits, 31) * _inverse(_SECOND_MULTIPLIER)
+    bits = _undo_shift(bits, 27) * _inverse(_FIRST_MULTIPLIER)
+    return _undo_shift(bits, 30) - agents.astype(np.uint64) * _GOLDEN
+
+
+def _undo_shift(bits: Any, shift: int) -> Any:
+    """The inverse of x ^ (x >> shift), for a shift of at least a third of the 64 bits."""
+    return bits ^ (bits >> np.uint64(shift)) ^ (bits >> np.uint64(2 * shift))
+
+
+def _inverse(multiplier: np.uint64) -> np.uint64:
+    return np.uint64(pow(int(multiplier), -1, 2**64))
 
 
 @kernel

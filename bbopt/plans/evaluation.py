@@ -16,9 +16,10 @@ from bbopt.market.market import Market
 from bbopt.plans import orders
 from bbopt.plans.draws import checked_seed
 from bbopt.plans.figures import Figures
-from bbopt.plans.measure import exact_figures, measure, run_many
+from bbopt.plans.measure import exact_figures, measure
 from bbopt.plans.own_plans import as_schedule
 from bbopt.plans.recursion import Recursion, offered_agents
+from bbopt.plans.sampling import draw_sample
 from bbopt.plans.schedule import Schedule
 from bbopt.plans.simulation import default_samples
 from bbopt.plans.states import TooMuchWork
@@ -135,7 +136,7 @@ def _at_its_worst(
         exact = exact_figures(market, candidate, False, 3e6) if quick else None
         if exact is not None:
             return exact.value
-        return float(run_many(market, candidate, False, default_samples(market, False, 3e6), seed + 1).values.mean())
+        return draw_sample(market, [candidate], False, default_samples(market, False, 3e6), seed + 1).value()
 
     worst = orders.worst_found(market, schedule, score, _ORDERS_TRIED)
     listed = offered_agents(worst).tolist() if worst.offers.counts.sum() <= _MOST_NAMED_AGENTS else ()

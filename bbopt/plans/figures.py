@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from bbopt.common.arrays import Floats
+from bbopt.common.sampling import Weighting
 
 
 class Runs(NamedTuple):
@@ -17,6 +19,11 @@ class Runs(NamedTuple):
     values: Floats
     spends: Floats
     hires: Floats
+
+    @classmethod
+    def joined(cls, blocks: Iterable[Runs]) -> Runs:
+        """Several blocks of runs, end to end."""
+        return cls(*map(np.concatenate, zip(*blocks, strict=True)))
 
 
 @dataclass(frozen=True)
@@ -33,13 +40,19 @@ class Figures:
     samples: int = 0
 
     @classmethod
-    def of_runs(cls, runs: Runs, rare_value: float = 0.0) -> Figures:
-        """Estimates from runs. If all runs agree, one worth `rare_value` more may still have been missed."""
-        count = len(runs.values)
-        means = [float(column.mean()) for column in runs]
-        spreads = [float(column.std(ddof=1)) if np.ptp(column) else 0.0 for column in runs]
-        error = spreads[0] / math.sqrt(count) or max(rare_value, 1e-300) / count
-        return cls(means[0], means[1], means[2], spreads[0], spreads[1], spreads[2], error, count)
+    def of_runs(cls, runs: Runs, unseen_value: float, weighting: Weighting | None = None) -> Figures:
+        """Estimates from runs, which may have missed events that add `unseen_value` to the mean."""
+        weighting = weighting or Weighting(len(runs.values))
+        return cls(
+            value=weighting.mean(runs.values),
+            spend=weighting.mean(runs.spends),
+            hires=weighting.mean(runs.hires),
+            value_sd=weighting.deviation(runs.values),
+            spend_sd=weighting.deviation(runs.spends),
+            hires_sd=weighting.deviation(runs.hires),
+            standard_error=weighting.error(runs.values, unseen_value),
+            samples=len(runs.values),
+        )
 
 
 def deviation(mean: float, mean_square: float) -> float:

@@ -9,15 +9,16 @@ from dataclasses import replace
 import numpy as np
 
 from bbopt.common import limits
-from bbopt.common.errors import NotApplicableError
 from bbopt.common.numbers import whole
 from bbopt.market.market import Market
 from bbopt.plans import orders
+from bbopt.plans.draws import Draws
 from bbopt.plans.figures import Figures, Runs
-from bbopt.plans.policy_runs import default_policy_samples, exact_policy_figures, simulate_policy
+from bbopt.plans.policy_runs import default_policy_samples, exact_policy_figures
 from bbopt.plans.recursion import WORK, Recursion, offered_agents
+from bbopt.plans.sampling import draw_sample, require_own_order, run_on
 from bbopt.plans.schedule import Schedule, acceptance
-from bbopt.plans.simulation import default_samples, simulate
+from bbopt.plans.simulation import default_samples
 from bbopt.plans.states import TooMuchWork
 
 
@@ -28,32 +29,28 @@ def measure(
     exact = None if samples is not None else exact_figures(market, schedule, in_random_order)
     if exact is not None:
         return exact
-    runs = run_many(market, schedule, in_random_order, samples, seed)
-    return Figures.of_runs(runs, float(market.value.singles().max()))
+    count = _run_count(market, schedule, in_random_order, samples)
+    return draw_sample(market, [schedule], in_random_order, count, seed).figures()
 
 
 def run_many(market: Market, schedule: Schedule, in_random_order: bool, samples: int | None, seed: int) -> Runs:
-    """Simulate a list or a policy."""
-    if samples is not None:
-        samples = whole(samples, "samples", 2)
-        limits.require_within(samples, limits.SAMPLES, "samples", "Ask for fewer.", "samples")
-    if schedule.policy is None:
-        return simulate(market, schedule, in_random_order, samples or default_samples(market, in_random_order), seed)
-    _require_own_order(schedule, in_random_order)
-    return simulate_policy(market, schedule.policy, in_random_order, samples or default_policy_samples(market), seed)
+    """Equally likely runs of a list or a policy, to show their spread. `measure` estimates their mean better."""
+    count = _run_count(market, schedule, in_random_order, samples)
+    return run_on(market, schedule, in_random_order, Draws(seed, count))
 
 
-def _require_own_order(schedule: Schedule, in_random_order: bool) -> None:
-    if in_random_order and schedule.policy is not None and schedule.policy.chooses:
-        raise NotApplicableError(
-            'this adaptive plan picks its own order. Price the market with arrival = "random".', "order"
-        )
+def _run_count(market: Market, schedule: Schedule, in_random_order: bool, samples: int | None) -> int:
+    if samples is None:
+        return default_samples(market, in_random_order) if schedule.policy is None else default_policy_samples(market)
+    count = whole(samples, "samples", 2)
+    limits.require_within(count, limits.SAMPLES, "samples", "Ask for fewer.", "samples")
+    return count
 
 
 def exact_figures(market: Market, schedule: Schedule, in_random_order: bool, work: float = WORK) -> Figures | None:
     """The computed figures, or None where that would take too long."""
     if schedule.policy is not None:
-        _require_own_order(schedule, in_random_order)
+        require_own_order(schedule, in_random_order)
         with suppress(TooMuchWork):
             return exact_policy_figures(market, schedule.policy, in_random_order)
         return _if_certain(market, schedule, in_random_order)

@@ -12,7 +12,7 @@ from bbopt.common.progress import task
 from bbopt.market.market import Market
 from bbopt.market.offers import Offers
 from bbopt.market.price_range import multiples
-from bbopt.plans.draws import ARRIVALS, COSTS, arrival_orders, run_keys, uniforms
+from bbopt.plans.draws import ARRIVALS, COSTS, Draws, arrival_orders, uniforms
 from bbopt.plans.figures import Figures, Runs
 from bbopt.plans.policies.base import NO_OFFER, NOBODY, Policy
 from bbopt.plans.states import States, Tagging, TooMuchWork, hiring, merged
@@ -98,22 +98,22 @@ def simulate_policy(
     market: Market,
     policy: Policy,
     in_random_order: bool,
-    samples: int,
-    seed: int,
+    draws: Draws,
     watch: Callable[[int, Ints, Ints], Any] | None = None,
 ) -> Runs:
     """Run the policy on the draws that price lists meet. `watch` sees each step's agents and prices."""
     size, budget, chances = market.agent_count, _whole_budget(market, policy), _chances(market, policy)
+    samples = draws.count
     block, blocks = max(_CELLS_AT_ONCE // size, 256), []
     with task("Simulating", samples) as advance:
         for first in range(0, samples, block):
             count = min(block, samples - first)
             keys, left, memory = (
-                run_keys(seed, COSTS, first, count),
+                draws.keys(COSTS, first, count),
                 np.full(count, budget),
                 policy.first_memory(count),
             )
-            orders = arrival_orders(run_keys(seed, ARRIVALS, first, count), size) if in_random_order else None
+            orders = arrival_orders(draws.keys(ARRIVALS, first, count), size) if in_random_order else None
             hired = np.zeros((count, size), dtype=bool)
             for step in range(policy.steps):
                 if policy.chooses:
@@ -129,7 +129,7 @@ def simulate_policy(
             spends = np.minimum((budget - left) * float(policy.unit), market.budget)
             blocks.append(Runs(market.members().value.of_sets(hired), spends, hired.sum(axis=1).astype(np.float64)))
             advance(count)
-    return Runs(*map(np.concatenate, zip(*blocks, strict=True)))
+    return Runs.joined(blocks)
 
 
 def usual_offers(market: Market, policy: Policy) -> Offers:
@@ -141,7 +141,7 @@ def usual_offers(market: Market, policy: Policy) -> Offers:
         seen.append((agents[made], prices[made], np.full(made.sum(), step)))
 
     watch(0, np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64))
-    simulate_policy(market, policy, not policy.chooses, _WATCHED_RUNS, 0, watch)
+    simulate_policy(market, policy, not policy.chooses, Draws(0, _WATCHED_RUNS), watch)
     agents, prices, steps = map(np.concatenate, zip(*seen, strict=True))
     asked, firsts, times = np.unique(np.sort(agents), return_index=True, return_counts=True)
     medians = prices[np.lexsort((prices, agents))][firsts + times // 2]

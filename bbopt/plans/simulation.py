@@ -10,7 +10,7 @@ from bbopt.common.arrays import Bools, Floats, Ints, starts_of
 from bbopt.common.jit import cores, in_threads, kernel
 from bbopt.common.progress import task
 from bbopt.market.market import Market
-from bbopt.plans.draws import ARRIVALS, COSTS, DRAWS, LOTTERIES, draw, run_keys, shuffle
+from bbopt.plans.draws import ARRIVALS, COSTS, DRAWS, LOTTERIES, Draws, draw, shuffle
 from bbopt.plans.figures import Runs
 from bbopt.plans.recursion import offered_agents
 from bbopt.plans.schedule import RULES, Schedule, acceptance, rule_order
@@ -72,8 +72,9 @@ def default_samples(market: Market, in_random_order: bool, work: float = 3e8) ->
     return int(np.clip(work / per_run, 32, 200_000))
 
 
-def simulate(market: Market, schedule: Schedule, in_random_order: bool, samples: int, seed: int) -> Runs:
-    """Run the list `samples` times. The same seed gives every plan the same costs and arrivals."""
+def simulate(market: Market, schedule: Schedule, in_random_order: bool, draws: Draws) -> Runs:
+    """Run the list. The same draws give every plan the same costs and arrivals."""
+    samples = draws.count
     slots = _slots(market, schedule, schedule.order in RULES and not in_random_order)
     form, budget, agents = market.value.sum_form, schedule.purse.budget, market.agent_count
     slot_of = np.zeros(0, dtype=np.int64)
@@ -84,7 +85,7 @@ def simulate(market: Market, schedule: Schedule, in_random_order: bool, samples:
 
     def run_block(first: int) -> Runs:
         count = min(block, samples - first)
-        keys = [run_keys(seed, stream, first, count) for stream in (COSTS, LOTTERIES, ARRIVALS)]
+        keys = [draws.keys(stream, first, count) for stream in (COSTS, LOTTERIES, ARRIVALS)]
         left, totals, hires = np.full(count, budget), np.zeros(count), np.zeros(count)
         hired = _NOT_KEPT if form else np.zeros((agents, count), dtype=bool)
         if in_random_order:
@@ -101,7 +102,7 @@ def simulate(market: Market, schedule: Schedule, in_random_order: bool, samples:
         # A user's own function may not be safe to call from two threads.
         spread = in_threads if form is not None or market.value.links is not None else map
         blocks = list(spread(run_block, range(0, samples, block)))
-    return Runs(*map(np.concatenate, zip(*blocks, strict=True)))
+    return Runs.joined(blocks)
 
 
 @kernel

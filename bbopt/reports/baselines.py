@@ -11,9 +11,11 @@ from numpy.typing import ArrayLike
 
 from bbopt.common.arrays import Floats, subset_sums
 from bbopt.common.errors import LimitError
+from bbopt.common.sampling import Events
 from bbopt.market.market import Market
 from bbopt.plans.draws import COSTS, run_keys, uniforms
 from bbopt.plans.figures import Figures, Runs
+from bbopt.plans.sampling import stakes_by_entry
 from bbopt.programs.lagrangian_direct import additive_weights
 
 _CELLS = 500_000
@@ -89,10 +91,7 @@ def run_baseline(market: Market, rule: Callable[[Floats, Floats, float], Award],
     """A rule's figures over these profiles of costs."""
     weights = additive_weights(market, "this baseline", "the other rows")[market.entry_of]
     award = rule(costs, weights, market.budget)
-    return Figures.of_runs(
-        Runs(award.bought @ weights, award.payments.sum(axis=1), award.bought.sum(axis=1)),
-        float(weights.max()),
-    )
+    return _figures(market, Runs(award.bought @ weights, award.payments.sum(axis=1), award.bought.sum(axis=1)))
 
 
 def first_best_by_table(market: Market, costs: Floats) -> Figures:
@@ -105,4 +104,10 @@ def first_best_by_table(market: Market, costs: Floats) -> Figures:
         bills = subset_sums(profile)
         best = int(np.argmax(np.where(bills <= market.budget * (1 + 1e-14), value.table(), -1.0)))
         rows.append((value.table()[best], bills[best], best.bit_count()))
-    return Figures.of_runs(Runs(*np.array(rows, dtype=np.float64).T), float(value.singles().max()))
+    return _figures(market, Runs(*np.array(rows, dtype=np.float64).T))
+
+
+def _figures(market: Market, runs: Runs) -> Figures:
+    """The runs' figures, with an error that allows for a valuable seller who was never affordable in them."""
+    affordable = Events(market.counts * market.costs.cdf(market.budget), stakes_by_entry(market))
+    return Figures.of_runs(runs, affordable.unseen_value(len(runs.values)))

@@ -10,8 +10,9 @@ import numpy as np
 from bbopt.common.progress import task
 from bbopt.market.costs.scaled import Scaled
 from bbopt.market.market import Market
-from bbopt.plans.measure import exact_figures, measure, run_many
+from bbopt.plans.measure import exact_figures, measure
 from bbopt.plans.plan import Plan
+from bbopt.plans.sampling import draw_sample
 from bbopt.plans.simulation import default_samples
 
 FACTORS = (0.75, 0.9, 1.1, 1.25)
@@ -46,12 +47,11 @@ def bootstrap(market: Market, plan: Plan, seed: int) -> dict[str, Any] | None:
         for _ in range(count):
             drawn = market.replace(costs=market.costs.map_parts(lambda part: part.resampled(generator)))
             figures = exact_figures(drawn, plan.schedule, shuffled, 4e6) if computed else None
-            runs = (
-                None
-                if figures
-                else run_many(drawn, plan.schedule, shuffled, default_samples(market, shuffled, 6e6), seed)
-            )
-            values.append(figures.value if figures else runs.values.mean())  # type: ignore[union-attr]
+            if figures is not None:
+                values.append(figures.value)
+            else:
+                samples = default_samples(market, shuffled, 6e6)
+                values.append(draw_sample(drawn, [plan.schedule], shuffled, samples, seed).value())
             advance(1)
     low, high = np.quantile(values, [0.025, 0.975]).tolist()
     return {"level": 0.95, "low": low, "high": high, "resamples": count}

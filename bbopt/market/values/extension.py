@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,6 +12,7 @@ from bbopt.common import limits
 from bbopt.common.arrays import Bools, Floats, Ints, owners, sets_of
 from bbopt.common.jit import kernel
 from bbopt.common.numbers import whole
+from bbopt.common.sampling import LEAST_ERROR, Events, Weighting, usual_error_of
 from bbopt.market.values.forms import Estimate, Layers, SumForm
 
 if TYPE_CHECKING:
@@ -30,8 +31,8 @@ def multilinear(value: Value, q: Floats, samples: int, seed: int) -> Estimate:
     closed = _closed_form(value, q)
     if closed is not None:
         return Estimate(closed[0])
-    mean, error = _expectation(value.of_sets, q, samples, seed)
-    return Estimate(float(mean), float(error))
+    enumerated = _by_enumeration(value.of_sets, q, samples)
+    return _sampled_value(value, q, samples, seed) if enumerated is None else Estimate(float(enumerated))
 
 
 def gradient(value: Value, q: Floats, samples: int, seed: int) -> Estimate:
@@ -39,7 +40,16 @@ def gradient(value: Value, q: Floats, samples: int, seed: int) -> Estimate:
     closed = _closed_form(value, q)
     if closed is not None:
         return Estimate(closed[1], np.zeros(len(q)))
-    return _expectation(value.gains, q, samples, seed)
+    enumerated = _by_enumeration(value.gains, q, samples)
+    return _sampled_gradient(value, q, samples, seed) if enumerated is None else Estimate(enumerated, np.zeros(len(q)))
+
+
+def most_added(value: Value) -> Floats:
+    """The most that each agent can add to a set; of a function with no known shape, only a guess."""
+    if value.shape.submodular:
+        return value.singles()
+    best_set = value.table().max() if value.is_tabulated else value(range(value.size))
+    return np.maximum(value.singles(), best_set)
 
 
 def _closed_form(value: Value, q: Floats) -> tuple[float, Floats] | None:
@@ -51,27 +61,64 @@ def _closed_form(value: Value, q: Floats) -> tuple[float, Floats] | None:
     return _of_table(value.table(), q) if by_totals is None and value.is_tabulated else by_totals
 
 
-def _expectation(function: Callable[[Bools], Floats], q: Floats, samples: int, seed: int) -> Estimate:
+def _by_enumeration(function: Callable[[Bools], Floats], q: Floats, samples: int) -> Floats | None:
+    """The function's expectation, if so few agents are undecided that listing their sets beats sampling."""
     undecided = np.flatnonzero((q > 0) & (q < 1))
     few = len(undecided) <= _MOST_ENUMERATED and 2 ** len(undecided) <= 4 * samples
-    if few and len(q) << len(undecided) <= _CELLS_AT_ONCE:
-        choices = sets_of(np.arange(2 ** len(undecided)), len(undecided))
-        hired = np.tile(q == 1, (len(choices), 1))
-        hired[:, undecided] = choices
-        mean = np.where(choices, q[undecided], 1 - q[undecided]).prod(axis=1) @ function(hired)
-        return Estimate(mean, 0 * mean)
+    if not few or len(q) << len(undecided) > _CELLS_AT_ONCE:
+        return None
+    choices = sets_of(np.arange(2 ** len(undecided)), len(undecided))
+    hired = np.tile(q == 1, (len(choices), 1))
+    hired[:, undecided] = choices
+    return np.where(choices, q[undecided], 1 - q[undecided]).prod(axis=1) @ function(hired)
+
+
+def _affordable_samples(q: Floats, samples: int) -> int:
     limits.require_within(whole(samples, "samples", 2), limits.SAMPLES, "samples", "Ask for fewer.", "samples")
-    samples = min(samples, max(_MOST_SAMPLED_CELLS // len(q), 16))
-    generator, block = np.random.default_rng(seed), max(_CELLS_AT_ONCE // len(q), 1)
-    centre = total = squares = np.zeros(())
+    return min(samples, max(_MOST_SAMPLED_CELLS // len(q), 16))
+
+
+def _drawn_sets(q: Floats, samples: int, seed: int) -> Iterator[tuple[Ints, Bools]]:
+    """Blocks of independent sets, each with the numbers of its rows."""
+    generator = np.random.default_rng(seed)
+    block = max(_CELLS_AT_ONCE // len(q), 1)
     for first in range(0, samples, block):
-        draws = function(generator.random((min(block, samples - first), len(q))) < q)
-        centre = draws[0] if first == 0 else centre
-        total, squares = total + (draws - centre).sum(axis=0), squares + ((draws - centre) ** 2).sum(axis=0)
+        rows = np.arange(first, min(first + block, samples))
+        yield rows, generator.random((len(rows), len(q))) < q
+
+
+def _sampled_value(value: Value, q: Floats, samples: int, seed: int) -> Estimate:
+    samples = _affordable_samples(q, samples)
+    values = np.concatenate([value.of_sets(hired) for _, hired in _drawn_sets(q, samples, seed)])
+    events = Events(q, most_added(value))
+    forced = events.to_force(samples, usual_error_of(values))
+    if not len(forced):
+        return Estimate(float(values.mean()), Weighting(samples).error(values, events.unseen_value(samples)))
+
+    rare = events.take(forced)
+    plain_runs = samples - samples // 2
+    joiners = forced[rare.deal(samples // 2, np.random.default_rng([seed, 1]))]
+    ratios = np.empty(samples)
+    for rows, hired in _drawn_sets(q, samples, seed):
+        steered = np.flatnonzero(rows >= plain_runs)
+        hired[steered, joiners[rows[steered] - plain_runs]] = True
+        values[rows] = value.of_sets(hired)
+        ratios[rows] = rare.likelihood_ratios(hired[:, forced])
+    weighting = Weighting.of_forced(plain_runs, ratios)
+    return Estimate(weighting.mean(values), weighting.error(values, events.unseen_after_forcing(forced, samples)))
+
+
+def _sampled_gradient(value: Value, q: Floats, samples: int, seed: int) -> Estimate:
+    samples = _affordable_samples(q, samples)
+    centre = total = squares = np.zeros(())
+    for rows, hired in _drawn_sets(q, samples, seed):
+        gains = value.gains(hired)
+        centre = gains[0] if rows[0] == 0 else centre
+        total = total + (gains - centre).sum(axis=0)
+        squares = squares + ((gains - centre) ** 2).sum(axis=0)
     variance = np.maximum(squares - total**2 / samples, 0) / (samples - 1)
-    mean = centre + total / samples
-    # Draws that all agree do not show that the figure is exact.
-    return Estimate(mean, np.where(variance > 0, np.sqrt(variance / samples), np.maximum(abs(mean), 1e-300) / samples))
+    unseen = most_added(value) / samples  # draws that all agree do not show that a figure is exact
+    return Estimate(centre + total / samples, np.maximum(np.hypot(np.sqrt(variance / samples), unseen), LEAST_ERROR))
 
 
 def _of_table(table: Floats, q: Floats) -> tuple[float, Floats]:

@@ -20,7 +20,9 @@ from bbopt.mechanisms.tuning.board import Board
 from bbopt.mechanisms.tuning.budget_recursion import recurse
 from bbopt.mechanisms.tuning.cells import best_offers
 from bbopt.plans.policies.resolving import Resolving
-from bbopt.plans.policy_runs import default_policy_samples, simulate_policy
+from bbopt.plans.policy_runs import default_policy_samples
+from bbopt.plans.sampling import draw_sample
+from bbopt.plans.schedule import Schedule
 
 _TABLE_CELLS = 250_000
 _AGENTS_AVERAGED = 48
@@ -64,12 +66,9 @@ def resolving_policies(setting: Setting, fixed: Offers) -> Iterator[Resolving]:
     ]
     samples = min(default_policy_samples(market, 1e6 * max(setting.effort, 0.1)), 20_000)
 
-    def score(policy: Resolving) -> float:
-        return float(
-            simulate_policy(market, policy, setting.in_random_order, samples, SEARCHING + setting.seed).values.mean()
-        )
-
-    yield max(trials, key=score)
+    schedules = [Schedule.of(market, fixed, policy=policy) for policy in trials]
+    sample = draw_sample(market, schedules, setting.in_random_order, samples, SEARCHING + setting.seed)
+    yield trials[max(range(len(trials)), key=sample.value)]
 
 
 def _futures_at_random(board: Board, marginals: Floats, generator: np.random.Generator) -> Floats:
