@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
@@ -35,10 +36,17 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def in_threads(function: Callable[[_Item], _Outcome], items: Iterable[_Item]) -> list[_Outcome]:
-    """Map over all cores, in order. Threads, unlike numba's own pool, leave the process safe to fork."""
+def in_threads(
+    function: Callable[[_Item], _Outcome], items: Iterable[_Item], stop: threading.Event | None = None
+) -> list[_Outcome]:
+    """Map over all cores, in order. Threads, unlike numba's own pool, leave the process safe to fork.
+
+    No thread outlives the call, even after Ctrl-C. So a long `function` must return soon after `stop` is set.
+    """
     pool = ThreadPoolExecutor(cores())
     try:
         return list(pool.map(function, items))
     finally:
-        pool.shutdown(wait=False, cancel_futures=True)  # after Ctrl-C, do not wait for the others
+        if stop is not None:
+            stop.set()
+        pool.shutdown(cancel_futures=True)

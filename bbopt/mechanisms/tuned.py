@@ -34,7 +34,6 @@ from bbopt.plans.schedule import Schedule
 _SWEEP_WORK, _ANNEALING_WORK = 4e9, 1.6e9
 _TABLE_CELLS = 6_000_000
 MOST_SEARCHED_AGENTS = 20_000
-_MOST_AGENTS_FOR_ALL_STARTS = 16
 _UNPROVED = Proof(None, "no theorem covers the tuned prices, and their lead over a proved plan rests on samples")
 
 
@@ -62,9 +61,14 @@ def tuned_in(setting: Setting) -> tuple[Draft, Setting]:
         if not solved:
             found += _searched(setting, [*found, *(draft.offers for draft in starts)], papers)
         advance(1)
-        best = best_of(setting, starts, [Draft(offers, "listed", _UNPROVED, 0.0) for offers in found], papers)
+        rivals = [Draft(offers, "listed", _UNPROVED, 0.0) for offers in found]
+        best = best_of(setting, starts, rivals, papers)
         advance(1)
-    notes = ("No other list of the permitted cost points is worth more.",) if solved and not len(setting.groups) else ()
+    notes: tuple[str, ...] = ()
+    if exact is not None and solved and not len(setting.groups):
+        notes = ("No other list of the permitted cost points is worth more.",)
+        if best.figures is None or best.figures.value < exact.value * (1 - 1e-9):  # samples cannot overrule a proof
+            best = best_of(setting, rivals, [], papers)
     order = "any" if setting.in_random_order else "listed"
     return replace(
         best,
@@ -77,11 +81,11 @@ def tuned_in(setting: Setting) -> tuple[Draft, Setting]:
 
 
 def _paper_plans(setting: Setting) -> Iterator[Draft]:
-    """On a large market the scan over budgets covers the others, which would only take time."""
+    """Past the size that is searched, the scan over budgets covers the last two, which would only take time."""
     market = setting.market
-    few = market.agent_count <= _MOST_AGENTS_FOR_ALL_STARTS or (has_closed_form(market.value) and len(market) <= 10)
-    few |= market.value.additive_weights is not None and len(market) <= 300
-    for mechanism in (derandomized, symmetric, *((oblivious, any_size) if few else ())):
+    distinct_agents = len(market) if has_closed_form(market.value) else market.agent_count
+    scaled_down = (oblivious, any_size) if distinct_agents <= MOST_SEARCHED_AGENTS else ()
+    for mechanism in (derandomized, symmetric, *scaled_down):
         with suppress(NotApplicableError):
             yield setting.draft(mechanism)
 

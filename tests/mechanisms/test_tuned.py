@@ -1,5 +1,8 @@
+import itertools
 import json
 import re
+import signal
+import threading
 
 import numpy as np
 import pytest
@@ -7,10 +10,12 @@ import pytest
 import bbopt
 from bbopt import costs, values
 from bbopt.mechanisms.catalogue import MECHANISMS
+from bbopt.mechanisms.tuning import annealing
 from tests.support.markets import (
     KNAPSACK_OPTIMA,
     MODELS,
     REFERENCE,
+    ROOT,
     SHARED,
     SMALL,
     TUNING,
@@ -23,23 +28,74 @@ from tests.support.markets import (
 )
 
 
+def documented_shares(agents):
+    """The row of docs/performance.md for the tuning market of this size."""
+    page = (ROOT / "docs" / "performance.md").read_text(encoding="utf-8")
+    row = re.search(rf"^\| {agents} \|((?: [\d.]+% \|){{4}})$", page, re.MULTILINE)[1]
+    return dict(
+        zip(("sequential", "uniform", "tuned", "adaptive"), map(float, re.findall(r"[\d.]+", row)), strict=True)
+    )
+
+
 @pytest.mark.parametrize("name", TUNING)
-def test_the_floors_of_the_tuning_markets(name):
+def test_the_tuning_markets_reach_their_floors_and_the_manuals_figures(name):
     market = bbopt.load(REFERENCE / "tuning" / f"{name}.json")
-    for mechanism in ("tuned", "adaptive"):
+    for mechanism, documented in documented_shares(market.agent_count).items():
         plan = bbopt.price(market, mechanism)
         assert plan.standard_error == 0
-        assert plan.expected_value >= TUNING[name][mechanism]
+        assert 100 * plan.expected_value / TUNING[name]["grid_bound"] == pytest.approx(documented, abs=0.06), mechanism
+        if mechanism in ("tuned", "adaptive"):
+            assert plan.expected_value >= TUNING[name][mechanism]
 
 
 def test_small_markets_are_solved_exactly_and_nearly_so_without_the_exact_search():
-    shares = []
+    adaptive_shares = []
     for name, expected in SMALL.items():
         assert bbopt.price(small(name)).expected_value >= expected["best-sequential"] * (1 - 1e-8)
         assert bbopt.price(small(name), "adaptive").expected_value == pytest.approx(expected["best-adaptive"], rel=1e-8)
-        pairs = (("tuned", "best-sequential"), ("adaptive", "best-adaptive"))
-        shares.append([bbopt.price(small(name), m, exact_search=False).expected_value / expected[o] for m, o in pairs])
-    assert np.all(np.mean(shares, axis=0) >= 0.99)
+        searched = bbopt.price(small(name), exact_search=False).expected_value
+        assert searched == pytest.approx(expected["best-sequential"], rel=1e-8), name
+        adapted = bbopt.price(small(name), "adaptive", exact_search=False).expected_value
+        assert adapted >= 0.9855 * expected["best-adaptive"], name
+        adaptive_shares.append(adapted / expected["best-adaptive"])
+    assert np.mean(adaptive_shares) >= 0.9965
+
+
+def test_annealing_reaches_an_optimum_that_its_starts_miss():
+    generator = np.random.default_rng(0)
+    value = values.Coverage(generator.integers(80, size=(40, 6)).tolist(), generator.integers(1, 20, 80).tolist())
+    market = bbopt.Market(costs.Fixed(generator.integers(5, 20, 40)), value, 90)
+    optimum = bbopt.solve(market, "ex-post-deterministic").value
+    assert bbopt.price(market, effort=0).expected_value < 0.98 * optimum
+    assert bbopt.price(market).expected_value >= 0.995 * optimum
+
+
+@pytest.mark.parametrize("effort", [0, 0.02])
+def test_at_low_effort_tuned_still_aims_as_low_as_oblivious_does(effort):
+    counts, worth = [44, 30, 28, 14], [3, 6, 4.5, 7]
+    cost = costs.Discrete([0, 8000, 9000], ["3/12", "8/12", "1/12"])
+    market = bbopt.Market(cost, values.BudgetAdditive(worth, 352), "70000/3", counts=counts, tick=500, arrival="random")
+    tuned, oblivious = (bbopt.price(market, m, effort=effort, cost_of_rules=False) for m in ("tuned", "oblivious"))
+    # Everyone at 0, except that two of the most valuable get 8,000, which always fits.
+    assert tuned.expected_value >= np.dot(counts, worth) / 4 + 2 * 7 * 8 / 12 - 2 * tuned.standard_error - 1e-9
+    assert tuned.expected_value >= oblivious.expected_value - 2 * oblivious.standard_error
+
+
+def test_no_thread_outlives_an_interrupted_search(monkeypatch):
+    market = random_market(3, "coverage", size=30)
+    walk, walks = annealing._walk, itertools.count()
+
+    def interrupting(*arguments):
+        if next(walks) == 4:
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+        walk(*arguments)
+
+    monkeypatch.setattr(annealing, "_walk", interrupting)
+    before = set(threading.enumerate())
+    with pytest.raises(KeyboardInterrupt):
+        bbopt.price(market, effort=5)
+    assert set(threading.enumerate()) <= before
+    assert next(walks) < 40  # a whole search takes over 90
 
 
 @pytest.mark.parametrize("kind", VALUE_KINDS)
@@ -145,6 +201,25 @@ def test_planning_questions():
         bbopt.least_budget(market, 13)
     smooth = bbopt.least_budget(bbopt.load(MODELS / "uniform.toml"), 40, "ex-ante")
     assert smooth.budget == pytest.approx(16, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("cost", "options", "mechanism", "target", "least"),
+    [
+        (costs.Discrete([100, 130, 200], [0.2, 0.02, 0.78]), {}, "tuned", 0.22, 130),  # 130 is ironed out
+        (costs.Discrete([100, 130, 200], [0.2, 0.02, 0.78]), {}, "adaptive", 0.22, 130),
+        (costs.Discrete([100, 130, 200], [0.2, 0.02, 0.78]), {}, "uniform", 0.22, 130),
+        (costs.Discrete([100, 130, 200], [0.2, 0.02, 0.78]), {"min_price": 135}, "tuned", 0.22, 135),
+        (costs.Fixed(10), {}, "ex-ante", 0.25, 2.5),
+        (costs.Fixed(10), {"tick": 5}, "ex-ante", 0.25, 2.5),
+        (costs.Discrete([10, 20], [0.5, 0.5]), {"counts": 5}, "any-size", 0.52, 20.8),  # B/4 buys hires at 10
+    ],
+)
+def test_the_least_budget_is_not_confined_to_the_ironed_curves_prices(cost, options, mechanism, target, least):
+    found = bbopt.least_budget(bbopt.Market(cost, None, 100, **options), target, mechanism)
+    assert found.budget == pytest.approx(least, rel=5e-4)
+    assert found.lower_bound <= least
+    assert found.plan.expected_value >= target * (1 - 1e-12)
 
 
 @needs_public_data

@@ -69,12 +69,35 @@ def random_market(*arguments, **options):
     return bbopt.from_dict(random_spec(*arguments, **options))
 
 
+def applies(market, name):
+    """Whether the manual defines the mechanism here. None leaves open agents who are alike only as far as
+    the budget and the rules let anyone see."""
+    if name in ("sequential", "derandomized"):
+        return market.value.kind == "additive"
+    if name != "symmetric":
+        return True
+    entries = [
+        {key: item for key, item in a.items() if key not in ("name", "count")} for a in market.to_dict()["agents"]
+    ]
+    if market.value.kind not in ("additive", "budget-additive", "symmetric"):
+        return False
+    if len({str(entry.get("value")) for entry in entries}) > 1:
+        return False
+    return True if all(entry == entries[0] for entry in entries) else None
+
+
 def applicable_plans(market, names, **options):
+    """Each mechanism's plan. A refusal passes only where the manual says that the mechanism does not apply."""
     for name in names:
+        expected = applies(market, name)
         try:
-            yield bbopt.price(market, name, **options)
+            plan = bbopt.price(market, name, **options)
         except bbopt.NotApplicableError:
+            if expected:
+                raise
             continue
+        assert expected is not False, f"{name} should have refused this market"
+        yield plan
 
 
 def knapsack_file(name):

@@ -3,22 +3,27 @@
 from __future__ import annotations
 
 import math
+import threading
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from bbopt.common.arrays import Bools, Floats, Ints
+from bbopt.common.arrays import Bools, Floats, Ints, owners
 from bbopt.common.jit import in_threads, kernel
+from bbopt.common.sampling import Events, Weighting
 from bbopt.market.values import Value
 from bbopt.market.values.forms import Layers
 from bbopt.mechanisms.tuning.board import NO_ITEM, Board, Items, Listing
 from bbopt.plans.draws import DRAWS, draw, run_keys
+from bbopt.plans.sampling import stakes_by_entry
 
 _CHAINS = 2
 _MOST_LAYER_COUNTS = 20_000_000
 #: Temperatures, as shares of what one hire adds: hot enough to swap a hire, then cold enough to settle.
 _HOT, _COLD = 0.05, 0.008
 _ROUNDS = 40
+#: Array cells between two looks at whether to stop; about a tenth of a second.
+_WORK_AT_ONCE = 1e8
 
 
 class Scenarios(NamedTuple):
@@ -85,7 +90,27 @@ def _scenarios(board: Board, count: int, shuffled: bool, generator: np.random.Ge
         return Scenarios(weights, draws, np.zeros((0, 0), dtype=np.int64))
     draws = (generator.permuted(np.tile(np.arange(count), (size, 1)), axis=1) + generator.random((size, count))) / count
     arrivals = generator.permuted(np.tile(np.arange(size), (count if shuffled else 0, 1)), axis=1)
-    return Scenarios(np.full(count, 1 / count), draws, arrivals)
+    return Scenarios(_force_rare_acceptances(board, draws, generator), draws, arrivals)
+
+
+def _force_rare_acceptances(board: Board, draws: Floats, generator: np.random.Generator) -> Floats:
+    """Change `draws` so that rare, valuable sellers accept in half the scenarios. Return the scenarios' weights."""
+    size, count = draws.shape
+    top_chances = np.zeros(size)
+    np.maximum.at(top_chances, owners(board.items.starts), board.items.accept)
+    events = Events(top_chances, stakes_by_entry(board.market)[board.market.entry_of])
+    common = top_chances * count >= 1
+    usual_error = math.sqrt(top_chances[common] @ events.stakes[common] ** 2 / count)
+    forced = events.to_force(count, usual_error)
+    if not len(forced):
+        return np.full(count, 1 / count)
+    rare = events.take(forced)
+    plain_count = count - count // 2
+    sellers = forced[rare.deal(count // 2, generator)]
+    draws[sellers, np.arange(plain_count, count)] *= top_chances[sellers]
+    weights = Weighting.of_forced(plain_count, rare.likelihood_ratios(rare.chances > draws[forced].T)).weights
+    assert weights is not None
+    return weights
 
 
 def annealed(board: Board, starts: list[Listing], shuffled: bool, work: float, seed: int) -> list[Listing]:
@@ -98,15 +123,15 @@ def annealed(board: Board, starts: list[Listing], shuffled: bool, work: float, s
     count = int(np.clip(work / (listed + reach) / (1500 * size**0.5), 512, 16_384))
     scenarios = _scenarios(board, count, shuffled, np.random.default_rng(seed))
     count = len(scenarios.weights)
-    moves = min(
-        int(work / ((count + 3) * (listed * (3 if shuffled else 1) + 2 * reach) + 40)),
-        400 * size * len(board.prices),
-    )
+    move_work = (count + 3) * (listed * (3 if shuffled else 1) + 2 * reach) + 40
+    moves = min(int(work / move_work), 400 * size * len(board.prices))
     if moves < 5 * size or count * len(worth.layers.weights) > _MOST_LAYER_COUNTS:
         return []
     # A chain that has few moves for each agent cannot afford to wander.
     warmth = min(1.0, moves / (300 * len(board.prices)))
     hottest = _HOT * max(1.0, 32 / size)  # among few agents, a better list may be a whole hire away
+    stop = threading.Event()
+    moves_at_once = max(int(_WORK_AT_ONCE / move_work), 1)
 
     def run(number: int) -> Listing:
         start = starts[number % len(starts)]
@@ -120,11 +145,15 @@ def annealed(board: Board, starts: list[Listing], shuffled: bool, work: float, s
         ):
             if turn == _ROUNDS:
                 _restart(*arguments, chain.best_asked[: chain.length[1]].copy(), _items_of_best(chain))
-            _walk(*arguments, moves // len(temperatures) + 1, temperature, key)
+            round_moves = moves // len(temperatures) + 1
+            for done in range(0, round_moves, moves_at_once):
+                if stop.is_set():
+                    return start
+                _walk(*arguments, done, min(moves_at_once, round_moves - done), temperature, key)
         best = chain.best_asked[: chain.length[1]]
         return Listing(np.concatenate([best, np.setdiff1d(np.arange(size), best)]), _items_of_best(chain))
 
-    return in_threads(run, range(_CHAINS))
+    return in_threads(run, range(_CHAINS), stop)
 
 
 def _empty_chain(size: int, count: int, layers: int) -> Chain:
@@ -156,7 +185,7 @@ def _restart(
     chain.asked[: len(asked)], chain.length[0], chain.items[:] = asked, len(asked), chosen
     for state in (chain.hired, chain.totals, chain.covers, chain.values[:1]):
         state[:] = 0
-    _walk(items, budget, scenarios, worth, chain, 0, 0.0, np.uint64(0))
+    _walk(items, budget, scenarios, worth, chain, 0, 0, 0.0, np.uint64(0))
 
 
 @kernel
@@ -166,11 +195,12 @@ def _walk(
     scenarios: Scenarios,
     worth: Worth,
     chain: Chain,
+    done: int,
     moves: int,
     temperature: float,
     key: Any,
 ) -> None:
-    """Try `moves` random changes, after one that changes nothing and so brings the state up to date.
+    """Try `moves` more random changes, after one that changes nothing and so brings the state up to date.
 
     It is one function because calls that pass arrays cost more than a whole move on a single scenario.
     """
@@ -185,14 +215,14 @@ def _walk(
     flipped = np.zeros((size * count, 2), np.int32)
     for move in range(moves + 1):
         # A move takes at most one agent out of the list, and puts at most one in at some place and price.
-        kind, listed = draw(key, 6 * move) % 16, length[0]
-        out = asked[draw(key, 6 * move + 1) % listed] if listed and kind >= 4 and move else -1
-        joins = -1 if kind == 15 or not move else out if kind >= 10 else draw(key, 6 * move + 2) % size
+        kind, listed = draw(key, 6 * (done + move)) % 16, length[0]
+        out = asked[draw(key, 6 * (done + move) + 1) % listed] if listed and kind >= 4 and move else -1
+        joins = -1 if kind == 15 or not move else out if kind >= 10 else draw(key, 6 * (done + move) + 2) % size
         if joins >= 0 and chosen[joins] != NO_ITEM:
             out = joins
         item = NO_ITEM
         if joins >= 0:
-            options, pick = starts[joins + 1] - starts[joins], draw(key, 6 * move + 3)
+            options, pick = starts[joins + 1] - starts[joins], draw(key, 6 * (done + move) + 3)
             if not options:
                 continue
             item = starts[joins] + pick % options
@@ -200,7 +230,7 @@ def _walk(
                 stride = 1 + (pick >> 20) % (options // 10 + 1)
                 item = min(max(chosen[joins] + ((pick >> 10) % 3 - 1) * stride, starts[joins]), starts[joins + 1] - 1)
         stays = out >= 0 and kind % 2 == 0
-        place, filled = draw(key, 6 * move + 4) % (listed + 1), 0
+        place, filled = draw(key, 6 * (done + move) + 4) % (listed + 1), 0
         for index in range(listed + 1):
             if joins >= 0 and (index < listed and asked[index] == out if stays else index == place):
                 trial[filled] = joins
@@ -243,7 +273,7 @@ def _walk(
                 if would[agent, run] != hired[agent, run]:
                     flipped[flips, 0], flipped[flips, 1] = agent, run
                     flips += 1
-        needed = temperature * math.log(draw(key, 6 * move + 5) / DRAWS + 1e-300) if move else -np.inf
+        needed = temperature * math.log(draw(key, 6 * (done + move) + 5) / DRAWS + 1e-300) if move else -np.inf
         gain, kept = 0.0, False
         for undoing in range(2):
             for flip in range(flips):

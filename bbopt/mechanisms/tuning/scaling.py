@@ -45,6 +45,9 @@ def scan_budgets(setting: Setting, scorer: Scorer, trials: int) -> list[Scored]:
     spread = float(np.clip(figures.spend_sd / (setting.market.budget or 1), 1e-4, 0.5)) if figures.spend_sd else 0.1
     steps = [1, 0, 2, 4, -0.5, 8, 0.5, 20][: max(trials * 2 // 3, 2)]
     best = max((float(f"{1 + step * spread:.6g}") for step in steps), key=rate)
+    # Aiming low pays where a seller who is turned away would have come for less.
+    while best == min(found) and (lower := 1 - 2 * max(1 - best, spread / 2)) > 0:
+        best = max(best, float(f"{lower:.6g}"), key=rate)
     for turn in range(trials - len(steps)):
         side = (share for share in found if (share > best if turn % 2 else share < best))
         best = max(best, (best + min(side, key=lambda share: abs(share - best), default=best)) / 2, key=rate)
