@@ -100,7 +100,12 @@ def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def write_json(path: PathLike, document: Mapping[str, Any]) -> None:
-    """Save a document as strict JSON, with each item of a top-level list of tables on its own line."""
+    """Save a document as `json_text` lays it out."""
+    write_text(path, json_text(document))
+
+
+def json_text(document: Mapping[str, Any]) -> str:
+    """A document as strict JSON, with each item of a top-level list of tables on its own line."""
 
     def compact(item: Any) -> str:
         return json.dumps(item, allow_nan=False, ensure_ascii=False)
@@ -109,7 +114,4 @@ def write_json(path: PathLike, document: Mapping[str, Any]) -> None:
         rows = isinstance(item, list) and item and isinstance(item[0], dict)
         return "[\n  " + ",\n  ".join(map(compact, item)) + "\n ]" if rows else compact(item)
 
-    write_text(
-        path,
-        "{\n" + ",\n".join(f" {compact(key)}: {spread(item)}" for key, item in document.items()) + "\n}\n",
-    )
+    return "{\n" + ",\n".join(f" {compact(key)}: {spread(item)}" for key, item in document.items()) + "\n}\n"

@@ -9,8 +9,8 @@ from typing import Any
 
 from bbopt.common.errors import InputError
 from bbopt.common.numbers import non_negative
-from bbopt.common.saving import PathLike, require_writable, write_text
-from bbopt.files.documents import read_document, reading, require_document, write_json
+from bbopt.common.saving import PathLike, replacing, require_writable
+from bbopt.files.documents import json_text, read_document, reading, require_document
 from bbopt.files.entry_specs import CostList, RosterSpec, add_agents
 from bbopt.files.schema import Number, Sources, Spec, inside, of_kind, validated
 from bbopt.files.value_specs import VALUE_KINDS, Entries
@@ -44,13 +44,26 @@ def from_dict(spec: Mapping[str, Any], folder: PathLike = ".") -> Market:
 
 
 def save_market(market: Market, path: PathLike) -> None:
-    """Write a market as one TOML or JSON file that needs no other."""
-    if require_writable(path, (".toml", ".json"), market.sources).suffix.lower() == ".json":
-        write_json(path, market.to_dict())
-    else:
-        import tomli_w
+    """Write a market as one TOML or JSON file that needs no other. One that could not be read back is refused."""
+    is_json = require_writable(path, (".toml", ".json"), market.sources).suffix.lower() == ".json"
+    document = market.to_dict()
+    try:
+        data = json_text(document).encode(errors="backslashreplace") if is_json else _toml_text(document).encode()
+    except UnicodeEncodeError:
+        raise InputError("a name is not valid Unicode, which TOML needs. Save it as .json.", file=str(path)) from None
+    with replacing(path) as scratch:
+        scratch.write_bytes(data)
+        try:
+            load(scratch)
+        except InputError as error:
+            problem = f"it is not saved, since it could not be read back: {error.problem}"
+            raise type(error)(problem, error.field, str(path)) from None
 
-        write_text(path, tomli_w.dumps(market.to_dict()))
+
+def _toml_text(document: Mapping[str, Any]) -> str:
+    import tomli_w
+
+    return tomli_w.dumps(document)
 
 
 def _market(document: Mapping[str, Any], sources: Sources) -> Market:

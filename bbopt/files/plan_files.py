@@ -53,14 +53,20 @@ _TEXTS: dict[str, Any] = {
 
 
 def save_plan(plan: Plan, path: PathLike) -> None:
-    """Write a plan as JSON or CSV, by the path's ending."""
+    """Write a plan as JSON or CSV, by the path's ending. One that could not be read back is refused."""
     if require_writable(path, PLAN_ENDINGS).suffix.lower() == ".json":
-        write_json(path, plan.to_dict())
+        document = plan.to_dict()
+        with reading(path):
+            _policy(document.get("policy"), int(plan.schedule.counts.sum()))
+        write_json(path, document)
     elif plan.mechanism == "adaptive" or plan.policy is not None:
         raise InputError("an adaptive plan is more than a price list. Save it as .json.", file=str(path))
     else:
         columns = ["agent", "price", "count", "probability", "offer", "order"]
-        write_text(path, csv_text(columns, ({**record, "order": plan.order} for record in plan.records())))
+        name_in = NameReader(plan.schedule.names)
+        with reading(path):
+            rows = [{**row, "agent": name_in.spelling(row["agent"]), "order": plan.order} for row in plan.records()]
+        write_text(path, csv_text(columns, rows))
 
 
 def load_plan(
@@ -150,7 +156,7 @@ def _figure(key: str, item: Any) -> Any:
     if not isinstance(item, _TEXTS.get(key, int | float | Decimal)):
         raise InputError("it has the wrong type. Save the plan again, or remove the key.", key)
     if key not in _TEXTS:
-        return float(non_negative(item, key))
+        return float(Amounts.computed(item, key).floats)
     return tuple(map(str, item)) if key == "notes" else item
 
 
@@ -163,7 +169,7 @@ def _stored_schedule(document: Mapping[str, Any], typed: list[TypedOffer], order
     names = Names.of(agents, len(agents))
     counts = checked_counts([whole(count, "agents", 1) for count in agents.values()], len(agents))
     worth = (
-        Amounts(document.get("values"), "values").broadcast((len(agents),), "values").floats
+        Amounts.computed(document.get("values"), "values").broadcast((len(agents),), "values").floats
         if order == "bang-per-buck"
         else None
     )
@@ -183,7 +189,8 @@ def _policy(spec: Any, agent_count: int) -> Policy | None:
     if unit == 0:
         raise damaged("unit")
     if spec["kind"] == Resolving.kind:
-        spec = {**spec, "value": (_stored_value(spec.get("value")), spec.get("value"))}
+        value = _stored_value(spec.get("value")), spec.get("value")
+        spec = {**spec, "value": value, "futures": Amounts.computed(spec.get("futures"), "policy.futures")}
     return _POLICIES[spec["kind"]].from_dict(spec, unit, agent_count)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
@@ -40,6 +41,21 @@ class Amounts:
                 raise out_of_range(field)
             if low < 0 and not signed:
                 raise InputError(f"{low:g} is negative. Give zero or more.", field)
+
+    @classmethod
+    def computed(cls, data: Any, field: str) -> Amounts:
+        """Stored results of bbopt's own arithmetic. Unlike typed numbers, they may be any finite floats."""
+        items = np.array(data, dtype=object)
+        if not all(type(item) in (int, float, Decimal) for item in items.flat):
+            raise InputError("it does not hold plain numbers. Save the plan again.", field)
+        amounts = cls([], field)
+        try:
+            amounts.floats = frozen(items.astype(np.float64))
+        except OverflowError:
+            raise out_of_range(field) from None
+        if not np.isfinite(amounts.floats).all():
+            raise InputError("a number is NaN or infinite. Replace it with a finite one.", field)
+        return amounts
 
     def _read(self, data: Any, field: str) -> Floats:
         try:

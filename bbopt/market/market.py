@@ -238,6 +238,11 @@ class Market:
     def to_dict(self) -> dict[str, Any]:
         """The market as `bbopt.from_dict` reads it, with no reference to other files."""
         value, entries = self.value.to_spec(self.names)
+        if value["kind"] == "table" and self.counts.max() > 1:
+            raise InputError(
+                f"a {self.value.kind} value is saved as a table, whose entries have no count. Save market.members().",
+                "count",
+            )
         for entry, spec in enumerate(entries):
             cost, row = self.costs.locate(entry)
             optional = {

@@ -9,7 +9,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
-from bbopt.common.escapes import unescaped
+from bbopt.common.errors import InputError
+from bbopt.common.escapes import printable, unescaped
 from bbopt.files.tables.cells import Cell, cleaned
 from bbopt.market.names import Names
 
@@ -47,6 +48,13 @@ class NameReader:
     def typed(self, text: str) -> str:
         """The same for a name that was typed or pasted as an argument."""
         return self._match([text])
+
+    def spelling(self, name: str) -> str:
+        """`name` for a table's cell, with control characters spelled out. It is refused if that means another."""
+        spelled = printable(name)
+        if spelled != name and self(_inert(spelled)) != name:
+            raise InputError(f"a table cannot tell {name!r} from another agent's name. Save it as .json.")
+        return spelled
 
     def _match(self, spellings: list[str]) -> str:
         for spelling in [*spellings, *map(unescaped, spellings), *map(cleaned, spellings)]:
