@@ -15,8 +15,8 @@ Number = int | float | str | Decimal | Fraction
 
 #: Digits on each side of a fraction's bar. Exact sums of typed numbers get long; Python prints up to 4,300.
 _FRACTION_DIGITS = 4000
-#: The least budget or tick. Prices are fractions of those, and need room above the least float.
-_LEAST_MONEY = 1e-300
+#: The least budget, tick or cap. Prices and gains are fractions of those, and need room above the least float.
+_LEAST_DIVISIBLE = 1e-300
 
 
 def exact(number: Any, field: str | None = None) -> Fraction:
@@ -57,7 +57,7 @@ def _decimal(number: Any, field: str | None, most_digits: int) -> Decimal:
 def out_of_range(field: str | None) -> InputError:
     """The error for a number that floating point cannot work with."""
     return InputError(
-        f"a number is out of range. Keep sizes from {_LEAST_MONEY:g} to {limits.LARGEST_NUMBER:g}, with at most "
+        f"a number is out of range. Keep sizes from {_LEAST_DIVISIBLE:g} to {limits.LARGEST_NUMBER:g}, with at most "
         f"{limits.NUMBER_DIGITS} digits; change the unit if need be.",
         field,
     )
@@ -71,10 +71,10 @@ def non_negative(number: Any, field: str) -> Fraction:
     return value
 
 
-def money(number: Any, field: str) -> Fraction:
-    """A budget or tick exactly, refused if it is negative or too small to divide."""
+def divisible(number: Any, field: str) -> Fraction:
+    """A budget, tick or cap exactly, refused if it is negative or too small to divide."""
     value = non_negative(number, field)
-    if 0 < float(value) < _LEAST_MONEY:
+    if 0 < float(value) < _LEAST_DIVISIBLE:
         raise out_of_range(field)
     return value
 

@@ -29,7 +29,7 @@ class Amounts:
             self.labels: Labels = data.labels
             return
         require_ordered(data, field)
-        if isinstance(data, list | tuple) and data and hasattr(data[0], "__len__"):
+        if isinstance(data, list | tuple) and data and labels_of(data[0]) is not None:
             shared_labels({f"{field}[{place}]": labels_of(row) for place, row in enumerate(data)})
         self.labels = labels_of(data)
         self.floats = frozen(self._read(data, field))

@@ -12,7 +12,7 @@ import numpy as np
 from bbopt.common import limits
 from bbopt.common.arrays import Floats, Ints, frozen, starts_of
 from bbopt.common.errors import InputError, unknown
-from bbopt.common.numbers import Number, as_json, as_text, money
+from bbopt.common.numbers import Number, as_json, as_text, divisible
 from bbopt.common.version import FORMAT
 from bbopt.market.amounts import Amounts
 from bbopt.market.costs.table import CostTable
@@ -76,8 +76,8 @@ class Market:
         self.names: Names = Names.of(names, size)
         self._require_one_order(value, by_entry)
         self.value: Value = as_value(value, self.counts, self.names)
-        self.exact_budget: Fraction = money(budget, "budget")
-        self.exact_tick: Fraction | None = None if tick is None else money(tick, "tick")
+        self.exact_budget: Fraction = divisible(budget, "budget")
+        self.exact_tick: Fraction | None = None if tick is None else divisible(tick, "tick")
         if self.exact_tick == 0:
             raise InputError("it is zero. Give a positive tick, or leave it out.", "tick")
         self.arrival = arrival

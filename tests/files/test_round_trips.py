@@ -2,7 +2,6 @@
 
 import json
 import random
-from contextlib import suppress
 from fractions import Fraction
 
 import numpy as np
@@ -207,3 +206,11 @@ def test_what_could_not_be_read_back_is_not_written(tmp_path):
         with pytest.raises(bbopt.InputError, match=words):
             save(item, tmp_path / name)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    "spec", [{"budget": 1e-320}, {"tick": 1e-320}, {"value": {"kind": "budget-additive", "cap": 1e-320}}]
+)
+def test_amounts_that_get_divided_keep_their_floor(spec):
+    with pytest.raises(bbopt.InputError, match="out of range"):
+        bbopt.from_dict({"budget": 1, "agents": [{"cost": {"kind": "fixed", "amount": 1}}], **spec})
