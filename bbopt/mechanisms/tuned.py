@@ -34,6 +34,7 @@ from bbopt.plans.schedule import Schedule
 _SWEEP_WORK, _ANNEALING_WORK = 4e9, 1.6e9
 _TABLE_CELLS = 6_000_000
 MOST_SEARCHED_AGENTS = 20_000
+_MOST_AGENTS_FOR_ALL_STARTS = 3000
 _UNPROVED = Proof(None, "no theorem covers the tuned prices, and their lead over a proved plan rests on samples")
 
 
@@ -81,10 +82,10 @@ def tuned_in(setting: Setting) -> tuple[Draft, Setting]:
 
 
 def _paper_plans(setting: Setting) -> Iterator[Draft]:
-    """Past the size that is searched, the scan over budgets covers the last two, which would only take time."""
+    """On a large market the scan over budgets covers the last two, which would only take time."""
     market = setting.market
     distinct_agents = len(market) if has_closed_form(market.value) else market.agent_count
-    scaled_down = (oblivious, any_size) if distinct_agents <= MOST_SEARCHED_AGENTS else ()
+    scaled_down = (oblivious, any_size) if distinct_agents <= _MOST_AGENTS_FOR_ALL_STARTS else ()
     for mechanism in (derandomized, symmetric, *scaled_down):
         with suppress(NotApplicableError):
             yield setting.draft(mechanism)
