@@ -167,19 +167,22 @@ class _Master:
 def affordable(curves: Curves, quantiles: Floats, counts: Ints, budget: float) -> Floats:
     """`quantiles` with the solver's rounding taken out: on the curves, and within the budget."""
     quantiles = np.clip(quantiles, 0, curves.tops)
-    excess = float(counts @ curves.spend_at(quantiles)) - budget
-    if excess <= 0:
+    if counts @ curves.spend_at(quantiles) <= budget:
         return quantiles
-    # The steepest segments go first: a rounding error on one of them can cost most of the budget.
+    # The steepest segments are given up first: a rounding error on one of them can cost many budgets.
     entries = curves.entries
     floors = np.where(np.arange(len(entries)) > curves.starts[entries], np.roll(curves.quantiles, 1), 0.0)
     bought = np.clip(quantiles[entries] - floors, 0, curves.widths)
     paid = np.flatnonzero((bought > 0) & (curves.slopes > 0))
-    order = paid[np.lexsort((-paid, -curves.slopes[paid]))]
+    order = paid[np.argsort(curves.slopes[paid], kind="stable")]
     money = counts[entries[order]] * bought[order] * curves.slopes[order]
-    shares = np.clip((excess - (np.cumsum(money) - money)) / money, 0, 1)
-    kept = np.maximum(np.nextafter(floors[order] + bought[order] * (1 - shares), 0), floors[order])
-    np.minimum.at(quantiles, entries[order][shares > 0], kept[shares > 0])
+    # Summed from the cheap end, since the cheap segments would vanish in a sum that holds a heavy tail.
+    spent_before = np.append(0.0, np.cumsum(money))[:-1]
+    cut = spent_before + money > budget
+    shares = np.maximum(budget - spent_before[cut], 0) / money[cut]
+    trimmed = order[cut]
+    kept = np.maximum(np.nextafter(floors[trimmed] + bought[trimmed] * shares, 0), floors[trimmed])
+    np.minimum.at(quantiles, entries[trimmed], kept)
     return quantiles
 
 

@@ -31,6 +31,8 @@ from bbopt.solvers.highs import write_model
 
 _FIRST_GRID, _FINEST_GRID, _MOST_GRID_POINTS = 16, 8192, 300_000
 _MOST_ROUNDS = 2000
+#: The most probability that may be trimmed from an answer as the solver's rounding.
+_MOST_TRIMMED = 1e-4
 
 Constraints = dict[str, list[cp.Constraint]]
 
@@ -233,7 +235,9 @@ class ConvexProgram(Program):
         # The model may book more spend than the quantiles cost, so added constraints face the true spend.
         self._shares.save_value(market.counts * curves.spend_at(quantiles) / self._money_unit)
         self.q.save_value(quantiles)
-        duals = answer.duals if answer.are_shadow_prices else {}
+        # Quantiles that only the solver's tolerance paid for come with the duals of some other budget.
+        is_as_solved = np.abs(raw - quantiles).max() <= _MOST_TRIMMED
+        duals = answer.duals if answer.are_shadow_prices and is_as_solved else {}
         prices = {name: duals[name] for name in ("budget", *self._added) if len(duals.get(name, ()))}
         shown = {name: float(price[0]) if len(price) == 1 else price for name, price in prices.items()}
         solution = Solution(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import threading
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import highspy
@@ -149,7 +149,9 @@ def write_model(program: LinearProgram, path: PathLike) -> None:
     """Export an LP or MPS file that keeps the sense, the constant and readable names."""
     require_writable(path, (".lp", ".mps"))
     program.require_finite()
-    row_units, column_units = _file_units(program)
+    scaled = Scaled.of(program)
+    program = _with_unseen_bounds(program, scaled)
+    row_units, column_units = _file_units(program, scaled)
     model = _as_highs(program.in_units(row_units, column_units))
     if program.names is not None:
         rows, columns = program.names()
@@ -163,12 +165,20 @@ def write_model(program: LinearProgram, path: PathLike) -> None:
         _check(highs.writeModel(str(scratch)), f"writing {path}")
 
 
-def _file_units(program: LinearProgram) -> tuple[Floats, Floats]:
+def _with_unseen_bounds(program: LinearProgram, scaled: Scaled) -> LinearProgram:
+    """Fix each variable that the rows hold at its lower bound by a term too small for a reader to notice."""
+    inner = scaled.program
+    entries = inner.matrix.tocoo()
+    faint = np.zeros(len(program.objective), dtype=bool)
+    faint[entries.col[np.abs(entries.data) * _MOST_LEVERAGE < 1]] = True
+    return replace(program, high=np.where(faint & (scaled.highs <= inner.low), program.low, program.high))
+
+
+def _file_units(program: LinearProgram, scaled: Scaled) -> tuple[Floats, Floats]:
     """The units of the rows and of the variables in a file: 1, unless a reader would stumble.
 
     A reader's defaults drop terms below 1e-9, refuse those of 1e15, and use absolute tolerances.
     """
-    scaled = Scaled.of(program)
     row_units = np.where((scaled.row_units < 2**-10) | (scaled.row_units > 2**20), scaled.row_units, 1.0)
     entries = program.matrix.tocoo()
     oversized = np.zeros(len(program.objective), dtype=bool)

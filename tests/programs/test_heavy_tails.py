@@ -1,11 +1,13 @@
 """Far out in a heavy tail, a sliver of probability costs 1e30 budgets."""
 
 import highspy
+import numpy as np
 import pytest
 from scipy import stats
 
 import bbopt
 from bbopt import costs, values
+from bbopt.programs.closure_columns import affordable
 
 TAILS = {
     "pareto 0.7": stats.pareto(0.7, scale=2),
@@ -46,3 +48,15 @@ def test_the_model_and_its_file_agree_with_the_direct_method(tmp_path, tail, pro
     direct, model = bbopt.solve(market, program, method="direct"), bbopt.solve(market, program, write=path)
     assert model.status == direct.status
     assert (model.value, optimum_in(path)) == pytest.approx((direct.value, direct.value), rel=2e-6)
+
+
+@pytest.mark.parametrize("tail", TAILS)
+def test_no_budget_buys_nothing(tmp_path, tail):
+    solution = bbopt.solve(bbopt.Market(TAILS[tail], values.Additive([3, 1]), 0), write=tmp_path / "model.lp")
+    assert solution.value == 0
+    assert (solution.bound, optimum_in(tmp_path / "model.lp")) == pytest.approx((0, 0), abs=1e-9)
+
+
+def test_trimming_a_tail_leaves_the_cheap_segments_that_fit():
+    curves = bbopt.Market(costs.Discrete([1, 1e30], [0.5, 0.5]), None, 0.25).curves(cap_prices=False)
+    assert affordable(curves, np.ones(1), np.ones(1, dtype=int), 0.25) == pytest.approx([0.25])
