@@ -148,11 +148,19 @@ class _Master:
         prices = self.surplus.best_prices(worth)
         gains = multiplier * self.surplus.surplus_at(prices, worth) - self.agent_rents
         self.price_gap = float(np.maximum(gains, 0).sum())
+        if multiplier > self.multiplier:  # money is free, so the best prices may be too far out in a tail to use
+            prices = np.minimum(prices, self._prices_past_budget())
         agents = np.flatnonzero((gains > 30 * slack) & ~(self.extra == prices[:, None]).any(axis=1))
         if len(agents):
             self.extra = np.column_stack([self.extra, prices])
             self._add_prices(agents, prices[agents], self.members.costs.cdf(prices[agents], agents))
         return len(agents)
+
+    def _prices_past_budget(self) -> Floats:
+        """For each agent, a price that costs at least two budgets in expectation; infinite if none is plain."""
+        budget = self.members.budget
+        with np.errstate(divide="ignore", over="ignore"):
+            return 2 * budget / self.members.costs.cdf(np.full(self.size, budget))
 
     def affordable_distribution(self) -> tuple[Bools, Floats, Curves]:
         curves = Curves.of(Menu.of(self.members.costs, self.allowed, _FIRST_GRID, self.extra))

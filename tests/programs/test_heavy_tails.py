@@ -60,3 +60,10 @@ def test_no_budget_buys_nothing(tmp_path, tail):
 def test_trimming_a_tail_leaves_the_cheap_segments_that_fit():
     curves = bbopt.Market(costs.Discrete([1, 1e30], [0.5, 0.5]), None, 0.25).curves(cap_prices=False)
     assert affordable(curves, np.ones(1), np.ones(1, dtype=int), 0.25) == pytest.approx([0.25])
+
+
+def test_a_budget_that_the_first_grid_leaves_unspent_is_still_used():
+    tail = stats.invgamma(0.3)
+    market = bbopt.Market([tail, costs.Uniform(0, 2), tail], values.Coverage([[0, 1], [1, 2], [2, 3]]), 1e7)
+    direct, model = (bbopt.solve(market, method=method) for method in ("direct", "model"))
+    assert (direct.status, direct.value) == ("optimal", pytest.approx(model.value, rel=2e-6))
