@@ -160,9 +160,6 @@ class ConvexProgram(Program):
         self._problem = None
         self._is_solved = False
 
-    def _require_sweepable(self) -> None:
-        """`add` has refused every constraint on a variable that is rebuilt."""
-
     def _use_budget(self, market: Market) -> None:
         self.market, self._budget.value = market, market.budget
         self._is_solved = False

@@ -45,8 +45,7 @@ class Program(ABC):
             changed. This is the most seconds for that solve.
         """
 
-    @abstractmethod
-    def _require_sweepable(self) -> None:
+    def _require_sweepable(self) -> None:  # noqa: B027 (most programs have nothing to lose)
         """Refuse a model in which a change of budget would lose something of the user's."""
 
     @abstractmethod
