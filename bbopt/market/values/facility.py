@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -128,8 +128,8 @@ class Coverage(Linked):
     def __init__(self, covers: Any, weights: Any = None) -> None:
         require_ordered(covers, "covers")
         self._labels = labels_of(covers)
-        if not _is_matrix(covers):
-            covers = [row if isinstance(row, Collection) else list(row) for row in covers]
+        if not _is_matrix(covers):  # a Series of weights has the rows read twice
+            covers = [list(row) for row in covers] if hasattr(weights, "to_dict") else list(covers)
         weights = _by_target(weights, covers)
         by_label = isinstance(weights, Mapping)
         listed = None if weights is None else Amounts(list(weights.values()) if by_label else weights, "weights")
