@@ -149,7 +149,8 @@ class RowMaker:
             if name == "knapsack"
             else None
         )
-        solution = solve(self.market, name, steps=steps, time_limit=_SECONDS / 4, seed=self.seed)
+        seconds = None if name == "greedy" else _SECONDS / 4  # a greedy that is cut short is not the paper's
+        solution = solve(self.market, name, steps=steps, time_limit=seconds, seed=self.seed)
         fields = _solved(solution)
         if steps is not None:
             coarse = f"it splits the budget into only {steps} equal steps, so it can trail greedy, which has no steps"
