@@ -1,7 +1,8 @@
-"""What users' programs and files depend on. Add to `public.json`; never take away or reorder."""
+"""What users' programs and files depend on. Add to `public.json` and `attributes.json`; never take away or reorder."""
 
 import inspect
 import json
+import operator
 import shutil
 from pathlib import Path
 
@@ -14,9 +15,11 @@ from bbopt.mechanisms.catalogue import MECHANISMS
 from bbopt.optima.catalogue import PROGRAMS
 from bbopt.verification.checker.claims import CLAIMS
 from tests.support.markets import ROOT
+from tests.support.surface import arguments_of, attributes_of, exported
 
 STORED = ROOT / "tests" / "data" / "format-1"
 PINNED = json.loads(Path(__file__).with_name("public.json").read_text())
+ATTRIBUTES = json.loads(Path(__file__).with_name("attributes.json").read_text())
 SMALL = STORED / "small.json"
 COMMANDS = {
     "price": ["price", SMALL],
@@ -34,13 +37,13 @@ COMMANDS = {
 }
 
 
-def arguments_of(name):
-    """A callable's parameters in order, with a star before those that are keywords only."""
-    item = bbopt
-    for part in name.split("."):
-        item = getattr(item, part)
-    parameters = inspect.signature(item).parameters.values()
-    return " ".join("*" * (p.kind is p.KEYWORD_ONLY) + p.name + "?" * (p.default is not p.empty) for p in parameters)
+def assert_accepts(found, pinned):
+    """Every call that fitted the pinned arguments fits those that were found."""
+    found, pinned = found.split(), pinned.split()
+    positional = [argument for argument in pinned if not argument.startswith("*")]
+    assert found[: len(positional)] == positional
+    assert set(pinned) <= set(found)
+    assert all(argument.endswith("?") for argument in set(found) - set(pinned))
 
 
 def flags_of(command):
@@ -60,11 +63,23 @@ def test_names():
 
 @pytest.mark.parametrize("name", PINNED["arguments"])
 def test_arguments(name):
-    pinned, found = PINNED["arguments"][name].split(), arguments_of(name).split()
-    positional = [argument for argument in pinned if not argument.startswith("*")]
-    assert found[: len(positional)] == positional
-    assert set(pinned) <= set(found)
-    assert all(argument.endswith("?") for argument in set(found) - set(pinned))
+    assert_accepts(arguments_of(operator.attrgetter(name)(bbopt)), PINNED["arguments"][name])
+
+
+@pytest.mark.parametrize("name", ATTRIBUTES)
+def test_attributes(name):
+    found = attributes_of(exported()[name])
+    assert set(ATTRIBUTES[name]) - set(found) == set(), "these public attributes are gone"
+    assert set(found) - set(ATTRIBUTES[name]) <= {"__init__"}, "pin these in attributes.json, or make them private"
+    for attribute, arguments in ATTRIBUTES[name].items():
+        assert (found[attribute] is None) == (arguments is None), attribute
+        assert_accepts(found[attribute] or "", arguments or "")
+
+
+def test_every_exported_name_is_pinned():
+    classes = {name for name, item in exported().items() if inspect.isclass(item)}
+    assert classes == set(ATTRIBUTES)
+    assert set(exported()) - classes <= set(PINNED["arguments"])
 
 
 @pytest.mark.parametrize("command", PINNED["flags"])

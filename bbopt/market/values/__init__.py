@@ -37,7 +37,7 @@ def as_value(given: Any, counts: Ints, names: Sequence[str]) -> Value:
         given = Additive(np.ones(len(names)))
     elif not callable(given):
         raise InputError("it is not a value function. Use one of bbopt.values, such as Additive([1, 2]).", "value")
-    value = (given if isinstance(given, Value) else Function(given)).bind(names).for_counts(counts)
+    value = (given if isinstance(given, Value) else Function(given)).bind(names)._for_counts(counts)
     if not type(value).__module__.startswith("bbopt."):
         require_sound(value)
     if counts.max() > 1:

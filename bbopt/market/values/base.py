@@ -219,7 +219,7 @@ class Value(ABC):
             raise InputError(f"it covers {self.size} agents, and the costs {len(names)}. Match them.", "value")
         return self
 
-    def for_counts(self, counts: Ints) -> Value:
+    def _for_counts(self, counts: Ints) -> Value:
         """This function in a market whose entries have these numbers of members."""
         return self
 

@@ -72,7 +72,7 @@ class Symmetric(Value):
     def bind(self, names: Sequence[str]) -> Value:
         return self if self.size == len(names) else self._replace(size=len(names), _agent_count=len(names))
 
-    def for_counts(self, counts: Ints) -> Value:
+    def _for_counts(self, counts: Ints) -> Value:
         agent_count = int(counts.sum())
         return self if agent_count == self._agent_count else self._replace(_agent_count=agent_count)
 
