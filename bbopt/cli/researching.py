@@ -111,4 +111,4 @@ def claims(as_json: options.AsJson = False) -> None:
             [[claim.id + " *" * claim.named_only, claim.statement] for claim in CLAIMS.values()],
         )
     )
-    say("* A slip in the paper that ordinary markets refute. It runs only when --claim names it.")
+    say("* A slip in the paper, or a claim that is true by construction. It runs only when --claim names it.")

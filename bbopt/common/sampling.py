@@ -20,6 +20,8 @@ from bbopt.common.arrays import Floats, Ints
 #: An event is rare if a plain sample expects it fewer times than this, and it has less than this chance.
 _FEW_OCCURRENCES = 50
 _RARE_CHANCE = 0.01
+#: One over a smaller chance, times the runs, would overflow.
+_LEAST_FORCED_CHANCE = 1e-290
 #: Rare events are forced if one of them would move the mean by this many standard errors.
 _NOTICEABLE = 0.5
 #: With fewer runs, neither half of a sample would show its spread.
@@ -55,7 +57,7 @@ class Events(NamedTuple):
     def to_force(self, samples: int, usual_error: float) -> Ints:
         """The rare events, if a sample that is otherwise good to `usual_error` needs them; or else none."""
         is_rare = self.chances < min(_FEW_OCCURRENCES / samples, _RARE_CHANCE)
-        rare = np.flatnonzero(is_rare & (self.chances * self.stakes > 0))
+        rare = np.flatnonzero(is_rare & (self.chances > _LEAST_FORCED_CHANCE) & (self.chances * self.stakes > 0))
         needed = could_matter(self.take(rare).unseen_value(samples), usual_error)
         return rare if needed and samples >= _LEAST_RUNS_TO_SPLIT else rare[:0]
 

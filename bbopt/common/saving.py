@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 import os
 import secrets
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from bbopt.common import limits
 from bbopt.common.errors import InputError
 
 PathLike = str | os.PathLike[str]
@@ -48,10 +50,12 @@ def replacing(path: PathLike) -> Iterator[Path]:
             scratch.unlink()
 
 
-def write_text(path: PathLike, text: str) -> None:
-    """Save `text` as UTF-8, whole or not at all."""
+def write_text(path: PathLike, text: str, most_bytes: float = math.inf) -> None:
+    """Save `text` as UTF-8, whole or not at all. `most_bytes` is the size past which its reader would refuse it."""
+    data = text.encode(errors="backslashreplace")
+    limits.require_within(len(data), most_bytes, f"bytes in {path}", "Merge like agents with `count`.")
     with replacing(path) as scratch:
-        scratch.write_bytes(text.encode(errors="backslashreplace"))
+        scratch.write_bytes(data)
 
 
 def _unwritable(path: PathLike, error: OSError) -> InputError:

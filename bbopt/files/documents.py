@@ -101,7 +101,7 @@ def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def write_json(path: PathLike, document: Mapping[str, Any]) -> None:
     """Save a document as `json_text` lays it out."""
-    write_text(path, json_text(document))
+    write_text(path, json_text(document), limits.FILE_BYTES)
 
 
 def json_text(document: Mapping[str, Any]) -> str:

@@ -8,6 +8,7 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
+from bbopt.common import limits
 from bbopt.common.errors import InputError, unknown
 from bbopt.common.numbers import non_negative, whole
 from bbopt.common.saving import PathLike, require_writable, write_text
@@ -66,7 +67,7 @@ def save_plan(plan: Plan, path: PathLike) -> None:
         name_in = NameReader(plan.schedule.names)
         with reading(path):
             rows = [{**row, "agent": name_in.spelling(row["agent"]), "order": plan.order} for row in plan.records()]
-        write_text(path, csv_text(columns, rows))
+        write_text(path, csv_text(columns, rows), limits.FILE_BYTES)
 
 
 def load_plan(

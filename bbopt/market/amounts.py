@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from decimal import Decimal
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,9 @@ from bbopt.common.arrays import Floats, Ints, frozen
 from bbopt.common.errors import InputError
 from bbopt.common.numbers import as_json, exact, fits_float, out_of_range
 from bbopt.market.labels import Labels, labels_of, require_ordered, shared_labels
+
+#: Below this, one less a float has lost over three of its digits.
+_SMALL_CHANCE = 1e-3
 
 
 class Amounts:
@@ -79,6 +83,17 @@ class Amounts:
     def exact(self, index: int) -> Fraction:
         """The number at a flat `index`."""
         return self.unrounded.get(index) or exact(float(self.floats.flat[index]))
+
+    @cached_property
+    def complements(self) -> Floats:
+        """One less each number. Near 1 it is worked out exactly, since floats would cancel a small chance away."""
+        complements = np.array(1 - self.floats)
+        near_one = np.flatnonzero((complements < _SMALL_CHANCE) & (complements > 0))
+        _, firsts, places = np.unique(self.floats.flat[near_one], return_index=True, return_inverse=True)
+        complements.flat[near_one] = np.array([float(1 - self.exact(index)) for index in near_one[firsts]])[places]
+        for index, number in self.unrounded.items():
+            complements.flat[index] = float(1 - number)
+        return frozen(complements)
 
     def to_json(self, index: int) -> int | float | str:
         """The number at a flat `index`, as a market file holds it."""

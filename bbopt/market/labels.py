@@ -62,6 +62,12 @@ def is_default(labels: Labels) -> bool:
     return labels.dtype.kind in "iu" and labels.is_monotonic_increasing and list(labels) == list(range(len(labels)))
 
 
+def require_counting(labels: Labels, field: str, what: str) -> None:
+    """Refuse an index of whole numbers that does not rise, where a place stands for `what`."""
+    if labels is not None and labels.dtype.kind in "iu" and not labels.is_monotonic_increasing:
+        raise InputError(f"its index is out of order, and each place stands for {what}. Use .sort_index().", field)
+
+
 def require_ordered(data: Any, field: str) -> None:
     """Refuse a mapping, whose keys would be read as the data, and a set, whose order is arbitrary."""
     if isinstance(data, Mapping):

@@ -13,6 +13,7 @@ import numpy as np
 from bbopt.common.arrays import Floats, Ints, starts_of
 from bbopt.common.errors import InputError, unknown
 from bbopt.common.numbers import non_negative, whole
+from bbopt.market.labels import require_ordered
 from bbopt.market.market import Market
 from bbopt.market.money import PriceBook
 from bbopt.market.names import Names
@@ -36,7 +37,9 @@ def as_schedule(market: Market, plan: Any) -> Schedule:
         return plan.schedule.in_market(market)
     if isinstance(plan, str | bytes) or not isinstance(plan, Iterable):
         raise InputError("give a Plan or a list of (agent, price). Read a file with bbopt.load_plan.", "plan")
-    items = plan.items() if isinstance(plan, Mapping) else plan
+    items = plan.items() if hasattr(plan, "items") else plan  # a mapping or a Series gives prices by agent
+    if items is plan:
+        require_ordered(plan, "plan")
     return schedule_for(market, [typed_offer(item, f"offer {number}") for number, item in enumerate(items, 1)])
 
 

@@ -74,3 +74,12 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(bbopt.InputError, match="No space left"):
         bbopt.save_plan(plan, path)
     assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("plan.json", "old")]
+
+
+@pytest.mark.parametrize("name", ["plan.json", "plan.csv"])
+def test_a_plan_that_is_too_large_to_read_is_not_written(tmp_path, monkeypatch, name):
+    plan = bbopt.price(bbopt.Market(bbopt.costs.Fixed([1, 2]), None, 3))
+    monkeypatch.setattr("bbopt.common.limits.FILE_BYTES", 50)
+    with pytest.raises(bbopt.LimitError, match="past the limit of 50"):
+        bbopt.save_plan(plan, tmp_path / name)
+    assert not list(tmp_path.iterdir())

@@ -117,3 +117,13 @@ def test_scipy_parameters_follow_their_labels():
 def test_data_with_no_clear_order_are_refused(make, words):
     with pytest.raises(bbopt.InputError, match=words):
         make()
+
+
+def test_a_price_list_and_values_by_place_keep_their_order():
+    market = bbopt.Market(bbopt.costs.Fixed([1, 2]), bbopt.values.Additive([1, 10]), 2, names=["a", "b"])
+    assert bbopt.evaluate(market, pd.Series({"b": 2, "a": 1})).expected_value == 10
+    with pytest.raises(bbopt.InputError, match="no order"):
+        bbopt.evaluate(market, {("a", 1), ("b", 2)})
+    for kind in (bbopt.values.Symmetric, bbopt.values.Table):
+        with pytest.raises(bbopt.InputError, match="sort_index"):
+            kind(pd.Series([0, 5, 3, 6], index=[0, 2, 1, 3]))

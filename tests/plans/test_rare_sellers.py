@@ -112,3 +112,17 @@ def test_a_comparisons_baselines_allow_for_the_star():
     rows = {row.name: row for row in bbopt.compare(bbopt.from_dict({"budget": 2, "agents": [STAR]})).rows}
     for name in ("proportional-share", "sampled-first-best"):
         assert abs(rows[name].value - 10) <= 1.01 * rows[name].standard_error <= 11
+
+
+@pytest.mark.parametrize("never", [0.999999999999, "0.999999999999"])
+def test_a_chance_that_is_given_by_its_complement_keeps_its_digits(never):
+    kinds = [
+        costs.Fixed(1, never),
+        costs.Uniform(0, 1, never),
+        costs.Samples([1], never=never),
+        costs.Scipy("beta", [2, 2], never),
+        costs.Mixture([costs.Uniform(0, 1)], [1], never),
+    ]
+    for cost in kinds:
+        market = bbopt.Market(cost, values.Additive([1e12]), 1)
+        assert bbopt.evaluate(market, [(0, 1)]).expected_value == pytest.approx(1, rel=1e-12), cost

@@ -184,7 +184,7 @@ class Fixed(Discrete):
         amounts, refusing = Amounts(amount, "amount"), probability(never, "never")
         size = batch_size(amount=amounts.floats.size, never=refusing.floats.size)
         points = amounts.broadcast((size,), "amount").take(np.arange(size)[:, None])
-        super().__init__(points, 1 - refusing.floats.reshape(-1, 1), refusing)
+        super().__init__(points, refusing.complements.reshape(-1, 1), refusing)
         self._labels = shared_labels({"amount": amounts.labels, "never": refusing.labels})
 
     def exact_support(self, row: int = 0) -> ExactSupport:

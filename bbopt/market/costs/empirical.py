@@ -21,7 +21,7 @@ class Empirical(Discrete):
 
     def __init__(self, points: Amounts, shares: Floats, never: Any) -> None:
         self._steps, self._refusing = points, probability(never, "never")
-        masses = np.outer(1 - self._refusing.floats, np.diff(shares, prepend=0.0))
+        masses = np.outer(self._refusing.complements, np.diff(shares, prepend=0.0))
         super().__init__(points, masses, np.clip(1 - masses.sum(axis=1), 0, 1))
         self._labels = self._refusing.labels
         if len(shares) and shares[-1] == 1:  # rounding must not invent agents who never accept

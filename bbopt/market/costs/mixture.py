@@ -56,7 +56,7 @@ class Mixture(Cost):
         self._never = refusing.broadcast((self.size,), "never")
         totals = np.sum([weight.floats for weight in self._weights], axis=0)
         require_sum_of_one(totals, "the weights", "weights")
-        self._masses = [weight.floats / totals * (1 - self._never.floats) for weight in self._weights]
+        self._masses = [weight.floats / totals * self._never.complements for weight in self._weights]
 
     def _weighted(self, method: str, prices: Floats, rows: Ints) -> Floats:
         total = np.zeros(len(rows))

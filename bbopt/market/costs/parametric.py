@@ -24,7 +24,12 @@ class Parametric(Cost):
         self.size = batch_size(**{name: amounts.floats.size for name, amounts in given.items()})
         self._labels = shared_labels({name: amounts.labels for name, amounts in given.items()})
         self._given = {name: amounts.broadcast((self.size,), name) for name, amounts in given.items()}
-        *self._parameters, self._never = (amounts.floats for amounts in self._given.values())
+        self._parameters = [self._given[name].floats for name in parameters]
+
+    @property
+    def _willing(self) -> Floats:
+        """The chance that some price is accepted."""
+        return self._given["never"].complements
 
     @abstractmethod
     def _plain_cdf(self, prices: Floats, *parameters: Floats) -> Floats: ...
@@ -42,14 +47,14 @@ class Parametric(Cost):
         return [parameter[rows] for parameter in self._parameters]
 
     def _cdf(self, prices: Floats, rows: Ints) -> Floats:
-        return np.where(prices >= 0, (1 - self._never[rows]) * self._plain_cdf(prices, *self._at(rows)), 0.0)
+        return np.where(prices >= 0, self._willing[rows] * self._plain_cdf(prices, *self._at(rows)), 0.0)
 
     def _pdf(self, prices: Floats, rows: Ints) -> Floats:
-        density = (1 - self._never[rows]) * self._plain_pdf(prices, *self._at(rows))
+        density = self._willing[rows] * self._plain_pdf(prices, *self._at(rows))
         return np.where((prices >= 0) & ~np.isnan(density), density, 0.0)
 
     def _quantile(self, quantiles: Floats, rows: Ints) -> Floats:
-        shares = quantiles / (1 - self._never[rows])
+        shares = quantiles / self._willing[rows]
         prices = np.maximum(self._plain_quantile(np.clip(shares, 0, 1), *self._at(rows)), 0.0)
         return np.where(shares <= 1 + 1e-15, prices, np.inf)
 

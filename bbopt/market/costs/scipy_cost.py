@@ -173,7 +173,7 @@ class Scipy(Parametric):
             masses = self._masses_at(steps)
         else:
             return None
-        return Discrete(points, masses * (1 - self._never[:, None]), self._given["never"])
+        return Discrete(points, masses * self._willing[:, None], self._given["never"])
 
     def _masses_at(self, steps: Floats) -> Floats:
         if self._trials is not None:

@@ -14,6 +14,7 @@ from bbopt.common.arrays import Bools, Floats, Ints
 from bbopt.common.errors import InputError
 from bbopt.common.numbers import as_text
 from bbopt.market.amounts import Amounts
+from bbopt.market.labels import require_counting
 from bbopt.market.values.base import Value, ValueSpec
 from bbopt.market.values.forms import SumForm
 from bbopt.market.values.shape import Shape
@@ -26,6 +27,7 @@ class Symmetric(Value):
 
     def __init__(self, by_count: Any, size: int = 0) -> None:
         self._by_count = Amounts(by_count, "by_count").vector("by_count")
+        require_counting(self._by_count.labels, "by_count", "a number of hires")
         self.by_count: Floats = self._by_count.floats
         if not len(self.by_count) or self.by_count[0] != 0:
             raise InputError("it must start with 0, the value of hiring nobody. Put 0 first.", "by_count")

@@ -14,6 +14,7 @@ from bbopt.common.arrays import Bools, Floats
 from bbopt.common.errors import InputError
 from bbopt.common.numbers import non_negative
 from bbopt.market.amounts import Amounts
+from bbopt.market.labels import require_counting
 from bbopt.market.values.base import Value
 from bbopt.market.values.shape import describe
 
@@ -26,6 +27,7 @@ class Table(Value):
     def __init__(self, sets: Any, names: Sequence[str] | None = None) -> None:
         self._names = names
         self._values = Amounts(self._by_mask(sets) if isinstance(sets, Mapping) else sets, "sets").vector("sets")
+        require_counting(self._values.labels, "sets", "a set's bit mask")
         self.size = max(len(self._values.floats) - 1, 0).bit_length()
         if len(self._values.floats) != 2**self.size or self._values.floats[0] != 0:
             raise InputError("give 2^n values, starting with 0 for the empty set.", "sets")

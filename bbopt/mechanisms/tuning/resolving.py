@@ -119,6 +119,8 @@ def _menus(board: Board) -> tuple[Ints, Floats]:
 
 def _describe(market: Market) -> dict[str, Any] | None:
     """The value function in the keys of a market file; None for a Python function too large to tabulate."""
+    if market.value.sum_form is None and market.value.links is None:  # a table of sets has no copies of an agent
+        market = market.members()
     try:
         value, entries = market.value.to_spec(market.names)
     except LimitError:
