@@ -23,18 +23,18 @@ if TYPE_CHECKING:
     from bbopt.files.plan_files import load_plan, save_plan
     from bbopt.files.response_sheets import resume
     from bbopt.market.market import Market
-    from bbopt.mechanisms.catalogue import price
+    from bbopt.mechanisms.budget_planning import least_budget, value_by_budget
     from bbopt.mechanisms.from_solution import plan_from
-    from bbopt.mechanisms.planning import least_budget, value_by_budget
+    from bbopt.mechanisms.pricing import price
     from bbopt.optima.catalogue import solve
     from bbopt.plans.campaign import Campaign
     from bbopt.plans.evaluation import Evaluation, evaluate
     from bbopt.plans.plan import Plan
     from bbopt.programs.solution import Solution
     from bbopt.reports.comparison import Comparison, compare
+    from bbopt.reports.many_markets import compare_files
     from bbopt.reports.paper_bounds import bounds
-    from bbopt.reports.saving import save_report
-    from bbopt.reports.sweeps import compare_files
+    from bbopt.reports.report_files import save_report
     from bbopt.verification.checker.certificate import check
     from bbopt.verification.search import search
     from bbopt.verification.verify import Verification, verify
@@ -93,24 +93,24 @@ _HOMES = {
     "charts": "bbopt.charts",
     "check": "bbopt.verification.checker.certificate",
     "compare": "bbopt.reports.comparison",
-    "compare_files": "bbopt.reports.sweeps",
+    "compare_files": "bbopt.reports.many_markets",
     "costs": "bbopt.costs",
     "evaluate": "bbopt.plans.evaluation",
     "from_dict": "bbopt.files.market_files",
-    "least_budget": "bbopt.mechanisms.planning",
+    "least_budget": "bbopt.mechanisms.budget_planning",
     "load": "bbopt.files.market_files",
     "load_plan": "bbopt.files.plan_files",
     "optima": "bbopt.optima",
     "plan_from": "bbopt.mechanisms.from_solution",
-    "price": "bbopt.mechanisms.catalogue",
+    "price": "bbopt.mechanisms.pricing",
     "programs": "bbopt.programs",
     "resume": "bbopt.files.response_sheets",
     "save_market": "bbopt.files.market_files",
     "save_plan": "bbopt.files.plan_files",
-    "save_report": "bbopt.reports.saving",
+    "save_report": "bbopt.reports.report_files",
     "search": "bbopt.verification.search",
     "solve": "bbopt.optima.catalogue",
-    "value_by_budget": "bbopt.mechanisms.planning",
+    "value_by_budget": "bbopt.mechanisms.budget_planning",
     "values": "bbopt.values",
     "verify": "bbopt.verification.verify",
 }

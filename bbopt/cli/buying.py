@@ -8,9 +8,9 @@ import typer
 import bbopt
 from bbopt.cli import options
 from bbopt.cli.terminal import print_json, say, show, show_result, working_on
+from bbopt.common.atomic_writes import require_writable
 from bbopt.common.errors import InputError
 from bbopt.common.results import Result
-from bbopt.common.saving import require_writable
 
 _OFFERS_SHOWN = 12
 

@@ -11,7 +11,7 @@ import typer
 import bbopt
 from bbopt.cli import options
 from bbopt.cli.terminal import print_json, say, show, show_result, working, working_on
-from bbopt.common.saving import require_writable
+from bbopt.common.atomic_writes import require_writable
 
 _GUARANTEES = {
     "sequential": "Additive sequential, or symmetric",
@@ -37,7 +37,7 @@ def compare(
     as_json: options.AsJson = False,
 ) -> None:
     """Compare every mechanism with the optimum and the bounds."""
-    from bbopt.reports.saving import REPORT_ENDINGS
+    from bbopt.reports.report_files import REPORT_ENDINGS
 
     if out is not None:
         require_writable(out, REPORT_ENDINGS, markets)
@@ -88,7 +88,7 @@ def bounds(
 
     table = bbopt.bounds(*options.listed([*(sizes or ()), *(k or ())]) or ())
     if out is not None:
-        from bbopt.reports.figures import save_chart
+        from bbopt.reports.chart_files import save_chart
 
         save_chart(partial(bbopt.charts.guarantees, largest=max(1000, *(row["k"] or 0 for row in table.rows))), out)
     if as_json:

@@ -14,7 +14,7 @@ Bools = NDArray[np.bool_]
 _Array = TypeVar("_Array", bound=NDArray[Any])
 
 
-def frozen(array: _Array) -> _Array:
+def freeze(array: _Array) -> _Array:
     """Make `array` read-only, so that a result that holds it is immutable."""
     array.flags.writeable = False
     return array
@@ -27,7 +27,7 @@ def starts_of(lengths: NDArray[Any]) -> Ints:
     return starts
 
 
-def owners(starts: Ints) -> Ints:
+def item_rows(starts: Ints) -> Ints:
     """The row of each item."""
     return np.repeat(np.arange(len(starts) - 1), np.diff(starts))
 

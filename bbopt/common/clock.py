@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import time
 
-from bbopt.common.numbers import non_negative
+from bbopt.common.numbers import require_non_negative
 
 
 class Deadline:
@@ -13,7 +13,7 @@ class Deadline:
 
     def __init__(self, seconds: float | None = None) -> None:
         unlimited = seconds is None or seconds == math.inf
-        self._end = math.inf if unlimited else time.monotonic() + float(non_negative(seconds, "time_limit"))
+        self._end = math.inf if unlimited else time.monotonic() + float(require_non_negative(seconds, "time_limit"))
 
     @property
     def remaining(self) -> float:

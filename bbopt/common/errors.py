@@ -9,9 +9,14 @@ from bbopt.common.escapes import with_names_as_typed
 
 
 class BboptError(Exception):
-    """The base of every bbopt error."""
+    """The base of every bbopt error. Its message is its `cause` and then, if that was given apart, its `remedy`."""
 
     exit_code = 2
+
+    def __init__(self, *details: object, remedy: str | None = None) -> None:
+        self.cause = str(details[0]) if details else ""
+        self.remedy = remedy
+        super().__init__(*(details if remedy is None else (f"{self.cause}. {remedy}", *details[1:])))
 
 
 class InputError(BboptError, ValueError):
@@ -20,10 +25,13 @@ class InputError(BboptError, ValueError):
     The layer that finds the fault names the `field`; the layers above add to its path and name the `file`.
     """
 
-    def __init__(self, problem: str, field: str | None = None, file: str | None = None) -> None:
-        problem = with_names_as_typed(problem)
-        super().__init__(problem, field, file)
-        self.problem, self.field, self.file = problem, field, file
+    def __init__(
+        self, problem: str, field: str | None = None, file: str | None = None, *, remedy: str | None = None
+    ) -> None:
+        super().__init__(with_names_as_typed(problem), field, file, remedy=remedy)
+        self.problem: str = self.args[0]
+        self.field = field
+        self.file = file
 
     def __str__(self) -> str:
         return ": ".join(part for part in (self.file, self.field, self.problem) if part)
@@ -31,7 +39,7 @@ class InputError(BboptError, ValueError):
     def within(self, field: str | None = None, file: str | None = None) -> InputError:
         """The same error, with `field` put before its path and `file` named unless one is already."""
         path = ".".join(part for part in (field, self.field) if part)
-        return type(self)(self.problem, path or None, self.file or file)
+        return type(self)(self.cause, path or None, self.file or file, remedy=self.remedy)
 
 
 class LimitError(InputError):
@@ -73,7 +81,7 @@ class WorkerLostError(BboptError):
     exit_code = 4
 
 
-def unknown(what: str, name: object, known: Iterable[str], field: str | None = None) -> InputError:
+def unknown_name_error(what: str, name: object, known: Iterable[str], field: str | None = None) -> InputError:
     """The error for a name that is not in a table, suggesting the nearest one that is."""
     names = list(known)
     nearest = difflib.get_close_matches(str(name)[:200], names[:5000], n=1)

@@ -12,7 +12,7 @@ from typing import Any
 
 from bbopt.common import limits
 from bbopt.common.errors import InputError, WorkerLostError
-from bbopt.common.numbers import whole
+from bbopt.common.numbers import require_int
 
 #: Like the built-in `map`: results come in the order of the jobs.
 Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
@@ -26,7 +26,9 @@ def executor(scheduler: str | None = None, workers: int | None = None) -> Iterat
     It raises `WorkerLostError` if a process or the scheduler goes away. A job's own error is raised as it is.
     """
     if workers is not None:
-        limits.require_within(whole(workers, "workers", 1), limits.WORKERS, "workers", "Ask for fewer.", "workers")
+        limits.require_within(
+            require_int(workers, "workers", 1), limits.WORKERS, "workers", "Ask for fewer.", "workers"
+        )
     if scheduler is not None:
         with _client(scheduler) as client:
             yield partial(_on_cluster, client)

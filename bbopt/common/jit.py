@@ -4,12 +4,16 @@ from __future__ import annotations
 
 import os
 import threading
-from collections.abc import Callable, Iterable
+import zlib
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from types import FunctionType, ModuleType
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
+from numba.core.dispatcher import Dispatcher
 
 _Item = TypeVar("_Item")
 _Outcome = TypeVar("_Outcome")
@@ -20,10 +24,37 @@ unsigned: Any = np.uint64
 
 def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     """Compile `function` on first use. It releases the GIL, so `in_threads` can spread it over cores."""
+    function.__qualname__ += "." + _fingerprint(function.__globals__)  # the name of the cache's file holds it
     try:
         return numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
     except RuntimeError:  # neither the install nor the home folder is writable
         return numba.njit(nogil=True, error_model="numpy", **options)(function)
+
+
+def _fingerprint(namespace: Mapping[str, Any]) -> str:
+    """A checksum of what a module's kernels can take from bbopt's other modules: numbers, and functions' source.
+
+    numba builds those into a cached kernel, but renews the cache only when the kernel's own file changes.
+    """
+    parts = set()
+    for name, item in namespace.items():
+        source = item.py_func if isinstance(item, Dispatcher) else item
+        if isinstance(source, FunctionType) and source.__module__ == namespace["__name__"]:
+            continue
+        if isinstance(item, int | float):
+            parts.add(f"{name}={item!r}")
+        elif isinstance(source, ModuleType) and source.__name__.startswith("bbopt."):
+            parts.add(_checksum(source.__file__))
+        elif isinstance(source, FunctionType) and source.__module__.startswith("bbopt."):
+            parts.add(_checksum(source.__code__.co_filename) + source.__qualname__)
+    return f"{zlib.crc32(' '.join(sorted(parts)).encode()):08x}"
+
+
+def _checksum(path: str | None) -> str:
+    try:
+        return str(zlib.crc32(Path(path or "").read_bytes()))
+    except OSError:  # an install without its source never changes in place
+        return ""
 
 
 def summing_kernel(function: Callable[..., Any]) -> Callable[..., Any]:

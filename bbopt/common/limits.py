@@ -28,4 +28,4 @@ def require_within(amount: float, limit: float, what: str, remedy: str, field: s
     """Refuse an `amount` of `what` above `limit`. Call it before the memory is taken."""
     if amount > limit:
         count = f"{amount:,.0f}" if amount < 10**18 else "more than 10^18"
-        raise LimitError(f"{count} {what} is past the limit of {limit:,.0f}. {remedy}", field)
+        raise LimitError(f"{count} {what} is past the limit of {limit:,.0f}", field, remedy=remedy)

@@ -19,7 +19,7 @@ _FRACTION_DIGITS = 4000
 _LEAST_DIVISIBLE = 1e-300
 
 
-def exact(number: Any, field: str | None = None) -> Fraction:
+def to_fraction(number: Any, field: str | None = None) -> Fraction:
     """The rational that `number` stands for. A float stands for its shortest decimal."""
     if isinstance(number, numbers.Rational) and not isinstance(number, bool):
         value = Fraction(int(number.numerator), int(number.denominator))
@@ -32,7 +32,7 @@ def exact(number: Any, field: str | None = None) -> Fraction:
         value = Fraction(_decimal(number, field, limits.NUMBER_DIGITS))
     # Whatever a float holds is small enough: a computed price or probability may be far below any typed one.
     if abs(value.numerator) > value.denominator * _LARGEST or (value and not float(value)):
-        raise out_of_range(field)
+        raise range_error(field)
     return value
 
 
@@ -50,11 +50,11 @@ def _decimal(number: Any, field: str | None, most_digits: int) -> Decimal:
         raise InputError(f"{number} is not a finite number. Replace it with one.", field)
     # Checked before the conversion, which would otherwise expand 1e999999999 in full.
     if abs(value.adjusted()) > most_digits or len(value.as_tuple().digits) > most_digits:
-        raise out_of_range(field)
+        raise range_error(field)
     return value
 
 
-def out_of_range(field: str | None) -> InputError:
+def range_error(field: str | None) -> InputError:
     """The error for a number that floating point cannot work with."""
     return InputError(
         f"a number is out of range. Keep sizes from {_LEAST_DIVISIBLE:g} to {limits.LARGEST_NUMBER:g}, with at most "
@@ -63,9 +63,9 @@ def out_of_range(field: str | None) -> InputError:
     )
 
 
-def non_negative(number: Any, field: str) -> Fraction:
+def require_non_negative(number: Any, field: str) -> Fraction:
     """`number` exactly, refused if it is below zero."""
-    value = exact(number, field)
+    value = to_fraction(number, field)
     if value < 0:
         raise InputError(f"{as_text(value)} is negative. Give zero or more.", field)
     return value
@@ -73,15 +73,15 @@ def non_negative(number: Any, field: str) -> Fraction:
 
 def divisible(number: Any, field: str) -> Fraction:
     """A budget, tick or cap exactly, refused if it is negative or too small to divide."""
-    value = non_negative(number, field)
+    value = require_non_negative(number, field)
     if 0 < float(value) < _LEAST_DIVISIBLE:
-        raise out_of_range(field)
+        raise range_error(field)
     return value
 
 
-def whole(number: Any, field: str, least: int = 0) -> int:
+def require_int(number: Any, field: str, least: int = 0) -> int:
     """`number` as an integer, refused if it is not one or is below `least`."""
-    value = exact(number, field)
+    value = to_fraction(number, field)
     if value.denominator != 1 or value < least:
         raise InputError(f"{as_text(value)} will not do. Give a whole number, {least} or more.", field)
     return int(value)
@@ -90,6 +90,11 @@ def whole(number: Any, field: str, least: int = 0) -> int:
 def fits_float(value: Fraction) -> bool:
     """Whether a float, read as its shortest decimal, holds `value` exactly."""
     return Fraction(Decimal(repr(float(value)))) == value
+
+
+def to_number(amount: Fraction) -> float | Fraction:
+    """An amount as a float if its decimal is exact, and otherwise as it is."""
+    return float(amount) if fits_float(amount) else amount
 
 
 def as_json(value: Fraction) -> int | float | str:
@@ -105,7 +110,7 @@ def as_text(value: Fraction) -> str:
     return format(Decimal(repr(plain)), "f") if isinstance(plain, float) else str(plain)
 
 
-def readable(figure: float, digits: int = 6) -> str:
+def format_figure(figure: float, digits: int = 6) -> str:
     """A computed figure to `digits` significant digits, with thousands separators."""
     if not math.isfinite(figure) or figure == 0 or not 1e-5 <= abs(figure) < 1e16:
         return f"{figure:.{digits}g}"

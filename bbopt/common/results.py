@@ -10,7 +10,7 @@ from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 from bbopt.common.escapes import printable
-from bbopt.common.numbers import as_json, readable
+from bbopt.common.numbers import as_json, format_figure
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -71,7 +71,7 @@ def cell_text(item: Any) -> str:
     """One cell of a table, as it is shown."""
     if item is None:
         return ""
-    return readable(item) if isinstance(item, float) else printable(str(item))
+    return format_figure(item) if isinstance(item, float) else printable(str(item))
 
 
 def _aligned(rows: list[list[str]]) -> list[str]:
@@ -89,14 +89,14 @@ def _width(text: str) -> int:
     return cell_len(text)
 
 
-def jsonable(item: Any) -> Any:
+def to_json_data(item: Any) -> Any:
     """`item` as strict JSON data: arrays become lists, fractions stay exact, and infinities become None."""
     if isinstance(item, Mapping):
-        return {str(key): jsonable(value) for key, value in item.items()}
+        return {str(key): to_json_data(value) for key, value in item.items()}
     if hasattr(item, "tolist"):
-        return jsonable(item.tolist())
+        return to_json_data(item.tolist())
     if isinstance(item, list | tuple):
-        return [jsonable(value) for value in item]
+        return [to_json_data(value) for value in item]
     if isinstance(item, Fraction):
         return as_json(item)
     return None if isinstance(item, float) and not math.isfinite(item) else item
@@ -105,5 +105,5 @@ def jsonable(item: Any) -> Any:
 def with_error(value: float, standard_error: float) -> str:
     """A figure that says what it is: computed, or sampled with an error."""
     if standard_error == 0:
-        return f"{readable(value)} (exact)"
-    return f"{readable(value)} (sampled, standard error {readable(standard_error, 2)})"
+        return f"{format_figure(value)} (exact)"
+    return f"{format_figure(value)} (sampled, standard error {format_figure(standard_error, 2)})"

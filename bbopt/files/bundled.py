@@ -6,8 +6,8 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from bbopt.common.errors import InputError, unknown
-from bbopt.common.saving import PathLike, write_text
+from bbopt.common.atomic_writes import PathLike, write_text
+from bbopt.common.errors import InputError, unknown_name_error
 
 
 def models_folder() -> Path:
@@ -26,7 +26,7 @@ def copy_model(name: str, folder: PathLike = ".") -> list[Path]:
     """Copy a model and its tables to `folder`, and return the copies. Nothing is overwritten."""
     stem = name.removesuffix(".toml").replace("-", "_")
     if stem not in bundled_models():
-        raise unknown("model", name, bundled_models())
+        raise unknown_name_error("model", name, bundled_models())
     source = models_folder() / f"{stem}.toml"
     files = [source.name, *dict.fromkeys(_tables(tomllib.loads(source.read_text(encoding="utf-8"))))]
     copies = [Path(folder) / file for file in files]

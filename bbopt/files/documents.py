@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from bbopt.common import limits
+from bbopt.common.atomic_writes import PathLike, write_text
 from bbopt.common.errors import InputError, LimitError
-from bbopt.common.saving import PathLike, write_text
 from bbopt.common.version import FORMAT
 from bbopt.files.text import decode, read_bytes
 
@@ -81,7 +81,7 @@ def require_document(document: Any) -> None:
 
 
 def _too_deep() -> LimitError:
-    return LimitError(f"it is nested past the limit of {limits.NESTING} levels. Flatten it.")
+    return LimitError(f"it is nested past the limit of {limits.NESTING} levels", remedy="Flatten it.")
 
 
 def _typed(text: str) -> float | Decimal:

@@ -11,7 +11,7 @@ import numpy as np
 
 from bbopt.common import limits
 from bbopt.common.errors import InputError
-from bbopt.common.numbers import non_negative, whole
+from bbopt.common.numbers import require_int, require_non_negative
 from bbopt.files.cost_specs import COST_KINDS, CostSpec
 from bbopt.files.schema import (
     Column,
@@ -28,7 +28,7 @@ from bbopt.files.schema import (
 from bbopt.files.tables.table import Table
 from bbopt.files.value_specs import Entries, LinkTable
 from bbopt.market.costs import Cost
-from bbopt.market.costs.table import CostTable
+from bbopt.market.costs.cost_table import CostTable
 
 
 class CostList:
@@ -116,9 +116,9 @@ def _require_amounts(agent: AgentSpec) -> None:
         **scores,
     }.items():
         if number is not None and not (type(number) in (int, float) and 0 <= number <= limits.LARGEST_NUMBER):
-            non_negative(number, key)
+            require_non_negative(number, key)
     if agent.count is not None:
-        whole(agent.count, "count", 1)
+        require_int(agent.count, "count", 1)
 
 
 class RosterSpec(TableSpec):

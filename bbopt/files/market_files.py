@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from bbopt.common.atomic_writes import PathLike, replacing, require_writable
 from bbopt.common.errors import InputError
-from bbopt.common.numbers import non_negative
-from bbopt.common.saving import PathLike, replacing, require_writable
+from bbopt.common.numbers import require_non_negative
 from bbopt.files.documents import json_text, read_document, reading, require_document
 from bbopt.files.entry_specs import CostList, RosterSpec, add_agents
 from bbopt.files.schema import Number, Sources, Spec, inside, of_kind, validated
@@ -68,7 +68,7 @@ def _toml_text(document: Mapping[str, Any]) -> str:
 
 def _market(document: Mapping[str, Any], sources: Sources) -> Market:
     spec, entries, costs = validated(_MarketSpec, document), Entries(), CostList()
-    budget = non_negative(spec.budget, "budget")
+    budget = require_non_negative(spec.budget, "budget")
     add_agents(spec.agents, entries, costs, sources)
     with inside("value"):
         value_spec = of_kind(VALUE_KINDS, spec.value)
@@ -103,8 +103,10 @@ def _market(document: Mapping[str, Any], sources: Sources) -> Market:
 
 def _stricter(choose: Any, key: str, common: Any, own: list[Any]) -> Any:
     """The market's limit and each entry's both hold."""
-    shared = None if common is None or (key == "max_price" and common == math.inf) else non_negative(common, key)
+    shared = (
+        None if common is None or (key == "max_price" and common == math.inf) else require_non_negative(common, key)
+    )
     if all(limit is None for limit in own):
         return shared
-    limits = [None if limit is None else non_negative(limit, key) for limit in own]
+    limits = [None if limit is None else require_non_negative(limit, key) for limit in own]
     return [shared if limit is None else limit if shared is None else choose(limit, shared) for limit in limits]

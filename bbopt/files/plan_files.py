@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from bbopt.common import limits
-from bbopt.common.errors import InputError, unknown
-from bbopt.common.numbers import non_negative, whole
-from bbopt.common.saving import PathLike, require_writable, write_text
+from bbopt.common.atomic_writes import PathLike, require_writable, write_text
+from bbopt.common.errors import InputError, unknown_name_error
+from bbopt.common.numbers import require_int, require_non_negative
 from bbopt.files.documents import read_document, reading, write_json
 from bbopt.files.market_files import from_dict
 from bbopt.files.schema import inside
@@ -23,7 +23,7 @@ from bbopt.market.names import Names
 from bbopt.plans.draws import checked_seed
 from bbopt.plans.own_plans import TypedOffer, schedule_for, schedule_of, typed_offer
 from bbopt.plans.plan import FIGURES, Plan
-from bbopt.plans.policies.base import Policy, damaged
+from bbopt.plans.policies.base import Policy, damage_error
 from bbopt.plans.policies.budget_table import BudgetTable
 from bbopt.plans.policies.decision_graph import DecisionGraph
 from bbopt.plans.policies.resolving import Resolving
@@ -129,7 +129,7 @@ def _from_table(table: Table, market: Market) -> Schedule:
 def _from_document(document: Mapping[str, Any], market: Market | None) -> Plan:
     for key in document:
         if key not in _KEYS:
-            raise unknown("key", key, _KEYS)
+            raise unknown_name_error("key", key, _KEYS)
     if not isinstance(document.get("offers"), list):
         raise InputError("it is missing, or no list. Save a plan with `bbopt price --out`.", "offers")
     typed = [typed_offer(item, f"offers[{index}]") for index, item in enumerate(document["offers"])]
@@ -166,18 +166,20 @@ def _stored_schedule(document: Mapping[str, Any], typed: list[TypedOffer], order
     if not isinstance(agents, dict) or not agents:
         raise InputError("give each entry's name with its count, as a saved plan does.", "agents")
     if arrival not in ARRIVALS:
-        raise unknown("arrival", arrival, ARRIVALS, "arrival")
+        raise unknown_name_error("arrival", arrival, ARRIVALS, "arrival")
     names = Names.of(agents, len(agents))
-    counts = checked_counts([whole(count, "agents", 1) for count in agents.values()], len(agents))
+    counts = checked_counts([require_int(count, "agents", 1) for count in agents.values()], len(agents))
     worth = (
         Amounts.computed(document.get("values"), "values").broadcast((len(agents),), "values").floats
         if order == "bang-per-buck"
         else None
     )
-    schedule = schedule_of(typed, names, counts, non_negative(document["budget"], "budget"), order, arrival, worth)
+    schedule = schedule_of(
+        typed, names, counts, require_non_negative(document["budget"], "budget"), order, arrival, worth
+    )
     policy = _policy(document.get("policy"), int(counts.sum()))
     if policy is not None and (policy.chooses != (arrival == "chosen") or (policy.chooses and order != "listed")):
-        raise damaged("kind")
+        raise damage_error("kind")
     return replace(schedule, policy=policy)
 
 
@@ -185,10 +187,10 @@ def _policy(spec: Any, agent_count: int) -> Policy | None:
     if spec is None or spec == {"kind": "fixed"}:
         return None
     if not isinstance(spec, dict) or not isinstance(spec.get("kind"), str) or spec["kind"] not in _POLICIES:
-        raise damaged("kind")
-    unit = non_negative(spec.get("unit"), "policy.unit")
+        raise damage_error("kind")
+    unit = require_non_negative(spec.get("unit"), "policy.unit")
     if unit == 0:
-        raise damaged("unit")
+        raise damage_error("unit")
     if spec["kind"] == Resolving.kind:
         value = _stored_value(spec.get("value")), spec.get("value")
         spec = {**spec, "value": value, "futures": Amounts.computed(spec.get("futures"), "policy.futures")}
@@ -204,9 +206,9 @@ def _stored_value(stored: Any) -> Any:
         or not isinstance(stored.get("agents"), list)
         or not isinstance(stored.get("value"), dict)
     ):
-        raise damaged("value")
+        raise damage_error("value")
     if "file" in stored["value"] or not all(isinstance(agent, dict) for agent in stored["agents"]):
-        raise damaged("value")
+        raise damage_error("value")
     agents = [{**agent, "cost": {"kind": "fixed", "amount": 0}} for agent in stored["agents"]]
     with inside("policy.value"):
         return from_dict({"budget": 0, "value": stored["value"], "agents": agents}).members().value

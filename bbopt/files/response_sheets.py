@@ -7,8 +7,8 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+from bbopt.common.atomic_writes import PathLike
 from bbopt.common.errors import InputError
-from bbopt.common.saving import PathLike
 from bbopt.files.tables.cells import cleaned
 from bbopt.files.tables.table import Table
 from bbopt.files.tables.writing import NameReader, looks

@@ -12,7 +12,7 @@ from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError
 
-from bbopt.common.errors import InputError, unknown
+from bbopt.common.errors import InputError, unknown_name_error
 from bbopt.common.escapes import with_names_as_typed
 from bbopt.files.tables.table import Table
 
@@ -138,7 +138,7 @@ def validated(model: type[_Spec], data: Any) -> _Spec:
     except ValidationError as failure:
         fault = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
     if fault["type"] == "extra_forbidden":
-        raise unknown("key", fault["loc"][-1], model.model_fields)
+        raise unknown_name_error("key", fault["loc"][-1], model.model_fields)
     path = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in fault["loc"]).lstrip(".")
     message = fault["msg"].removeprefix("Value error, ").replace("Input should be", "give")
     if path == "agents" and fault["type"] == "list_type":
@@ -153,14 +153,14 @@ def of_kind(kinds: Mapping[str, type[_Spec]], data: Any) -> _Spec:
     if "kind" not in data:
         for key in data:
             if not any(key in model.model_fields for model in kinds.values()):
-                raise unknown(
+                raise unknown_name_error(
                     "key",
                     key,
                     dict.fromkeys(["kind", *(name for model in kinds.values() for name in model.model_fields)]),
                 )
         raise InputError(f"it is missing. Add one of: {', '.join(kinds)}.", "kind")
     if not isinstance(data["kind"], str) or data["kind"] not in kinds:
-        raise unknown("kind", data["kind"], kinds, "kind")
+        raise unknown_name_error("kind", data["kind"], kinds, "kind")
     return validated(kinds[data["kind"]], {key: item for key, item in data.items() if key != "kind"})
 
 

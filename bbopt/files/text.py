@@ -8,8 +8,8 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from bbopt.common import limits
+from bbopt.common.atomic_writes import PathLike
 from bbopt.common.errors import InputError, LimitError
-from bbopt.common.saving import PathLike
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -56,7 +56,7 @@ def read_bytes(path: PathLike, limit: int | None = None) -> bytes:
         raise InputError(f"it cannot be read ({reason}). Check the path.", file=str(path)) from None
     if max(size, len(data)) > limit:
         raise LimitError(
-            f"it is larger than the limit of {limit // 2**20} MiB. Keep only what is needed.", file=str(path)
+            f"it is larger than the limit of {limit // 2**20} MiB", file=str(path), remedy="Keep only what is needed."
         )
     return data
 

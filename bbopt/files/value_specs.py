@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
-from bbopt.common.errors import InputError, unknown
+from bbopt.common.errors import InputError, unknown_name_error
 from bbopt.files.schema import Label, Number, Sources, Spec, TableSpec, inside, validated
 from bbopt.files.tables.cells import cleaned
 from bbopt.market import values
@@ -108,7 +108,7 @@ class _Linked(ValueSpec, TableSpec):
         names = [cleaned(name) for name in entries.name]
         strangers, unlinked = sorted(set(links) - set(names)), [name for name in names if name not in links]
         if len(unlinked) == len(names):
-            raise unknown("agent", strangers[0], names, "agent")
+            raise unknown_name_error("agent", strangers[0], names, "agent")
         if strangers:
             sources.remarks.append(
                 f"{self.file}: rows of {len(strangers):,} agent(s) not in the market, such as "

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from bbopt.common import limits
-from bbopt.common.arrays import Floats, Ints, frozen
+from bbopt.common.arrays import Floats, Ints, freeze
 from bbopt.common.errors import InputError
-from bbopt.common.numbers import as_json, exact, fits_float, out_of_range
+from bbopt.common.numbers import as_json, fits_float, range_error, to_fraction
 from bbopt.market.labels import Labels, labels_of, require_ordered, shared_labels
 
 #: Below this, one less a float has lost over three of its digits.
@@ -36,13 +36,13 @@ class Amounts:
         if isinstance(data, list | tuple) and data and labels_of(data[0]) is not None:
             shared_labels({f"{field}[{place}]": labels_of(row) for place, row in enumerate(data)})
         self.labels = labels_of(data)
-        self.floats = frozen(self._read(data, field))
+        self.floats = freeze(self._read(data, field))
         if self.floats.size:
             low, high = self.floats.min(), self.floats.max()
             if not (np.isfinite(low) and np.isfinite(high)):
                 raise InputError("a number is NaN or infinite. Replace it with a finite one.", field)
             if max(high, -low) > limits.LARGEST_NUMBER:
-                raise out_of_range(field)
+                raise range_error(field)
             if low < 0 and not signed:
                 raise InputError(f"{low:g} is negative. Give zero or more.", field)
 
@@ -54,9 +54,9 @@ class Amounts:
             raise InputError("it does not hold plain numbers. Save the plan again.", field)
         amounts = cls([], field)
         try:
-            amounts.floats = frozen(items.astype(np.float64))
+            amounts.floats = freeze(items.astype(np.float64))
         except OverflowError:
-            raise out_of_range(field) from None
+            raise range_error(field) from None
         if not np.isfinite(amounts.floats).all():
             raise InputError("a number is NaN or infinite. Replace it with a finite one.", field)
         return amounts
@@ -74,7 +74,7 @@ class Amounts:
             return np.array(array, dtype=np.float64, order="C")
         floats = np.empty(array.size)
         for index, item in enumerate(np.asarray(data, dtype=object).flat):
-            value = exact(item, field)
+            value = to_fraction(item, field)
             floats[index] = float(value)
             if not fits_float(value):
                 self.unrounded[index] = value
@@ -82,7 +82,7 @@ class Amounts:
 
     def exact(self, index: int) -> Fraction:
         """The number at a flat `index`."""
-        return self.unrounded.get(index) or exact(float(self.floats.flat[index]))
+        return self.unrounded.get(index) or to_fraction(float(self.floats.flat[index]))
 
     @cached_property
     def complements(self) -> Floats:
@@ -93,7 +93,7 @@ class Amounts:
         complements.flat[near_one] = np.array([float(1 - self.exact(index)) for index in near_one[firsts]])[places]
         for index, number in self.unrounded.items():
             complements.flat[index] = float(1 - number)
-        return frozen(complements)
+        return freeze(complements)
 
     def to_json(self, index: int) -> int | float | str:
         """The number at a flat `index`, as a market file holds it."""
@@ -115,7 +115,7 @@ class Amounts:
         try:
             if not self.unrounded:
                 filled = Amounts(self, field)
-                filled.floats = frozen(np.broadcast_to(self.floats, shape).copy())
+                filled.floats = freeze(np.broadcast_to(self.floats, shape).copy())
                 return filled
             return self.take(np.broadcast_to(np.arange(self.floats.size).reshape(self.floats.shape), shape))
         except ValueError:

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bbopt.common import limits
-from bbopt.common.arrays import Floats, Ints, gather_rows, owners
+from bbopt.common.arrays import Floats, Ints, gather_rows, item_rows
 from bbopt.common.jit import kernel, unsigned
-from bbopt.market.menu import Menu
 from bbopt.market.offers import Offers
+from bbopt.market.price_grid import PriceGrid
 
 #: A quantile this close to a vertex, relatively, is taken to be the vertex, so that rounding makes no lotteries.
 _AT_VERTEX = 1e-10
@@ -33,7 +33,7 @@ class Curves:
     slopes: Floats
 
     @classmethod
-    def of(cls, menu: Menu) -> Curves:
+    def of(cls, menu: PriceGrid) -> Curves:
         """Iron each entry's menu."""
         starts, *columns = _iron(menu.starts, menu.prices, menu.accept)
         if len(menu.rows) != len(starts) - 1 or np.any(menu.rows != np.arange(len(menu.rows))):
@@ -54,7 +54,7 @@ class Curves:
     @property
     def entries(self) -> Ints:
         """The entry of each vertex and segment."""
-        return owners(self.starts)
+        return item_rows(self.starts)
 
     @property
     def spends(self) -> Floats:

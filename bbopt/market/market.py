@@ -10,17 +10,17 @@ from typing import Any
 import numpy as np
 
 from bbopt.common import limits
-from bbopt.common.arrays import Floats, Ints, frozen, starts_of
-from bbopt.common.errors import InputError, unknown
+from bbopt.common.arrays import Floats, Ints, freeze, starts_of
+from bbopt.common.errors import InputError, unknown_name_error
 from bbopt.common.numbers import Number, as_json, as_text, divisible
 from bbopt.common.version import FORMAT
 from bbopt.market.amounts import Amounts
-from bbopt.market.costs.table import CostTable
+from bbopt.market.costs.cost_table import CostTable
 from bbopt.market.curves import Curves
 from bbopt.market.labels import labels_of, require_in_place, require_ordered, require_same, shared_labels
-from bbopt.market.menu import Menu
-from bbopt.market.money import PriceBook
+from bbopt.market.money import ExactPrices
 from bbopt.market.names import Names, member_name
+from bbopt.market.price_grid import PriceGrid
 from bbopt.market.price_range import PriceRange
 from bbopt.market.values import Value, as_value
 from bbopt.market.values.labelled import Labelled
@@ -58,7 +58,7 @@ class Market:
         if budget is None:
             raise InputError("it is missing. Give the most that may be paid.", "budget")
         if arrival not in ARRIVALS:
-            raise unknown("arrival", arrival, ARRIVALS, "arrival")
+            raise unknown_name_error("arrival", arrival, ARRIVALS, "arrival")
         table = CostTable.of(costs)
         by_entry = {"count": counts, "min_price": min_price, "max_price": max_price, "groups": groups}
         for field, given in by_entry.items():
@@ -174,7 +174,7 @@ class Market:
         }
         for name in changes:
             if name not in arguments:
-                raise unknown("argument", name, arguments)
+                raise unknown_name_error("argument", name, arguments)
         arguments.update(changes)
         return Market(**arguments)  # type: ignore[arg-type]
 
@@ -184,7 +184,7 @@ class Market:
         limits.require_within(
             self.agent_count, limits.LISTED_AGENTS, "agents taken one by one", "Lower `count`.", "count"
         )
-        return frozen(np.repeat(np.arange(len(self)), self.counts))
+        return freeze(np.repeat(np.arange(len(self)), self.counts))
 
     def members(self) -> Market:
         """The same market with one entry for each agent, named as in `workers#17`."""
@@ -227,13 +227,13 @@ class Market:
     ) -> Curves:
         """Each entry's ironed cost curve: exact for discrete costs, else on a grid, above the true one."""
         allowed = self.price_range(cap_prices=cap_prices, rules=rules)
-        return Curves.of(Menu.of(self.costs, allowed, resolution, extra))
+        return Curves.of(PriceGrid.of(self.costs, allowed, resolution, extra))
 
     @cached_property
-    def price_book(self) -> PriceBook:
+    def price_book(self) -> ExactPrices:
         """Gives the exact amount behind a price from this market's menus or curves."""
         limiting = [*self._floors.unrounded(), *self._ceilings.unrounded(), self.exact_budget]
-        return PriceBook.of([*self.costs.unrounded_points(), *limiting], self.exact_tick)
+        return ExactPrices.of([*self.costs.unrounded_points(), *limiting], self.exact_tick)
 
     def to_dict(self) -> dict[str, Any]:
         """The market as `bbopt.from_dict` reads it, with no reference to other files."""
@@ -281,11 +281,11 @@ class _PriceLimit:
         items = np.asarray(given, dtype=None if isinstance(given, np.ndarray) else object)
         missing = np.equal(items, np.array(None)) | np.equal(items, absent)
         self._amounts = Amounts(np.where(missing, 0, items), field).broadcast((size,), field)
-        self.floats = frozen(np.where(missing, absent, self._amounts.floats))
+        self.floats = freeze(np.where(missing, absent, self._amounts.floats))
 
     def take(self, entries: Ints) -> _PriceLimit:
         taken = _PriceLimit(None, len(entries), "", self._absent)
-        taken._amounts, taken.floats = self._amounts.take(entries), frozen(self.floats[entries])
+        taken._amounts, taken.floats = self._amounts.take(entries), freeze(self.floats[entries])
         return taken
 
     def unrounded(self) -> list[Fraction]:
@@ -307,7 +307,7 @@ def checked_counts(given: Any, size: int) -> Ints:
     if wrong.size:
         raise InputError(f"{counts[wrong[0]]:g} is not a count. Give a whole number, 1 or more.", "count")
     limits.require_within(counts.sum(), limits.AGENTS, "agents", "Lower `count` and the budget alike.", "count")
-    return frozen(counts.astype(np.int64))
+    return freeze(counts.astype(np.int64))
 
 
 def _groups(given: Iterable[Any] | None, size: int) -> tuple[str | None, ...] | None:

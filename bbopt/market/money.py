@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from bbopt.common.arrays import Floats, Ints
-from bbopt.common.numbers import as_json, exact, fits_float
+from bbopt.common.numbers import as_json, fits_float, to_fraction
 from bbopt.market.price_range import multiples
 
 _WIDEST = 2**61
@@ -19,14 +19,14 @@ _MOST_CONVERTED = 5000
 
 
 @dataclass(frozen=True, eq=False)
-class PriceBook:
+class ExactPrices:
     """Says what amount a float price stands for: a multiple of `tick`, one of `unrounded`, or its decimal."""
 
     tick: Fraction | None = None
     unrounded: Mapping[float, Fraction] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, amounts: Iterable[Fraction], tick: Fraction | None = None) -> PriceBook:
+    def of(cls, amounts: Iterable[Fraction], tick: Fraction | None = None) -> ExactPrices:
         """The book that gives back these amounts."""
         return cls(tick, {float(amount): amount for amount in sorted(amounts) if not fits_float(amount)})
 
@@ -35,7 +35,7 @@ class PriceBook:
             on_tick = round(Fraction(price) / self.tick) * self.tick
             if float(on_tick) == price:
                 return on_tick
-        return self.unrounded.get(price) or exact(float(price))
+        return self.unrounded.get(price) or to_fraction(float(price))
 
     def to_json(self, prices: Floats) -> list[int | float | str]:
         """Each price as a plain number where one holds it, and otherwise as a fraction."""
@@ -47,21 +47,21 @@ class PriceBook:
 
 
 @dataclass(frozen=True, eq=False)
-class Purse:
+class IntegerPrices:
     """A budget and prices as whole numbers of `unit`. A price above the budget is the budget plus one.
 
     Where no unit fits 64 bits, prices are rounded up by about 1e-18 of the budget, which never overspends;
-    `wide` then has the same purse in Python's integers, if the prices are few.
+    `wide` then has the same integer_prices in Python's integers, if the prices are few.
     """
 
     unit: Fraction
     budget: int
     prices: Any
     is_exact: bool = True
-    wide: Purse | None = None
+    wide: IntegerPrices | None = None
 
     @classmethod
-    def of(cls, prices: Floats, book: PriceBook, budget: Fraction) -> Purse:
+    def of(cls, prices: Floats, book: ExactPrices, budget: Fraction) -> IntegerPrices:
         """The coarsest unit that measures every affordable price."""
         distinct, places = np.unique(prices, return_inverse=True)
         if len(distinct) > _MOST_CONVERTED and budget > 0:
@@ -77,13 +77,15 @@ class Purse:
         return cls(fine.unit, fine.budget, fine.prices, False, whole)
 
     @classmethod
-    def _in_units(cls, amounts: list[Fraction], places: Ints, unit: Fraction, budget: Fraction, kind: Any) -> Purse:
+    def _in_units(
+        cls, amounts: list[Fraction], places: Ints, unit: Fraction, budget: Fraction, kind: Any
+    ) -> IntegerPrices:
         whole_budget = budget // unit
         counts = [min(math.ceil(amount / unit), whole_budget + 1) for amount in amounts]
         return cls(unit, whole_budget, np.array(counts, dtype=kind)[places])
 
     @classmethod
-    def _of_many(cls, prices: Floats, book: PriceBook, budget: Fraction) -> Purse:
+    def _of_many(cls, prices: Floats, book: ExactPrices, budget: Fraction) -> IntegerPrices:
         fits = prices <= float(budget)
         affordable = np.where(fits, prices, 0.0)
         grain = book.tick if book.tick and budget / book.tick < 2**50 else _decade(budget, 14)

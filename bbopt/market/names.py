@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from bbopt.common.arrays import Ints
-from bbopt.common.errors import InputError, unknown
+from bbopt.common.errors import InputError, unknown_name_error
 from bbopt.market.labels import Labels, labels_of
 
 
@@ -65,7 +65,7 @@ class Names(Sequence[str]):
     def index(self, name: Any, start: int = 0, stop: int | None = None) -> int:
         """The entry with this name."""
         if name not in self._places:
-            raise unknown("agent", name, self)
+            raise unknown_name_error("agent", name, self)
         return self._places[name]
 
     def require_no_member_names(self, counts: Ints) -> None:

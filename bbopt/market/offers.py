@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bbopt.common.arrays import Bools, Floats, Ints, frozen, gather_rows, owners, starts_of
+from bbopt.common.arrays import Bools, Floats, Ints, freeze, gather_rows, item_rows, starts_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +26,7 @@ class Offers:
 
     def __post_init__(self) -> None:
         for array in (self.entries, self.counts, self.starts, self.prices, self.probabilities):
-            frozen(array)
+            freeze(array)
 
     @classmethod
     def fixed(cls, entries: ArrayLike, prices: ArrayLike, counts: ArrayLike = 1) -> Offers:
@@ -58,7 +58,7 @@ class Offers:
     @property
     def price_rows(self) -> Ints:
         """The row of each item of `prices`."""
-        return owners(self.starts)
+        return item_rows(self.starts)
 
     @property
     def is_lottery(self) -> Bools:

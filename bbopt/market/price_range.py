@@ -61,7 +61,7 @@ def multiples(counts: Floats | Ints, unit: Fraction) -> Floats:
     return amounts
 
 
-def significant(prices: Floats, digits: int, rounding: np.ufunc = np.rint) -> Floats:
+def round_to_digits(prices: Floats, digits: int, rounding: np.ufunc = np.rint) -> Floats:
     """Each price as a decimal of `digits` significant digits. Zero and extreme prices stay as they are."""
     with np.errstate(all="ignore"):
         places = digits - 1 - np.floor(np.log10(prices))

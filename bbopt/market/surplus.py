@@ -9,9 +9,9 @@ import numpy as np
 
 from bbopt.common.arrays import Floats, Ints
 from bbopt.market.costs.base import Cost
-from bbopt.market.costs.table import CostTable
+from bbopt.market.costs.cost_table import CostTable
 from bbopt.market.curves import Curves, pick
-from bbopt.market.menu import Menu
+from bbopt.market.price_grid import PriceGrid
 from bbopt.market.price_range import PriceRange
 
 _ROUNDING = 1 + 1e-13
@@ -40,7 +40,7 @@ class Surplus:
     def _list_prices(self) -> None:
         if len(self._listed):
             seeds = self._seeds[self._listed] if self._seeds.size else None
-            menu = Menu.of(self.costs.take(self._listed), self.allowed.take(self._listed), extra=seeds)
+            menu = PriceGrid.of(self.costs.take(self._listed), self.allowed.take(self._listed), extra=seeds)
             self._curves = Curves.of(menu)
             self._vertex_entries = self._curves.entries
 

@@ -13,23 +13,23 @@ from bbopt.common.errors import LimitError
 from bbopt.common.progress import task
 from bbopt.mechanisms.choosing import best_of
 from bbopt.mechanisms.scoring import for_ranking
-from bbopt.mechanisms.setting import Draft, Proof, Setting
+from bbopt.mechanisms.setting import Guarantee, Setting, UnevaluatedPlan
 from bbopt.mechanisms.symmetric import agents_are_alike
 from bbopt.mechanisms.tuned import MOST_SEARCHED_AGENTS, cells_for, tuned_in
-from bbopt.mechanisms.tuning.board import NO_ITEM, Board, Listing
 from bbopt.mechanisms.tuning.budget_recursion import as_policy, recurse, with_neighbours_swapped
 from bbopt.mechanisms.tuning.exact_search import exact_table
-from bbopt.mechanisms.tuning.resolving import resolving_policies
+from bbopt.mechanisms.tuning.resolving_search import resolving_policies
+from bbopt.mechanisms.tuning.search_grid import NO_ITEM, Board, Listing
 from bbopt.plans.policies.base import Policy
 from bbopt.plans.policy_runs import usual_offers
 
 _RECURSION_WORK = 4e9
 _MOST_MOVES = 200_000
 _MOST_RESOLVED_AGENTS = 3000
-_UNPROVED = Proof(None, "no theorem covers the adaptive prices, and their lead over a proved plan rests on samples")
+_UNPROVED = Guarantee(None, "no theorem covers the adaptive prices, and their lead over a proved plan rests on samples")
 
 
-def adaptive(setting: Setting) -> Draft:
+def adaptive(setting: Setting) -> UnevaluatedPlan:
     """The exact policy for small markets, the budget recursion for additive and symmetric values, and
     re-solving for the rest. Where none beats the tuned list, that list is the policy."""
     fixed, setting = setting.draft(tuned_in)
@@ -58,7 +58,7 @@ def _exact_policy(setting: Setting) -> Policy | None:
     return None
 
 
-def _heuristic_policies(setting: Setting, fixed: Draft) -> Iterator[Policy]:
+def _heuristic_policies(setting: Setting, fixed: UnevaluatedPlan) -> Iterator[Policy]:
     market, form = setting.market, setting.market.value.sum_form
     size, work = market.agent_count, _RECURSION_WORK * max(setting.effort, 0.05)
     if size > MOST_SEARCHED_AGENTS or market.budget == 0:

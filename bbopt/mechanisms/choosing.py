@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from bbopt.mechanisms.scoring import CHOOSING
-from bbopt.mechanisms.setting import Draft, Proof, Setting
-from bbopt.plans.figures import Figures
-from bbopt.plans.measure import exact_figures
+from bbopt.mechanisms.setting import Guarantee, Setting, UnevaluatedPlan
+from bbopt.plans.estimation import exact_stats
+from bbopt.plans.outcomes import OutcomeStats
 from bbopt.plans.policy_runs import default_policy_samples
 from bbopt.plans.sampling import draw_sample
 from bbopt.plans.schedule import Schedule
@@ -21,7 +21,12 @@ _CLEAR_LEAD = 2.0
 _HOPELESS = 6.0
 
 
-def best_of(setting: Setting, starts: Sequence[Draft], rivals: Sequence[Draft], proved: Sequence[Draft]) -> Draft:
+def best_of(
+    setting: Setting,
+    starts: Sequence[UnevaluatedPlan],
+    rivals: Sequence[UnevaluatedPlan],
+    proved: Sequence[UnevaluatedPlan],
+) -> UnevaluatedPlan:
     """The best draft. A rival replaces a start only by an exact or a clear lead, on draws that no search saw.
 
     A winner whose value is computed keeps the best guarantee among the `proved` drafts that this value meets.
@@ -33,13 +38,13 @@ def best_of(setting: Setting, starts: Sequence[Draft], rivals: Sequence[Draft], 
     sample = draw_sample(market, schedules, setting.in_random_order, min(samples, 50_000), CHOOSING + setting.seed)
     leader = max(range(len(drafts)), key=sample.value)
     contenders = [index for index in range(len(drafts)) if sample.lead(leader, index, sample.unseen_value) < _HOPELESS]
-    exact: dict[int, Figures | None] = {}
+    exact: dict[int, OutcomeStats | None] = {}
     for index in contenders:
         known = drafts[index].figures
         exact[index] = (
             known
             if known is not None and not known.samples
-            else exact_figures(market, schedules[index], setting.in_random_order)
+            else exact_stats(market, schedules[index], setting.in_random_order)
         )
     best = contenders[0]
     for index in contenders[1:]:
@@ -52,13 +57,13 @@ def best_of(setting: Setting, starts: Sequence[Draft], rivals: Sequence[Draft], 
     return _with_guarantee(setting, replace(drafts[best], figures=exact[best]), proved)
 
 
-def _with_guarantee(setting: Setting, draft: Draft, proved: Sequence[Draft]) -> Draft:
+def _with_guarantee(setting: Setting, draft: UnevaluatedPlan, proved: Sequence[UnevaluatedPlan]) -> UnevaluatedPlan:
     shares = [each.proof.share for each in [draft, *proved] if each.proof.share is not None]
     if draft.figures is not None:
         bound = upper_bound(setting.market).value
         met = [share for share in shares if share * bound <= draft.figures.value * (1 + 1e-12)]
         if met:
-            return replace(draft, proof=Proof(max(met)))
+            return replace(draft, proof=Guarantee(max(met)))
     if shares or not proved:
         return draft
     return replace(draft, proof=proved[0].proof)

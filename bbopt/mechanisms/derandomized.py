@@ -10,19 +10,19 @@ from bbopt.market.market import Market
 from bbopt.market.offers import Offers
 from bbopt.mechanisms.scoring import CHOOSING
 from bbopt.mechanisms.sequential import by_bang_per_buck
-from bbopt.mechanisms.setting import Draft, Proof, Setting
-from bbopt.plans.measure import measure
+from bbopt.mechanisms.setting import Guarantee, Setting, UnevaluatedPlan
+from bbopt.plans.estimation import estimate_stats
 from bbopt.plans.schedule import Schedule
 from bbopt.programs.lagrangian_direct import additive_weights
 
 
-def derandomized(setting: Setting) -> Draft:
+def derandomized(setting: Setting) -> UnevaluatedPlan:
     """The better branch of `sequential`'s one lottery. The guarantee is the same, with k from both branches."""
     additive_weights(setting.market, "derandomized", "tuned")
     return better_branch(setting, setting.ex_ante().offers)
 
 
-def better_branch(setting: Setting, offers: Offers) -> Draft:
+def better_branch(setting: Setting, offers: Offers) -> UnevaluatedPlan:
     """Any offers that keep the budget ex ante, made deterministic."""
     market, offers = setting.market, with_one_lottery(setting.market, offers)
     draft = by_bang_per_buck(setting, offers)
@@ -31,7 +31,8 @@ def better_branch(setting: Setting, offers: Offers) -> Draft:
     branches = [offers.branch(high) for high in (False, True)]
     schedules = [Schedule.of(market, branch, draft.order) for branch in branches]
     figures = [
-        measure(market, schedule, setting.in_random_order, seed=CHOOSING + setting.seed) for schedule in schedules
+        estimate_stats(market, schedule, setting.in_random_order, seed=CHOOSING + setting.seed)
+        for schedule in schedules
     ]
     best = int(figures[1].value > figures[0].value * (1 + 1e-12))
     if not any(each.samples for each in figures):
@@ -44,7 +45,7 @@ def better_branch(setting: Setting, offers: Offers) -> Draft:
     return replace(
         draft,
         offers=branches[best],
-        proof=Proof(draft.proof.share * scale),
+        proof=Guarantee(draft.proof.share * scale),
         paper_guarantee=(draft.paper_guarantee or 0) * scale,
     )
 

@@ -4,19 +4,19 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from bbopt.mechanisms.setting import Draft, Setting
+from bbopt.mechanisms.setting import Setting, UnevaluatedPlan
+from bbopt.plans.estimation import estimate_stats
 from bbopt.plans.evaluation import at_least
-from bbopt.plans.measure import measure
 from bbopt.plans.plan import Plan
 from bbopt.plans.schedule import Schedule, acceptance
 from bbopt.programs.closure import upper_bound
 
 
-def finished(setting: Setting, mechanism: str, draft: Draft) -> Plan:
+def finished(setting: Setting, mechanism: str, draft: UnevaluatedPlan) -> Plan:
     """Sampled figures come from draws that played no part in choosing the prices."""
     market = setting.market
     schedule = replace(Schedule.of(market, draft.offers, draft.order, draft.policy), seed=setting.seed)
-    figures = draft.figures or measure(market, schedule, setting.in_random_order, seed=setting.seed)
+    figures = draft.figures or estimate_stats(market, schedule, setting.in_random_order, seed=setting.seed)
     bound, offers = upper_bound(market, cap_prices=not draft.may_overspend), schedule.offers
     notes = [*market.notices, *draft.notes]
     if draft.may_overspend:

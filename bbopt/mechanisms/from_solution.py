@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from bbopt.common.errors import NotApplicableError, unknown
+from bbopt.common.errors import NotApplicableError, unknown_name_error
 from bbopt.market.curves import Curves
-from bbopt.market.menu import Menu
 from bbopt.market.offers import Offers
+from bbopt.market.price_grid import PriceGrid
 from bbopt.mechanisms.derandomized import better_branch
 from bbopt.mechanisms.finishing import finished
 from bbopt.mechanisms.sequential import by_bang_per_buck
-from bbopt.mechanisms.setting import Draft, Proof, Setting
+from bbopt.mechanisms.setting import Guarantee, Setting, UnevaluatedPlan
 from bbopt.plans.draws import checked_seed
 from bbopt.plans.plan import Plan
 from bbopt.plans.schedule import ORDERS
@@ -29,23 +29,25 @@ def plan_from(solution: Solution, *, order: str = "bang-per-buck", derandomize: 
     """
     market, posted = solution.market, getattr(solution.mechanism, "plan", None)
     if order not in ORDERS:
-        raise unknown("order", order, ORDERS, "order")
+        raise unknown_name_error("order", order, ORDERS, "order")
     setting = Setting(market, checked_seed(seed))
     if posted is not None and not posted.may_overspend and not market.limits_prices and market.arrival == "chosen":
-        proof = Proof(None, "it is an exact optimum, not a theorem's plan")
+        proof = Guarantee(None, "it is an exact optimum, not a theorem's plan")
         schedule = posted.schedule
         return finished(
             setting,
             solution.program,
-            Draft(schedule.offers, "listed", proof, setting.market_size(schedule.offers), policy=schedule.policy),
+            UnevaluatedPlan(
+                schedule.offers, "listed", proof, setting.market_size(schedule.offers), policy=schedule.policy
+            ),
         )
     offers = _permitted_offers(setting, solution)
     if derandomize:
         additive_weights(market, "derandomize", "the plan with its lotteries")
-    draft = Draft(
+    draft = UnevaluatedPlan(
         offers,
         order,
-        Proof(None, "no theorem covers these quantiles in this order"),
+        Guarantee(None, "no theorem covers these quantiles in this order"),
         setting.market_size(offers),
     )
     if market.value.additive_weights is not None and (derandomize or order == "bang-per-buck"):
@@ -58,13 +60,13 @@ def plan_from(solution: Solution, *, order: str = "bang-per-buck", derandomize: 
 def _permitted_offers(setting: Setting, solution: Solution) -> Offers:
     market, offers = setting.market, solution.offers
     if solution.quantiles is None:
-        raise NotApplicableError("this solution has no quantiles. Solve again with more time.")
+        raise NotApplicableError("this solution has no quantiles", remedy="Solve again with more time.")
     if offers is not None and not market.limits_prices and offers.prices.max(initial=0) <= market.budget:
         return offers
     exact = market.costs.quantile(solution.quantiles)[:, None]
     near = np.hstack([setting.allowed.round_down(exact), exact])
     return (
-        Curves.of(Menu.of(market.costs, setting.allowed, extra=near))
+        Curves.of(PriceGrid.of(market.costs, setting.allowed, extra=near))
         .offers_at(solution.quantiles, market.counts)
         .concentrated()
     )

@@ -9,7 +9,7 @@ import numpy as np
 
 from bbopt.common.arrays import Floats, Ints, gather_rows
 from bbopt.market.market import Market
-from bbopt.market.menu import Menu
+from bbopt.market.price_grid import PriceGrid
 from bbopt.market.price_range import PriceRange
 from bbopt.programs.greedy import solve_greedy
 from bbopt.programs.lagrangian_direct import solve_weighted
@@ -34,10 +34,10 @@ class Groups:
     @cached_property
     def options(self) -> list[Floats]:
         """The prices worth trying for each group."""
-        menu, options = Menu.of(self.market.costs, self.allowed, _MOST_OPTIONS), []
+        menu, options = PriceGrid.of(self.market.costs, self.allowed, _MOST_OPTIONS), []
         for group in self.entries:
             prices = np.unique(menu.prices[gather_rows(menu.starts, np.unique(menu.rows[group]))[1]])
-            options.append(thinned(prices, _MOST_OPTIONS) if len(prices) else np.zeros(1))
+            options.append(subsample(prices, _MOST_OPTIONS) if len(prices) else np.zeros(1))
         return options
 
     @cached_property
@@ -73,6 +73,6 @@ class Groups:
         return PriceRange(low, high, self.allowed.tick)
 
 
-def thinned(items: Floats, most: int) -> Floats:
+def subsample(items: Floats, most: int) -> Floats:
     """At most `most` of `items`, evenly spread, with both ends."""
     return items if len(items) <= most else items[np.linspace(0, len(items) - 1, most).round().astype(np.int64)]

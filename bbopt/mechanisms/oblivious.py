@@ -7,10 +7,10 @@ import numpy as np
 from bbopt.market.values.correlated import has_closed_form
 from bbopt.mechanisms.guarantees import best_epsilon, offer_chance
 from bbopt.mechanisms.scoring import Scorer, for_ranking
-from bbopt.mechanisms.setting import Draft, Proof, Setting
+from bbopt.mechanisms.setting import Guarantee, Setting, UnevaluatedPlan
 
 
-def oblivious(setting: Setting) -> Draft:
+def oblivious(setting: Setting) -> UnevaluatedPlan:
     """The multilinear program's prices at (1 - eps) B.
 
     Guarantee: (1 - eps) (1 - exp(-eps^2 (1 - eps) k / 12)) for 2/k < eps < 1/2, times 1 - 1/e if submodular.
@@ -20,14 +20,14 @@ def oblivious(setting: Setting) -> Draft:
     size = setting.market_size(prices.offers)
     kept = offer_chance(size, epsilon)
     if kept is None:
-        proof = Proof(
+        proof = Guarantee(
             None, f"the theorem needs 2/k < epsilon < 1/2, and here k is {size:.4g} and epsilon {epsilon:.4g}"
         )
     else:
         proof = setting.prove(
             kept, (1 - epsilon) * setting.relaxation_share(prices), setting.ex_ante_figures(prices.offers)
         )
-    return Draft(prices.offers, "any", proof, size, epsilon=epsilon)
+    return UnevaluatedPlan(prices.offers, "any", proof, size, epsilon=epsilon)
 
 
 def _best_epsilon(setting: Setting) -> float:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from bbopt.market.offers import Offers
 from bbopt.mechanisms.setting import Setting
-from bbopt.plans.measure import exact_figures
+from bbopt.plans.estimation import exact_stats
 from bbopt.plans.sampling import draw_sample
 from bbopt.plans.schedule import Schedule
 from bbopt.plans.simulation import default_samples
@@ -44,7 +44,7 @@ class Scorer:
     def _score(self, schedule: Schedule) -> float:
         market, shuffled = self._setting.market, self._setting.in_random_order
         if self._failures < _FAILURES_BEFORE_SAMPLING:
-            figures = exact_figures(market, schedule, shuffled, self._work / 8)
+            figures = exact_stats(market, schedule, shuffled, self._work / 8)
             if figures is not None:
                 return figures.value
             self._failures += 1

@@ -13,14 +13,14 @@ import numpy as np
 from bbopt.common.clock import Deadline
 from bbopt.market.curves import Curves
 from bbopt.market.market import Market
-from bbopt.market.menu import Menu
 from bbopt.market.offers import Offers
+from bbopt.market.price_grid import PriceGrid
 from bbopt.market.price_range import PriceRange
 from bbopt.market.values.correlated import has_closed_form
 from bbopt.mechanisms.groups import Groups
 from bbopt.mechanisms.guarantees import GREEDY
-from bbopt.plans.figures import Figures
-from bbopt.plans.measure import without_budget
+from bbopt.plans.estimation import ex_ante_stats
+from bbopt.plans.outcomes import OutcomeStats
 from bbopt.plans.policies.base import Policy
 from bbopt.plans.schedule import Schedule
 from bbopt.programs.closure import upper_bound
@@ -33,7 +33,7 @@ _MOST_GREEDY_SYMMETRIC_AGENTS = 64
 _Made = TypeVar("_Made")
 
 
-class Proof(NamedTuple):
+class Guarantee(NamedTuple):
     """The proved share of the optimum, or None with the reason."""
 
     share: float | None
@@ -41,18 +41,18 @@ class Proof(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Draft:
+class UnevaluatedPlan:
     """A plan before it is measured. `figures` is set if the mechanism has already done that."""
 
     offers: Offers
     order: str
-    proof: Proof
+    proof: Guarantee
     market_size: float
     paper_guarantee: float | None = None
     epsilon: float | None = None
     may_overspend: bool = False
     policy: Policy | None = None
-    figures: Figures | None = None
+    figures: OutcomeStats | None = None
     notes: tuple[str, ...] = ()
 
 
@@ -102,11 +102,11 @@ class Setting:
     def member_curves(self) -> Curves:
         """Each agent's ironed curve on the allowed prices."""
         resolution = int(np.clip(8000 // self.market.agent_count, 12 if self.market.agent_count > 10_000 else 32, 256))
-        return Curves.of(Menu.of(self.market.members().costs, self.allowed.take(self.market.entry_of), resolution))
+        return Curves.of(PriceGrid.of(self.market.members().costs, self.allowed.take(self.market.entry_of), resolution))
 
     @cached_property
     def _entry_curves(self) -> Curves:
-        return Curves.of(Menu.of(self.market.costs, self.allowed))
+        return Curves.of(PriceGrid.of(self.market.costs, self.allowed))
 
     def ex_ante(self, budget_share: float = 1.0, search: float = QUICK) -> ExAntePrices:
         """The multilinear program on the allowed prices, for this share of the budget.
@@ -144,11 +144,11 @@ class Setting:
         largest = offers.prices.max(initial=0)
         return float(self.market.exact_budget / self.market.price_book(float(largest))) if largest else math.inf
 
-    def ex_ante_figures(self, offers: Offers) -> Figures:
+    def ex_ante_figures(self, offers: Offers) -> OutcomeStats:
         """What the offers yield when the budget is not enforced."""
-        return without_budget(self.market, Schedule.of(self.market, offers), self.seed)
+        return ex_ante_stats(self.market, Schedule.of(self.market, offers), self.seed)
 
-    def prove(self, kept: float, promised: float, ex_ante: Figures) -> Proof:
+    def prove(self, kept: float, promised: float, ex_ante: OutcomeStats) -> Guarantee:
         """The guarantee of offers that keep the share `kept` of their `ex_ante` value.
 
         The theorems promise that this value is the share `promised` of the optimum. A tick, a price rule or a
@@ -156,16 +156,16 @@ class Setting:
         """
         shape = self.market.value.shape
         if not shape.fits_theorems:
-            return Proof(None, shape.reason)
+            return Guarantee(None, shape.reason)
         if ex_ante.samples:
-            return Proof(None, "the prices rest on sampled marginal values")
+            return Guarantee(None, "the prices rest on sampled marginal values")
         bound = upper_bound(self.market, cap_prices=self.cap_prices).value
         reached = ex_ante.value / bound if bound else 1.0
-        return Proof(kept * (promised if reached >= promised * (1 - 1e-9) else reached))
+        return Guarantee(kept * (promised if reached >= promised * (1 - 1e-9) else reached))
 
     def with_prices(self, pinned: PriceRange) -> Setting:
         """The same setting on another price range."""
         return replace(self, pinned=pinned)
 
 
-NEEDS_ORDER = Proof(None, "the theorem needs the buyer to choose the order, and agents arrive at random")
+NEEDS_ORDER = Guarantee(None, "the theorem needs the buyer to choose the order, and agents arrive at random")

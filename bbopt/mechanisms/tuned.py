@@ -18,15 +18,15 @@ from bbopt.mechanisms.choosing import best_of
 from bbopt.mechanisms.derandomized import derandomized
 from bbopt.mechanisms.oblivious import oblivious
 from bbopt.mechanisms.scoring import SEARCHING, Scorer, for_ranking
-from bbopt.mechanisms.setting import Draft, Proof, Setting
+from bbopt.mechanisms.setting import Guarantee, Setting, UnevaluatedPlan
 from bbopt.mechanisms.symmetric import symmetric
 from bbopt.mechanisms.tuning.annealing import annealed
-from bbopt.mechanisms.tuning.board import Board
 from bbopt.mechanisms.tuning.budget_recursion import recurse, typical_listing
+from bbopt.mechanisms.tuning.budget_scan import scan_budgets
+from bbopt.mechanisms.tuning.coordinate_ascent import Sweeper
 from bbopt.mechanisms.tuning.exact_search import exact_list
-from bbopt.mechanisms.tuning.polishing import polished, with_best_group_prices
-from bbopt.mechanisms.tuning.scaling import scan_budgets
-from bbopt.mechanisms.tuning.sweeps import Sweeper
+from bbopt.mechanisms.tuning.local_search import polished, with_best_group_prices
+from bbopt.mechanisms.tuning.search_grid import Board
 from bbopt.mechanisms.uniform import uniform
 from bbopt.plans.schedule import Schedule
 
@@ -35,15 +35,15 @@ _SWEEP_WORK, _ANNEALING_WORK = 4e9, 1.6e9
 _TABLE_CELLS = 6_000_000
 MOST_SEARCHED_AGENTS = 20_000
 _MOST_AGENTS_FOR_ALL_STARTS = 3000
-_UNPROVED = Proof(None, "no theorem covers the tuned prices, and their lead over a proved plan rests on samples")
+_UNPROVED = Guarantee(None, "no theorem covers the tuned prices, and their lead over a proved plan rests on samples")
 
 
-def tuned(setting: Setting) -> Draft:
+def tuned(setting: Setting) -> UnevaluatedPlan:
     """Start from the paper's plans and the flat price, tune the ex ante budget, then improve prices and order."""
     return setting.draft(tuned_in)[0]
 
 
-def tuned_in(setting: Setting) -> tuple[Draft, Setting]:
+def tuned_in(setting: Setting) -> tuple[UnevaluatedPlan, Setting]:
     """The plan, and the setting with the group prices that it chose."""
     market = setting.market
     with task("Tuning prices", 3) as advance:
@@ -62,7 +62,7 @@ def tuned_in(setting: Setting) -> tuple[Draft, Setting]:
         if not solved:
             found += _searched(setting, [*found, *(draft.offers for draft in starts)], papers)
         advance(1)
-        rivals = [Draft(offers, "listed", _UNPROVED, 0.0) for offers in found]
+        rivals = [UnevaluatedPlan(offers, "listed", _UNPROVED, 0.0) for offers in found]
         best = best_of(setting, starts, rivals, papers)
         advance(1)
     notes: tuple[str, ...] = ()
@@ -81,7 +81,7 @@ def tuned_in(setting: Setting) -> tuple[Draft, Setting]:
     ), setting
 
 
-def _paper_plans(setting: Setting) -> Iterator[Draft]:
+def _paper_plans(setting: Setting) -> Iterator[UnevaluatedPlan]:
     """On a large market the scan over budgets covers the last two, which would only take time."""
     market = setting.market
     distinct_agents = len(market) if has_closed_form(market.value) else market.agent_count
@@ -91,11 +91,11 @@ def _paper_plans(setting: Setting) -> Iterator[Draft]:
             yield setting.draft(mechanism)
 
 
-def _listed(setting: Setting, draft: Draft) -> Draft:
+def _listed(setting: Setting, draft: UnevaluatedPlan) -> UnevaluatedPlan:
     return replace(draft, offers=Schedule.of(setting.market, draft.offers, draft.order).offers, order="listed")
 
 
-def _searched(setting: Setting, known: list[Offers], papers: Sequence[Draft]) -> list[Offers]:
+def _searched(setting: Setting, known: list[Offers], papers: Sequence[UnevaluatedPlan]) -> list[Offers]:
     market, effort, scorer = setting.market, setting.effort, Scorer(setting)
     trials = int(np.clip(14 * effort * min(1, (3000 / len(market)) ** 0.3) / (1 + 2 * market.value.is_opaque), 3, 40))
     scanned = scan_budgets(setting, scorer, trials)

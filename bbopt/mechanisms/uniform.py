@@ -8,31 +8,33 @@ import numpy as np
 
 from bbopt.common.arrays import Floats
 from bbopt.common.jit import kernel
-from bbopt.market.menu import Menu
 from bbopt.market.offers import Offers
-from bbopt.market.price_range import significant
-from bbopt.mechanisms.groups import thinned
+from bbopt.market.price_grid import PriceGrid
+from bbopt.market.price_range import round_to_digits
+from bbopt.mechanisms.groups import subsample
 from bbopt.mechanisms.scoring import Scorer
-from bbopt.mechanisms.setting import Draft, Proof, Setting
-from bbopt.plans.schedule import falling
+from bbopt.mechanisms.setting import Guarantee, Setting, UnevaluatedPlan
+from bbopt.plans.schedule import descending_order
 
 _MOST_CEILING_CELLS = 8_000_000
 _MOST_RECURSION_CELLS = 5_000_000
 
 
-def uniform(setting: Setting) -> Draft:
+def uniform(setting: Setting) -> UnevaluatedPlan:
     """The single price with the best ex post value, offered by falling value or as agents arrive."""
     search = _Search(setting)
     offers = search.offers(search.best_price())
     order = "any" if setting.in_random_order else "listed"
-    return Draft(offers, order, Proof(None, "no theorem covers a flat price"), setting.market_size(offers))
+    return UnevaluatedPlan(
+        offers, order, Guarantee(None, "no theorem covers a flat price"), setting.market_size(offers)
+    )
 
 
 class _Search:
     def __init__(self, setting: Setting) -> None:
         market = self.market = setting.market
         singles = market.value.singles()
-        order = falling(singles, np.arange(len(market)))
+        order = descending_order(singles, np.arange(len(market)))
         self.entries = order[singles[order] > 0] if market.value.shape.submodular else order
         self.weights, self.counts = singles[self.entries], market.counts[self.entries]
         self.allowed, self.scorer = setting.groups.allowed, Scorer(setting)
@@ -55,7 +57,7 @@ class _Search:
     def candidates(self) -> Floats:
         """The highest price that pays m agents, for each m, brought down to the least that is accepted as often."""
         market, allowed = self.market, self.allowed
-        listed = np.unique(Menu.of(market.costs, allowed, 8 if len(market) > 1000 else 64).prices)
+        listed = np.unique(PriceGrid.of(market.costs, allowed, 8 if len(market) > 1000 else 64).prices)
         hires = np.unique(np.geomspace(1, market.agent_count, min(20 * market.agent_count, 200_000)).round())
         if not len(listed) or (market.costs.is_discrete and (len(listed) <= 1000 or not self.takes_the_best)):
             return listed
@@ -63,10 +65,10 @@ class _Search:
             below = np.searchsorted(listed, np.append(market.budget / hires * (1 + 1e-15), allowed.high), side="right")
             return listed[np.unique(np.maximum(below - 1, 0))]
         shares: Floats = market.budget / hires
-        nearest = significant(shares, 10)
-        shares = np.where(np.abs(nearest - shares) <= 4e-16 * shares, nearest, significant(shares, 10, np.floor))
+        nearest = round_to_digits(shares, 10)
+        shares = np.where(np.abs(nearest - shares) <= 4e-16 * shares, nearest, round_to_digits(shares, 10, np.floor))
         shares = allowed.round_down(np.minimum(shares, listed.max(initial=0)))
-        others = np.unique(allowed.high)[:64] if self.takes_the_best else thinned(listed, 64)
+        others = np.unique(allowed.high)[:64] if self.takes_the_best else subsample(listed, 64)
         return np.unique(np.concatenate([shares, others, listed[:1]]))
 
     def ceiling(self, price: float) -> float:
@@ -106,7 +108,7 @@ def _zoomed(prices: Floats, rate: Callable[[float], float], at_once: int, precis
     """Rate a spread of rising prices, then those around the best, until they are within `precision` of each other."""
     rated: dict[float, float] = {}
     while True:
-        tried = thinned(prices, at_once).tolist()
+        tried = subsample(prices, at_once).tolist()
         rated |= {price: rate(price) for price in tried if price not in rated}
         place = tried.index(_best({price: rated[price] for price in tried}))
         low, high = tried[max(place - 1, 0)], tried[min(place + 1, len(tried) - 1)]

@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from bbopt.common.errors import SolverError
-from bbopt.common.numbers import readable
+from bbopt.common.numbers import format_figure
 from bbopt.common.results import Result
 
 #: Gains from lying, as a share of the largest price, that are put down to the solver's rounding.
@@ -34,7 +34,9 @@ class Audit(Result):
         """This audit, or an error if it does not confirm all of `properties`."""
         for name in properties:
             if not getattr(self, name):
-                raise SolverError(f"the solver's mechanism failed its audit: {name} is false. Try another solver.")
+                raise SolverError(
+                    f"the solver's mechanism failed its audit: {name} is false", remedy="Try another solver."
+                )
         return self
 
     def to_dict(self) -> dict[str, Any]:
@@ -43,6 +45,6 @@ class Audit(Result):
     def facts(self) -> Sequence[tuple[str, str]]:
         shown = {True: "yes", False: "no"}
         return [
-            (key.replace("_", " "), shown[item] if isinstance(item, bool) else readable(item, 10))
+            (key.replace("_", " "), shown[item] if isinstance(item, bool) else format_figure(item, 10))
             for key, item in asdict(self).items()
         ]

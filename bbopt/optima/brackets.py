@@ -7,7 +7,7 @@ import numpy as np
 from bbopt.common import limits
 from bbopt.market.costs import Cost, Discrete
 from bbopt.market.market import Market
-from bbopt.market.price_range import significant
+from bbopt.market.price_range import round_to_digits
 
 _MOST_POINTS = 1000
 #: A cell's end below this share of the dearest one is as good as zero, and would make the unit of money absurd.
@@ -27,7 +27,7 @@ def _round(cost: Cost, points: int, up: bool, ceiling: float) -> Discrete:
     rows = np.arange(cost.size)[:, None]
     reach = cost.cdf(ceiling, rows)
     ceiling = min(ceiling, limits.LARGEST_NUMBER)
-    lowest = np.minimum(significant(cost.quantile(0.0, rows), 12, np.floor), ceiling)
+    lowest = np.minimum(round_to_digits(cost.quantile(0.0, rows), 12, np.floor), ceiling)
     top = cost.quantile(reach, rows)
     top = np.minimum(np.where(np.isfinite(top), top, cost.quantile(reach * (1 - 0.1 / points), rows)), ceiling)
     # Even steps of probability would leave the tails wide, and even steps of money the peak; so take the mean.
@@ -37,7 +37,7 @@ def _round(cost: Cost, points: int, up: bool, ceiling: float) -> Discrete:
     edges[:, -1:] = top
     lowest = np.where(lowest < _NEGLIGIBLE * top, 0.0, lowest)
     edges = np.where(edges < _NEGLIGIBLE * top, lowest, edges)
-    edges = np.where(reach > 0, np.minimum(significant(edges, 4, np.ceil), ceiling), 0.0)
+    edges = np.where(reach > 0, np.minimum(round_to_digits(edges, 4, np.ceil), ceiling), 0.0)
     edges = np.maximum.accumulate(np.hstack([np.where(reach > 0, lowest, 0.0), edges]), axis=1)
     accept = np.maximum.accumulate(cost.cdf(edges, rows), axis=1)
     masses = np.diff(accept, axis=1, prepend=0.0)

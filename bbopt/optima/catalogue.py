@@ -8,10 +8,10 @@ from typing import Any
 
 import bbopt.optima
 import bbopt.programs
+from bbopt.common.atomic_writes import PathLike, require_writable
 from bbopt.common.clock import Deadline
-from bbopt.common.errors import InputError, NotApplicableError, unknown
-from bbopt.common.numbers import whole
-from bbopt.common.saving import PathLike, require_writable
+from bbopt.common.errors import InputError, NotApplicableError, unknown_name_error
+from bbopt.common.numbers import require_int
 from bbopt.market.market import Market
 from bbopt.optima import exact
 from bbopt.programs.closure import solve_closure
@@ -72,9 +72,9 @@ def solve(
     """
     program = program or ("lagrangian" if market.value.additive_weights is not None else "concave-closure")
     if program not in PROGRAMS:
-        raise unknown("program", program, PROGRAMS, "program")
+        raise unknown_name_error("program", program, PROGRAMS, "program")
     if method not in METHODS:
-        raise unknown("method", method, METHODS, "method")
+        raise unknown_name_error("method", method, METHODS, "method")
     entry = PROGRAMS[program]
     deadline = Deadline(time_limit)
     given = {
@@ -82,11 +82,11 @@ def solve(
         "points": points,
         "cap_prices": cap_prices,
         "time_limit": time_limit,
-        "seed": whole(seed, "seed"),
+        "seed": require_int(seed, "seed"),
     }
     for name in ("steps", "points"):
         if given[name] is not None:
-            given[name] = whole(given[name], name, 1)
+            given[name] = require_int(given[name], name, 1)
             if name not in entry.options:
                 users = [key for key, other in PROGRAMS.items() if name in other.options]
                 raise InputError(f"{program} has no {name}. Leave it out, or use {' or '.join(users[:3])}.", name)
@@ -97,7 +97,7 @@ def solve(
     if method == "model" or solver is not None or write is not None:
         if entry.model is None or method == "direct":
             raise NotApplicableError(
-                f"{program} is solved here without a solver's model. Leave out the solver and the file."
+                f"{program} is solved here without a solver's model", remedy="Leave out the solver and the file."
             )
         return _by_model(market, entry, options, solver, deadline, write)
     if small and method == "auto" and market.value.sum_form is None and time_limit is None:

@@ -35,12 +35,12 @@ class ExPostDeterministic(ProfileProgram):
         model, market = self.model, self.market
         kinds = self.kinds = Kinds.of(market, merge="none")
         profiles = self.profiles = Profiles.of(kinds, _MOST_PROFILES, _INSTEAD)
-        self._purse = kinds.purse.wide or kinds.purse
+        self._integer_prices = kinds.integer_prices.wide or kinds.integer_prices
         model.x = pyo.Var([tuple(pair) for pair in np.argwhere(profiles.counts).tolist()], domain=pyo.Binary)
         self._present: list[dict[int, Any]] = [{} for _ in range(len(profiles))]
         self._payments: dict[tuple[int, int], list[tuple[int, Any]]] = {}
         quantiles: list[Terms] = [[] for _ in range(len(market))]
-        prices = self._purse.prices.tolist()
+        prices = self._integer_prices.prices.tolist()
         for (profile, cell), x in model.x.items():
             agent = int(kinds.cell_kinds[cell])
             self._present[profile][agent] = x
@@ -57,7 +57,8 @@ class ExPostDeterministic(ProfileProgram):
         monotone = {key: terms[1][1] <= terms[0][1] for key, terms in self._payments.items() if len(terms) > 1}
         self._rows("monotone", monotone, "x[c,i] >= x[c with i at its next cost]")
         budgets = {
-            c: linear(terms) <= min(self._purse.budget, sum(w for w, _ in terms)) for c, terms in self._bills.items()
+            c: linear(terms) <= min(self._integer_prices.budget, sum(w for w, _ in terms))
+            for c, terms in self._bills.items()
         }
         self._rows("budget", budgets, "sum_i (c_i x[c,i] + sum_{t > c_i} (t - t-) x[c with i at t]) <= B")
         model.cuts = pyo.ConstraintList(
@@ -145,7 +146,7 @@ class ExPostDeterministic(ProfileProgram):
                 if outcome.point is not None
                 else []
             )
-            over = [terms for terms in bills if sum(amount for amount, _ in terms) > self._purse.budget]
+            over = [terms for terms in bills if sum(amount for amount, _ in terms) > self._integer_prices.budget]
             if not over:
                 return outcome, {}
             for terms in over:
@@ -159,7 +160,7 @@ class ExPostDeterministic(ProfileProgram):
                 self.model.cuts.add(sum([x for _, x in terms] + rivals) <= len(terms) - 1)
             self._built_in.record(["cuts"])
         raise SolverError(
-            "the costs differ by too little for the solver to tell them apart. Round them to nine digits."
+            "the costs differ by too little for the solver to tell them apart", remedy="Round them to nine digits."
         )
 
     def _mechanism(self, found: bool) -> DirectMechanism:

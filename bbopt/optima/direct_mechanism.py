@@ -12,7 +12,7 @@ import numpy as np
 
 from bbopt.common.arrays import Floats, Ints
 from bbopt.common.errors import InputError
-from bbopt.common.results import Result, jsonable
+from bbopt.common.results import Result, to_json_data
 from bbopt.optima.audit import AUDIT_TOLERANCE, Audit
 from bbopt.optima.profiles import Profiles
 
@@ -145,7 +145,7 @@ class DirectMechanism(Result):
 
     def to_dict(self) -> dict[str, Any]:
         listed = self.records() if len(self.at) <= _MOST_LISTED_OUTCOMES else None
-        return jsonable({"kind": "sealed-bid", "audit": self.audit().to_dict(), "outcomes": listed})
+        return to_json_data({"kind": "sealed-bid", "audit": self.audit().to_dict(), "outcomes": listed})
 
     def facts(self) -> Sequence[tuple[str, str]]:
         return [("cost profiles", f"{len(self.profiles):,}"), *self.audit().facts()]

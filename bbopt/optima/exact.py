@@ -17,9 +17,9 @@ from bbopt.market.offers import Offers
 from bbopt.optima.brackets import rounded
 from bbopt.optima.first_best import solve_first_best
 from bbopt.optima.kinds import Kinds
-from bbopt.optima.list_search import list_count
-from bbopt.optima.posted import posted_solution, solve_best_adaptive, solve_best_sequential
-from bbopt.optima.posted_mechanism import PostedMechanism
+from bbopt.optima.posted.list_search import list_count
+from bbopt.optima.posted.mechanism import PostedMechanism
+from bbopt.optima.posted.solving import posted_solution, solve_best_adaptive, solve_best_sequential
 from bbopt.optima.profiles import outcome_estimate, profile_count
 from bbopt.plans.plan import Plan
 from bbopt.plans.schedule import Schedule
@@ -47,7 +47,7 @@ def _outcomes(market: Market, capped: bool = True) -> int:
 def _adaptive_states(market: Market) -> int:
     kinds = Kinds.of(market)
     # Writing the policy out and auditing it costs about a hundred prices' work at each state.
-    by_money = math.prod((kinds.sizes + 1).tolist()) * (kinds.purse.budget + 1) * max(len(kinds.prices), 100)
+    by_money = math.prod((kinds.sizes + 1).tolist()) * (kinds.integer_prices.budget + 1) * max(len(kinds.prices), 100)
     return outcome_estimate(kinds) if market.value.additive_weights is None else min(outcome_estimate(kinds), by_money)
 
 

@@ -10,10 +10,10 @@ from functools import cached_property
 import numpy as np
 
 from bbopt.common import limits
-from bbopt.common.arrays import Floats, Ints, gather_rows, owners
+from bbopt.common.arrays import Floats, Ints, gather_rows, item_rows
 from bbopt.market.market import Market
-from bbopt.market.menu import Menu
-from bbopt.market.money import Purse
+from bbopt.market.money import IntegerPrices
+from bbopt.market.price_grid import PriceGrid
 from bbopt.market.price_range import PriceRange
 
 _MOST_AGENTS = 100_000
@@ -39,7 +39,7 @@ class Kinds:
         limits.require_within(
             market.agent_count, _MOST_AGENTS, "agents in an exact optimum", "Use concave-closure for a bound."
         )
-        menu = Menu.of(market.costs, allowed or market.price_range(cap_prices=True))
+        menu = PriceGrid.of(market.costs, allowed or market.price_range(cap_prices=True))
         groups: dict[Hashable, list[int]] = defaultdict(list)
         keys = [_key(market, menu, entry) if merge == "all" else entry for entry in range(len(market))]
         for agent, entry in enumerate(market.entry_of.tolist()):
@@ -59,7 +59,7 @@ class Kinds:
     @cached_property
     def cell_kinds(self) -> Ints:
         """The kind of each cell."""
-        return owners(self.starts)
+        return item_rows(self.starts)
 
     @cached_property
     def agent_kinds(self) -> Ints:
@@ -69,9 +69,9 @@ class Kinds:
         return kinds
 
     @cached_property
-    def purse(self) -> Purse:
+    def integer_prices(self) -> IntegerPrices:
         """The budget and the cells' prices in whole units."""
-        return Purse.of(self.prices, self.market.price_book, self.market.exact_budget)
+        return IntegerPrices.of(self.prices, self.market.price_book, self.market.exact_budget)
 
     def cells(self, kind: int) -> range:
         """The cells of a kind."""
@@ -97,7 +97,7 @@ class Kinds:
         return self.market.mean_by_entry(per_kind[self.agent_kinds])
 
 
-def _key(market: Market, menu: Menu, entry: int) -> Hashable:
+def _key(market: Market, menu: PriceGrid, entry: int) -> Hashable:
     form, links = market.value.sum_form, market.value.links
     role: Hashable = entry
     if form is not None:

@@ -31,8 +31,7 @@ class ProfileProgram(IndexedProgram):
     def __init__(self, market: Market) -> None:
         if not market.costs.is_discrete:
             raise NotApplicableError(
-                f'this model needs discrete costs. bbopt.solve(market, "{self.name}") gives a bracket.',
-                "cost",
+                "this model needs discrete costs", "cost", remedy=f'bbopt.solve(market, "{self.name}") gives a bracket.'
             )
         super().__init__(market)
         self.model.q = pyo.Var(range(len(market)), bounds=(0, 1))
@@ -68,9 +67,9 @@ class ProfileProgram(IndexedProgram):
         lost = (used | self._built_in.narrowed_variables()) & self._built_in.names - {"q"}
         if lost:
             raise NotApplicableError(
-                "this variable is rebuilt for each budget, so a sweep would lose what you asked of it. "
-                "Constrain q instead, or build a model for each budget.",
+                "this variable is rebuilt for each budget, so a sweep would lose what you asked of it",
                 min(lost),
+                remedy="Constrain q instead, or build a model for each budget.",
             )
 
     def _answer(self, solver: str, deadline: Deadline) -> tuple[Outcome, dict[str, Any]]:

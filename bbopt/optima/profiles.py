@@ -82,13 +82,13 @@ class Profiles:
         self, limit: float, remedy: str, *, affordable: bool = True, among: slice = slice(None)
     ) -> tuple[Ints, Ints]:
         """Each outcome's profile, rising, and how many it hires from each cell. The empty one is included."""
-        purse = self.kinds.purse.wide or self.kinds.purse
+        integer_prices = self.kinds.integer_prices.wide or self.kinds.integer_prices
         profiles = np.arange(len(self))[among]
         left, hires = (
-            np.full(len(profiles), purse.budget, dtype=purse.prices.dtype),
+            np.full(len(profiles), integer_prices.budget, dtype=integer_prices.prices.dtype),
             np.zeros((len(profiles), 0), np.int32),
         )
-        for cell, price in enumerate(purse.prices.tolist()):
+        for cell, price in enumerate(integer_prices.prices.tolist()):
             tops = self.counts[profiles, cell].astype(np.int64)
             if affordable and price:
                 tops = np.minimum(tops, left // price).astype(np.int64)

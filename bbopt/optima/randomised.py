@@ -99,7 +99,7 @@ class OutcomeProgram(ProfileProgram):
         pooled = any(np.ptp(self.market.entry_of[agents]) for agents in self.kinds.members)
         if pooled and self._is_restricted():
             raise NotApplicableError(
-                "merged entries share one q, so a constraint would bind them all. Leave out `merge`.", "merge"
+                "merged entries share one q, so a constraint would bind them all", "merge", remedy="Leave out `merge`."
             )
         # On large models the interior point method with crossover is several times faster than simplex.
         return self._run(solver, deadline, options={"solver": "ipm"} if len(self._z) > 5000 else None)

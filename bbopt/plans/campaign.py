@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from bbopt.common.errors import InputError
-from bbopt.common.numbers import as_text, exact
-from bbopt.common.results import Result, jsonable, printable
+from bbopt.common.numbers import as_text, to_fraction, to_number
+from bbopt.common.results import Result, printable, to_json_data
+from bbopt.plans.cursors import ListCursor, PolicyCursor
 from bbopt.plans.draws import checked_seed
-from bbopt.plans.plan import Plan, plain
-from bbopt.plans.walks import ListWalk, PolicyWalk
+from bbopt.plans.plan import Plan
 
 _SHEET_PRECISION = Fraction(1, 10**14)
 
@@ -29,24 +29,24 @@ class NextOffer(Result):
     done: bool = False
 
     def to_dict(self) -> dict[str, Any]:
-        price = None if self.price is None else exact(self.price)
-        return jsonable(
+        price = None if self.price is None else to_fraction(self.price)
+        return to_json_data(
             {
                 "agent": self.agent,
                 "price": price,
-                "remaining_budget": exact(self.remaining_budget),
+                "remaining_budget": to_fraction(self.remaining_budget),
                 "done": self.done,
             }
         )
 
     def sentence(self) -> str:
         """What to do, in words."""
-        left = f"{as_text(exact(self.remaining_budget))} of the budget is left."
+        left = f"{as_text(to_fraction(self.remaining_budget))} of the budget is left."
         if self.done or self.agent is None:
             return f"The campaign is over: the plan has no further offer that fits. {left}"
         if self.price is None:
             return f"Make no offer to {printable(self.agent)}, and record them with an empty price. {left}"
-        return f"Offer {as_text(exact(self.price))} to {printable(self.agent)}. {left}"
+        return f"Offer {as_text(to_fraction(self.price))} to {printable(self.agent)}. {left}"
 
     def facts(self) -> Sequence[tuple[str, str]]:
         return [("next", self.sentence())]
@@ -58,14 +58,14 @@ class Campaign:
     def __init__(self, plan: Plan, seed: int | None = None) -> None:
         schedule = self._schedule = plan.schedule
         seed = schedule.seed if seed is None else checked_seed(seed)
-        self._walk = ListWalk(schedule, seed) if schedule.policy is None else PolicyWalk(schedule, schedule.policy)
+        self._walk = ListCursor(schedule, seed) if schedule.policy is None else PolicyCursor(schedule, schedule.policy)
         self._left = schedule.budget
         self._answers: dict[int, tuple[Fraction | None, bool]] = {}
 
     @property
     def remaining_budget(self) -> float | Fraction:
         """What is left to spend."""
-        return plain(self._left)
+        return to_number(self._left)
 
     @property
     def hired(self) -> tuple[str, ...]:
@@ -89,13 +89,15 @@ class Campaign:
             number = self._unasked(self._schedule.names[0])
         number = upcoming if number is None else number
         price = self._planned_price(number)
-        return NextOffer(self._schedule.name_of(number), None if price is None else plain(price), self.remaining_budget)
+        return NextOffer(
+            self._schedule.name_of(number), None if price is None else to_number(price), self.remaining_budget
+        )
 
     def record(self, agent: str | None, price: Any, accepted: bool) -> None:
         """Note an answer. A `price` of None says that the agent turned up and got no offer."""
         if not isinstance(accepted, bool | np.bool_ | int):
             raise InputError(f"{accepted!r} is not an answer. Give True or False.", "accepted")
-        number, offered = self._unasked(str(agent)), None if price is None else exact(price, "price")
+        number, offered = self._unasked(str(agent)), None if price is None else to_fraction(price, "price")
         name = self._schedule.name_of(number)
         if offered is None and accepted:
             raise InputError(f"{name!r} accepted, but no price is given. Fill it in.", "price")

@@ -11,7 +11,7 @@ import numpy as np
 from bbopt.common.arrays import Floats, Ints
 from bbopt.common.errors import InputError
 from bbopt.common.jit import kernel
-from bbopt.common.numbers import whole
+from bbopt.common.numbers import require_int
 
 #: Separate streams for what must be independent.
 COSTS, LOTTERIES, ARRIVALS = range(3)
@@ -41,7 +41,7 @@ class Draws:
 
 def checked_seed(seed: Any) -> int:
     """A user's seed as an integer."""
-    if whole(seed, "seed") >= 2**62:
+    if require_int(seed, "seed") >= 2**62:
         raise InputError("it is too large. Give a whole number below 2^62.", "seed")
     return int(seed)
 

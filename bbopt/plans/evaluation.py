@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from bbopt.common.errors import NotApplicableError, unknown
-from bbopt.common.numbers import readable
-from bbopt.common.results import Result, jsonable, with_error
+from bbopt.common.errors import NotApplicableError, unknown_name_error
+from bbopt.common.numbers import format_figure
+from bbopt.common.results import Result, to_json_data, with_error
 from bbopt.market.market import Market
 from bbopt.plans import orders
 from bbopt.plans.draws import checked_seed
-from bbopt.plans.figures import Figures
-from bbopt.plans.measure import exact_figures, measure
+from bbopt.plans.estimation import estimate_stats, exact_stats
+from bbopt.plans.outcomes import OutcomeStats
 from bbopt.plans.own_plans import as_schedule
 from bbopt.plans.recursion import Recursion, offered_agents
 from bbopt.plans.sampling import draw_sample
@@ -52,23 +52,23 @@ class Evaluation(Result):
     notes: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
-        return jsonable({field.name: getattr(self, field.name) for field in fields(self)})
+        return to_json_data({field.name: getattr(self, field.name) for field in fields(self)})
 
     def facts(self) -> Sequence[tuple[str, str]]:
         def spread(deviation: float | None) -> str:
-            return "" if deviation is None else f"; varies by {readable(deviation, 3)} between campaigns"
+            return "" if deviation is None else f"; varies by {format_figure(deviation, 3)} between campaigns"
 
         kind = "sampled" if self.samples else "exact"
         order = "the worst found, which may not be the worst" if self.order == "worst-found" else self.order
         bound = (
-            f"{readable(self.upper_bound)}, for any truthful mechanism"
+            f"{format_figure(self.upper_bound)}, for any truthful mechanism"
             if np.isfinite(self.upper_bound)
             else "none known"
         )
         facts = [
             ("expected value", with_error(self.expected_value, self.standard_error) + spread(self.value_sd)),
-            ("expected spend", f"{readable(self.expected_spend)} ({kind}){spread(self.spend_sd)}"),
-            ("expected hires", f"{readable(self.expected_hires)} ({kind}){spread(self.hires_sd)}"),
+            ("expected spend", f"{format_figure(self.expected_spend)} ({kind}){spread(self.spend_sd)}"),
+            ("expected hires", f"{format_figure(self.expected_hires)} ({kind}){spread(self.hires_sd)}"),
             ("upper bound", bound),
             (
                 "order",
@@ -90,13 +90,13 @@ def evaluate(
     """
     order = order or ("random" if market.arrival == "random" else "listed")
     if order not in EVALUATION_ORDERS:
-        raise unknown("order", order, EVALUATION_ORDERS, "order")
+        raise unknown_name_error("order", order, EVALUATION_ORDERS, "order")
     schedule, seed, names = as_schedule(market, plan), checked_seed(seed), None
     if order == "worst":
         figures, order, agents = _at_its_worst(market, schedule, samples, seed)
         names = tuple(map(schedule.name_of, agents)) if 0 < len(agents) <= _MOST_NAMED_AGENTS else None
     else:
-        figures = measure(market, schedule, order == "random", samples, seed)
+        figures = estimate_stats(market, schedule, order == "random", samples, seed)
     return Evaluation(
         figures.value,
         figures.standard_error,
@@ -114,33 +114,35 @@ def evaluate(
     )
 
 
-def at_least(bound: float, figures: Figures) -> float:
+def at_least(bound: float, figures: OutcomeStats) -> float:
     """`bound`, lifted over a computed value that passes it only by rounding."""
     return figures.value if bound < figures.value <= bound * (1 + 1e-11) else bound
 
 
 def _at_its_worst(
     market: Market, schedule: Schedule, samples: int | None, seed: int
-) -> tuple[Figures, str, Sequence[int]]:
+) -> tuple[OutcomeStats, str, Sequence[int]]:
     if schedule.policy is not None:
-        raise NotApplicableError("an adaptive plan has no worst order. Evaluate it as listed or at random.", "order")
+        raise NotApplicableError(
+            "an adaptive plan has no worst order", "order", remedy="Evaluate it as listed or at random."
+        )
     if orders.order_is_irrelevant(market, schedule):
-        return measure(market, schedule, False, samples, seed), "worst", ()
+        return estimate_stats(market, schedule, False, samples, seed), "worst", ()
     if samples is None:
         with suppress(TooMuchWork):
             figures, agents = orders.in_worst_order(Recursion(market, schedule, 3e8))
             return figures, "worst", agents
-    quick = exact_figures(market, schedule, False, 3e5) is not None
+    quick = exact_stats(market, schedule, False, 3e5) is not None
 
     def score(candidate: Schedule) -> float:
-        exact = exact_figures(market, candidate, False, 3e6) if quick else None
+        exact = exact_stats(market, candidate, False, 3e6) if quick else None
         if exact is not None:
             return exact.value
         return draw_sample(market, [candidate], False, default_samples(market, False, 3e6), seed + 1).value()
 
     worst = orders.worst_found(market, schedule, score, _ORDERS_TRIED)
     listed = offered_agents(worst).tolist() if worst.offers.counts.sum() <= _MOST_NAMED_AGENTS else ()
-    return measure(market, worst, False, samples, seed), "worst-found", listed
+    return estimate_stats(market, worst, False, samples, seed), "worst-found", listed
 
 
 def _broken_rules(market: Market, schedule: Schedule) -> list[str]:

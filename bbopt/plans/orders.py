@@ -11,9 +11,9 @@ import numpy as np
 
 from bbopt.common.arrays import Ints
 from bbopt.market.market import Market
-from bbopt.plans.figures import Figures
+from bbopt.plans.outcomes import OutcomeStats
 from bbopt.plans.recursion import Call, Recursion
-from bbopt.plans.schedule import Schedule, acceptance, falling
+from bbopt.plans.schedule import Schedule, acceptance, descending_order
 from bbopt.plans.states import States, TooMuchWork
 
 _MOST_SUBSETS = 2048
@@ -23,19 +23,19 @@ _MOST_MOVED_AGENTS = 200
 
 def order_is_irrelevant(market: Market, schedule: Schedule) -> bool:
     """Whether every order gives the same law: all offers fit together, or the agents are interchangeable."""
-    offers, purse, form = schedule.offers, schedule.purse, market.value.sum_form
+    offers, integer_prices, form = schedule.offers, schedule.integer_prices, market.value.sum_form
     if len(offers) <= 1 or fits_together(schedule):
         return True
-    one_price = bool(np.all(purse.prices == purse.prices[0]))
+    one_price = bool(np.all(integer_prices.prices == integer_prices.prices[0]))
     return one_price and form is not None and np.ptp(form.weights[offers.entries]) == 0
 
 
 def fits_together(schedule: Schedule) -> bool:
     """Whether the budget covers every offer being accepted at its highest price."""
-    offers, purse = schedule.offers, schedule.purse
-    highest = np.maximum.reduceat(purse.prices, offers.starts[:-1]) if len(offers) else purse.prices
+    offers, integer_prices = schedule.offers, schedule.integer_prices
+    highest = np.maximum.reduceat(integer_prices.prices, offers.starts[:-1]) if len(offers) else integer_prices.prices
     roughly = float(highest.astype(np.float64) @ offers.counts)
-    return roughly <= 1.5 * purse.budget and int(highest @ offers.counts) <= purse.budget
+    return roughly <= 1.5 * integer_prices.budget and int(highest @ offers.counts) <= integer_prices.budget
 
 
 def _unordered_calls(recursion: Recursion) -> list[Call]:
@@ -46,7 +46,7 @@ def _unordered_calls(recursion: Recursion) -> list[Call]:
     return [call._replace(size=1, agent=call.agent + member) for call in calls for member in range(call.size)]
 
 
-def in_random_order(recursion: Recursion) -> Figures:
+def in_random_order(recursion: Recursion) -> OutcomeStats:
     """Exact: those asked so far came in random order, so any of them is equally likely to have been last."""
     if np.log(recursion.schedule.offers.counts + 1.0).sum() > math.log(_MOST_SUBSETS) + 1e-9:
         raise TooMuchWork
@@ -62,7 +62,7 @@ def in_random_order(recursion: Recursion) -> Figures:
     return recursion.figures(laws[tuple(call.size for call in calls)])
 
 
-def in_worst_order(recursion: Recursion) -> tuple[Figures, list[int]]:
+def in_worst_order(recursion: Recursion) -> tuple[OutcomeStats, list[int]]:
     """Exact: the figures of the worst fixed order, and its agents."""
     if len(recursion.schedule.offers) > 8 or recursion.schedule.offers.counts.sum() > 400:
         raise TooMuchWork
@@ -103,7 +103,7 @@ def worst_found(market: Market, schedule: Schedule, score: Callable[[Schedule], 
         1 / np.maximum(values, 1e-100),
         1 / np.maximum(prices, 1e-100),
     ]
-    orders = [rows, rows[::-1], *(falling(key, rows) for key in keys)]
+    orders = [rows, rows[::-1], *(descending_order(key, rows) for key in keys)]
     lowest, order = min(((score(arranged(order)), order) for order in orders), key=lambda pair: pair[0])
     generator = np.random.default_rng(0)
     for _ in range(tries if len(rows) <= _MOST_MOVED_AGENTS else 0):

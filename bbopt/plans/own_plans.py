@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bbopt.common.arrays import Floats, Ints, starts_of
-from bbopt.common.errors import InputError, unknown
-from bbopt.common.numbers import non_negative, whole
+from bbopt.common.errors import InputError, unknown_name_error
+from bbopt.common.numbers import require_int, require_non_negative
 from bbopt.market.labels import require_ordered
 from bbopt.market.market import Market
-from bbopt.market.money import PriceBook
+from bbopt.market.money import ExactPrices
 from bbopt.market.names import Names
 from bbopt.market.offers import Offers
 from bbopt.plans.plan import Offer, Plan
@@ -56,7 +56,7 @@ def typed_offer(item: Any, where: str) -> TypedOffer:
     if isinstance(item, Mapping):
         for key in item:
             if key not in (known := ("agent", "count", "price", "prices", "accept_probability")):
-                raise unknown("key", key, known, where)
+                raise unknown_name_error("key", key, known, where)
         item = item.get("agent"), item.get("prices", item.get("price")), item.get("count")
     if not isinstance(item, list | tuple) or len(item) not in (2, 3):
         raise InputError("give (agent, price) or (agent, price, count).", where)
@@ -78,7 +78,7 @@ def schedule_of(
 ) -> Schedule:
     """Check typed offers. An entry named once, with no count, means all its members; named often, one each."""
     if order not in ORDERS:
-        raise unknown("order", order, ORDERS, "order")
+        raise unknown_name_error("order", order, ORDERS, "order")
     found, lotteries, seen = [], [], set()
     for offer in typed:
         try:
@@ -105,7 +105,7 @@ def schedule_of(
         np.array([chance for _, _, lottery in rows for _, chance in lottery], dtype=np.float64),
     )
     require_enough_members(offers, names, counts)
-    return Schedule(names, counts, budget, PriceBook.of(set(amounts)), offers, order, arrival, worth)
+    return Schedule(names, counts, budget, ExactPrices.of(set(amounts)), offers, order, arrival, worth)
 
 
 def _agent(offer: TypedOffer, names: Names, counts: Ints) -> tuple[int, int | None, int | None]:
@@ -119,8 +119,8 @@ def _agent(offer: TypedOffer, names: Names, counts: Ints) -> tuple[int, int | No
     elif isinstance(offer.agent, str):
         entry, member = names.find(offer.agent)
     else:
-        raise unknown("agent", offer.agent, names)
-    size = None if offer.size is None else whole(offer.size, "count")
+        raise unknown_name_error("agent", offer.agent, names)
+    size = None if offer.size is None else require_int(offer.size, "count")
     if (size or 0) > (counts[entry] if member is None else 1) or (
         member is not None and not 0 <= member < counts[entry]
     ):
@@ -132,7 +132,8 @@ def _agent(offer: TypedOffer, names: Names, counts: Ints) -> tuple[int, int | No
 
 def _lottery(offer: TypedOffer) -> list[tuple[Fraction, float]]:
     branches = [
-        (non_negative(price, "price"), float(non_negative(chance, "probability"))) for price, chance in offer.prices
+        (require_non_negative(price, "price"), float(require_non_negative(chance, "probability")))
+        for price, chance in offer.prices
     ]
     total = sum(chance for _, chance in branches)
     if total > 1 + 1e-9:

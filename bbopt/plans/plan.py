@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from bbopt.common.arrays import Floats
-from bbopt.common.numbers import as_json, fits_float, readable
-from bbopt.common.results import Result, jsonable, with_error
+from bbopt.common.numbers import as_json, format_figure, to_number
+from bbopt.common.results import Result, to_json_data, with_error
 from bbopt.common.version import FORMAT
 from bbopt.plans.policies.base import Policy
 from bbopt.plans.schedule import Schedule
@@ -36,11 +36,6 @@ class Offer(NamedTuple):
     count: int  # type: ignore[assignment]
     prices: tuple[Price, ...]
     accept_probability: float | None
-
-
-def plain(amount: Fraction) -> float | Fraction:
-    """An amount as a float if its decimal is exact, and otherwise as it is."""
-    return float(amount) if fits_float(amount) else amount
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -83,7 +78,7 @@ class Plan(Result):
     @property
     def budget(self) -> float | Fraction:
         """The most that the plan may pay."""
-        return plain(self.schedule.budget)
+        return to_number(self.schedule.budget)
 
     @property
     def arrival(self) -> str:
@@ -148,7 +143,7 @@ class Plan(Result):
             "order": self.order,
             "arrival": self.arrival,
             "seed": schedule.seed,
-            **jsonable(figures),
+            **to_json_data(figures),
             "offers": [
                 {
                     "agent": agent,
@@ -176,11 +171,11 @@ class Plan(Result):
             ("market size", self.market_size),
         ):
             if figure is not None and np.isfinite(figure):
-                facts.append((label, readable(figure)))
+                facts.append((label, format_figure(figure)))
         proved = (
             f"none: {self.guarantee_reason}"
             if self.guarantee is None
-            else f"{readable(self.guarantee, 4)} of the optimum"
+            else f"{format_figure(self.guarantee, 4)} of the optimum"
         )
         return [
             *facts,

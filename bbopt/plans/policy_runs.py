@@ -13,7 +13,7 @@ from bbopt.market.market import Market
 from bbopt.market.offers import Offers
 from bbopt.market.price_range import multiples
 from bbopt.plans.draws import ARRIVALS, COSTS, Draws, arrival_orders, uniforms
-from bbopt.plans.figures import Figures, Runs
+from bbopt.plans.outcomes import OutcomeStats, Runs
 from bbopt.plans.policies.base import NO_OFFER, NOBODY, Policy
 from bbopt.plans.states import States, Tagging, TooMuchWork, hiring, merged
 
@@ -45,7 +45,7 @@ def _chances(market: Market, policy: Policy) -> Callable[[Ints, Ints], Floats]:
     return chances
 
 
-def exact_policy_figures(market: Market, policy: Policy, in_random_order: bool) -> Figures:
+def exact_policy_figures(market: Market, policy: Policy, in_random_order: bool) -> OutcomeStats:
     """Branch on every answer, and merge the runs that the policy and the value cannot tell apart."""
     size, budget, memory = market.agent_count, _whole_budget(market, policy), policy.first_memory(1)
     shuffled = in_random_order and len(market) > 1

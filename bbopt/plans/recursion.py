@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bbopt.common.arrays import Floats, Ints, owners, starts_of
+from bbopt.common.arrays import Floats, Ints, item_rows, starts_of
 from bbopt.common.jit import kernel
 from bbopt.market.market import Market
 from bbopt.market.values.extension import binomial_masses
-from bbopt.plans.figures import Figures
+from bbopt.plans.outcomes import OutcomeStats
 from bbopt.plans.schedule import RULES, Schedule, acceptance, rule_order
 from bbopt.plans.states import NEGLIGIBLE, States, Tagging, TooMuchWork, hiring, merged
 
@@ -39,15 +39,15 @@ class Recursion:
     """Steps `States` through the offers of one schedule, within a limit on work."""
 
     def __init__(self, market: Market, schedule: Schedule, work: float = WORK) -> None:
-        offers, purse = schedule.offers, schedule.purse
+        offers, integer_prices = schedule.offers, schedule.integer_prices
         tagging = Tagging.of(market, int(offers.counts.sum()), lambda: offered_agents(schedule))
-        if not (purse.is_exact or purse.wide) or len(offers) * _CALL_WORK > work:
+        if not (integer_prices.is_exact or integer_prices.wide) or len(offers) * _CALL_WORK > work:
             raise TooMuchWork
-        self.schedule, self.tagging, self.purse = schedule, tagging, purse.wide or purse
-        self._step = _offer.py_func if purse.wide else _offer  # type: ignore[attr-defined]
-        self._work = work / _WIDE_SLOWDOWN if purse.wide else work
+        self.schedule, self.tagging, self.integer_prices = schedule, tagging, integer_prices.wide or integer_prices
+        self._step = _offer.py_func if integer_prices.wide else _offer  # type: ignore[attr-defined]
+        self._work = work / _WIDE_SLOWDOWN if integer_prices.wide else work
         self.accept = acceptance(market, offers.prices, offers.entries[offers.price_rows], schedule.book)
-        self.start = States.start(self.purse.prices.dtype)
+        self.start = States.start(self.integer_prices.prices.dtype)
 
     def rows(self) -> list[Call]:
         """The rows of offers as they stand."""
@@ -61,7 +61,8 @@ class Recursion:
             strict=True,
         )
         return [
-            Call(count, entry, agent, self.purse.prices[span], chances[span]) for count, entry, agent, span in columns
+            Call(count, entry, agent, self.integer_prices.prices[span], chances[span])
+            for count, entry, agent, span in columns
         ]
 
     def spend(self, work: float, still_to_come: float = 0) -> None:
@@ -73,21 +74,26 @@ class Recursion:
     def ask(self, states: States, call: Call, member: int = 0, calls_left: int = 0) -> States:
         """The states after one member of `call` is asked."""
         size = len(states.tags)
-        self.spend(size * len(call.prices) + _CALL_WORK * (self.purse is self.schedule.purse), size * calls_left / 2)
+        self.spend(
+            size * len(call.prices) + _CALL_WORK * (self.integer_prices is self.schedule.integer_prices),
+            size * calls_left / 2,
+        )
         if size > _MOST_STATES:
             raise TooMuchWork
         tag, weight = self.tagging.steps(call.entry, call.agent + member)
-        return States(*self._step(*states, call.prices, call.chances, self.purse.budget, int(tag), float(weight)))
+        return States(
+            *self._step(*states, call.prices, call.chances, self.integer_prices.budget, int(tag), float(weight))
+        )
 
     def _ask_all(self, states: States, call: Call) -> States:
         """Many like agents at one price: a binomial number accept, cut off by what is affordable."""
         price = int(call.prices[0])
         masses = binomial_masses(
-            call.size, call.chances[0], min(self.purse.budget // price, call.size) if price else call.size
+            call.size, call.chances[0], min(self.integer_prices.budget // price, call.size) if price else call.size
         )
         accepting = np.flatnonzero(masses > NEGLIGIBLE)
         self.spend(8 * len(states.tags) * len(accepting))
-        room = (self.purse.budget - states.spends) // price if price else np.full(len(states.tags), call.size)
+        room = (self.integer_prices.budget - states.spends) // price if price else np.full(len(states.tags), call.size)
         hired = np.minimum(room[:, None], accepting).ravel()
         before = np.arange(len(states.tags)).repeat(len(accepting))
         tag, weight = self.tagging.steps(call.entry, call.agent)
@@ -102,14 +108,14 @@ class Recursion:
             call.size > _LONG_ROW
             and len(call.prices) == 1
             and self.tagging.agents is None
-            and self.purse is self.schedule.purse
+            and self.integer_prices is self.schedule.integer_prices
             for call in calls
         ]
         left, states = (
             sum(call.size for call, whole in zip(calls, at_once, strict=True) if not whole),
             self.start,
         )
-        self.spend(0, left * _CALL_WORK * (self.purse is self.schedule.purse))
+        self.spend(0, left * _CALL_WORK * (self.integer_prices is self.schedule.integer_prices))
         for call, whole in zip(calls, at_once, strict=True):
             if whole:
                 states = self._ask_all(states, call)
@@ -118,11 +124,11 @@ class Recursion:
                 states = self.ask(states, call, member, left)
         return states
 
-    def figures(self, states: States) -> Figures:
+    def figures(self, states: States) -> OutcomeStats:
         """The figures of final states."""
-        return self.tagging.figures(states, float(self.purse.unit))
+        return self.tagging.figures(states, float(self.integer_prices.unit))
 
-    def in_own_order(self) -> Figures:
+    def in_own_order(self) -> OutcomeStats:
         """The schedule's figures as listed, or under its rule."""
         if self.schedule.order not in RULES:
             return self.figures(self.through(self.rows()))
@@ -160,7 +166,7 @@ class Recursion:
                         int(counts[i]),
                         int(offers.entries[rows[i]]),
                         int(agents[i]),
-                        self.purse.prices[i : i + 1],
+                        self.integer_prices.prices[i : i + 1],
                         self.accept[i : i + 1],
                     )
                     for i in order.tolist()
@@ -171,7 +177,7 @@ class Recursion:
 def offered_agents(schedule: Schedule) -> Ints:
     """Each agent who may get an offer, row by row."""
     starts = starts_of(schedule.offers.counts)
-    return np.arange(starts[-1]) + (schedule.row_agents - starts[:-1])[owners(starts)]
+    return np.arange(starts[-1]) + (schedule.row_agents - starts[:-1])[item_rows(starts)]
 
 
 def _shares(members: int, probabilities: list[float], left: float = 1.0) -> Iterator[tuple[float, list[int]]]:

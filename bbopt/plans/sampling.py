@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bbopt.common.arrays import Floats, Ints, owners, starts_of
+from bbopt.common.arrays import Floats, Ints, item_rows, starts_of
 from bbopt.common.errors import NotApplicableError
-from bbopt.common.sampling import Events, Weighting, could_matter, usual_error_of
+from bbopt.common.rare_events import Events, Weighting, could_matter, usual_error_of
 from bbopt.market.market import Market
 from bbopt.market.values.extension import most_added
 from bbopt.plans.draws import COSTS, DRAWS, LOTTERIES, Draws, keys_that_draw, uniforms
-from bbopt.plans.figures import Figures, Runs
+from bbopt.plans.outcomes import OutcomeStats, Runs
 from bbopt.plans.policy_runs import simulate_policy
 from bbopt.plans.schedule import Schedule, acceptance
 from bbopt.plans.simulation import lottery_ranges, simulate
@@ -63,9 +63,9 @@ class Sample:
         """One schedule's estimated value."""
         return self.weighting.mean(self.runs[index].values)
 
-    def figures(self, index: int = 0) -> Figures:
+    def figures(self, index: int = 0) -> OutcomeStats:
         """One schedule's estimated figures."""
-        return Figures.of_runs(self.runs[index], self.unseen_value, self.weighting)
+        return OutcomeStats.of_runs(self.runs[index], self.unseen_value, self.weighting)
 
     def lead(self, first: int, second: int, unseen: float = 0.0) -> float:
         """How far one schedule is ahead of another, in standard errors. Rounding alone is no lead."""
@@ -119,7 +119,7 @@ def require_own_order(schedule: Schedule, in_random_order: bool) -> None:
     """Refuse random arrival for a policy that picks whom to ask."""
     if in_random_order and schedule.policy is not None and schedule.policy.chooses:
         raise NotApplicableError(
-            'this adaptive plan picks its own order. Price the market with arrival = "random".', "order"
+            "this adaptive plan picks its own order", "order", remedy='Price the market with arrival = "random".'
         )
 
 
@@ -143,7 +143,7 @@ def _of_list(market: Market, schedule: Schedule, stakes: Floats) -> Acceptances:
     offers = schedule.offers
     rows = offers.price_rows
     entries = offers.entries[rows]
-    affordable = schedule.purse.prices <= schedule.purse.budget
+    affordable = schedule.integer_prices.prices <= schedule.integer_prices.budget
     accept = acceptance(market, offers.prices, entries, schedule.book) * affordable
     low, high = lottery_ranges(schedule)
     chances = offers.counts[rows] * offers.probabilities * accept
@@ -179,7 +179,7 @@ def _steered(rare: Acceptances, seed: int, first: int, count: int) -> Draws:
 def _likelihood_ratios(rare: Acceptances, draws: Draws) -> Floats:
     """How many times likelier each run is among the steered runs than among plain ones."""
     starts = starts_of(rare.counts)
-    ways = owners(starts)
+    ways = item_rows(starts)
     agents = rare.agents[ways] + np.arange(len(ways)) - starts[ways]
     block = max(_DRAWS_AT_ONCE // len(agents), 1)
     ratios = []

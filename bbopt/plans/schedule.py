@@ -11,7 +11,7 @@ import numpy as np
 from bbopt.common.arrays import Floats, Ints, starts_of
 from bbopt.common.errors import InputError
 from bbopt.market.market import Market
-from bbopt.market.money import PriceBook, Purse
+from bbopt.market.money import ExactPrices, IntegerPrices
 from bbopt.market.names import Names, member_name
 from bbopt.market.offers import Offers
 from bbopt.plans.policies.base import Policy
@@ -32,7 +32,7 @@ class Schedule:
     names: Names
     counts: Ints
     budget: Fraction
-    book: PriceBook
+    book: ExactPrices
     offers: Offers
     order: str = "listed"
     arrival: str = "chosen"
@@ -59,9 +59,9 @@ class Schedule:
         )
 
     @cached_property
-    def purse(self) -> Purse:
+    def integer_prices(self) -> IntegerPrices:
         """The budget and the offers' prices in whole units."""
-        return Purse.of(self.offers.prices, self.book, self.budget)
+        return IntegerPrices.of(self.offers.prices, self.book, self.budget)
 
     @cached_property
     def first_agents(self) -> Ints:
@@ -119,17 +119,17 @@ def rule_order(rule: str, prices: Floats, entries: Ints, worth: Floats | None) -
         return np.lexsort((entries, -prices))
     with np.errstate(divide="ignore", invalid="ignore"):
         ratios = np.where(prices > 0, worth[entries] / prices, np.finfo(np.float64).max)
-    return falling(ratios, entries)
+    return descending_order(ratios, entries)
 
 
-def falling(keys: Floats, ties: Ints) -> Ints:
+def descending_order(keys: Floats, ties: Ints) -> Ints:
     """The order of falling `keys`. Keys equal but for rounding go by `ties`, so that units do not matter."""
     order = np.argsort(-keys, kind="stable")
     steps = keys[order][1:] < keys[order][:-1] * (1 - 1e-12)
     return order[np.lexsort((ties[order], np.append(0, np.cumsum(steps))[: len(order)]))]
 
 
-def acceptance(market: Market, prices: Floats, entries: Ints, book: PriceBook) -> Floats:
+def acceptance(market: Market, prices: Floats, entries: Ints, book: ExactPrices) -> Floats:
     """The chance that each price is accepted, deciding exactly where it rounds to the same float as a cost."""
     costs = market.price_book.unrounded
     short = [price for price in {*costs, *book.unrounded} if book(price) < market.price_book(price)]

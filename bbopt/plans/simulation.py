@@ -11,7 +11,7 @@ from bbopt.common.jit import cores, in_threads, kernel
 from bbopt.common.progress import task
 from bbopt.market.market import Market
 from bbopt.plans.draws import ARRIVALS, COSTS, DRAWS, LOTTERIES, Draws, draw, shuffle
-from bbopt.plans.figures import Runs
+from bbopt.plans.outcomes import Runs
 from bbopt.plans.recursion import offered_agents
 from bbopt.plans.schedule import RULES, Schedule, acceptance, rule_order
 
@@ -51,7 +51,7 @@ def lottery_ranges(schedule: Schedule) -> tuple[Ints, Ints]:
 def _slots(market: Market, schedule: Schedule, by_rule: bool) -> Slots:
     offers, rows, form = schedule.offers, schedule.offers.price_rows, market.value.sum_form
     accept = acceptance(market, offers.prices, offers.entries[rows], schedule.book)
-    items = [schedule.purse.prices, np.ceil(accept * DRAWS).astype(np.int64), *lottery_ranges(schedule)]
+    items = [schedule.integer_prices.prices, np.ceil(accept * DRAWS).astype(np.int64), *lottery_ranges(schedule)]
     weights = np.zeros(len(offers)) if form is None else form.weights[offers.entries]
     if not by_rule:
         return Slots(schedule.row_agents, offers.counts.copy(), weights, offers.starts.copy(), *items)
@@ -76,7 +76,7 @@ def simulate(market: Market, schedule: Schedule, in_random_order: bool, draws: D
     """Run the list. The same draws give every plan the same costs and arrivals."""
     samples = draws.count
     slots = _slots(market, schedule, schedule.order in RULES and not in_random_order)
-    form, budget, agents = market.value.sum_form, schedule.purse.budget, market.agent_count
+    form, budget, agents = market.value.sum_form, schedule.integer_prices.budget, market.agent_count
     slot_of = np.zeros(0, dtype=np.int64)
     if in_random_order:
         slot_of = np.full(len(market.entry_of), -1)
@@ -93,7 +93,7 @@ def simulate(market: Market, schedule: Schedule, in_random_order: bool, draws: D
         else:
             _run_in_order(slots, *keys[:2], left, totals, hires, hired)
         advance(count)
-        spends = np.minimum((budget - left) * float(schedule.purse.unit), float(schedule.budget))
+        spends = np.minimum((budget - left) * float(schedule.integer_prices.unit), float(schedule.budget))
         if form is not None:
             return Runs(form.of_totals(totals), spends, hires)
         return Runs(market.members().value.of_sets(np.ascontiguousarray(hired.T)), spends, hires)

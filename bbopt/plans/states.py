@@ -10,7 +10,7 @@ import numpy as np
 
 from bbopt.common.arrays import Floats, Ints, sets_of
 from bbopt.market.market import Market
-from bbopt.plans.figures import Figures, deviation
+from bbopt.plans.outcomes import OutcomeStats, deviation
 
 _MASK_BITS = 62
 _MOST_FUNCTION_CALLS = 50_000
@@ -132,7 +132,7 @@ class Tagging:
             states.moments[:, 0] @ (self._values(states.tags) if table is None else table[states.tags])
         )
 
-    def figures(self, states: States, unit: float) -> Figures:
+    def figures(self, states: States, unit: float) -> OutcomeStats:
         """The figures of final states, whose spends count `unit`s."""
         mass, value, value_square, hires, hires_square = states.moments.T
         if self.market.value.additive_weights is None:
@@ -141,4 +141,4 @@ class Tagging:
         spends = states.spends.astype(np.float64) * unit
         means = float(value.sum()), float(mass @ spends), float(hires.sum())
         squares = float(value_square.sum()), float(mass @ spends**2), float(hires_square.sum())
-        return Figures(*means, *map(deviation, means, squares))  # type: ignore[arg-type]
+        return OutcomeStats(*means, *map(deviation, means, squares))  # type: ignore[arg-type]

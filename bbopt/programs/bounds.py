@@ -14,7 +14,7 @@ from bbopt.common.arrays import Floats, Ints
 from bbopt.common.jit import kernel
 from bbopt.market.curves import Curves
 from bbopt.market.market import Market
-from bbopt.market.menu import Menu
+from bbopt.market.price_grid import PriceGrid
 from bbopt.market.values import Value
 from bbopt.market.values.extension import of_layers
 from bbopt.market.values.forms import Estimate, Layers, SumForm
@@ -99,7 +99,7 @@ def bound_by_layers(members: Market, layers: Layers, cap_prices: bool) -> Bound:
     choice gives a bound, so the descent may stop anywhere.
     """
     allowed = members.price_range(cap_prices=cap_prices)
-    curves = Curves.of(Menu.of(members.costs, allowed, 16 if len(members) > 2000 else None))
+    curves = Curves.of(PriceGrid.of(members.costs, allowed, 16 if len(members) > 2000 else None))
     shares = np.full(len(layers.weights), 0.5)
     best, best_shares, velocity = np.inf, shares, np.zeros(len(shares))
     for step in range(_DESCENT_STEPS):

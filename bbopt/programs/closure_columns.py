@@ -18,7 +18,7 @@ from bbopt.common.errors import SolverError
 from bbopt.common.progress import task
 from bbopt.market.curves import Curves
 from bbopt.market.market import Market
-from bbopt.market.menu import Menu
+from bbopt.market.price_grid import PriceGrid
 from bbopt.market.surplus import Surplus
 from bbopt.market.values.best_sets import best_sets
 from bbopt.market.values.closure import SetColumns
@@ -79,7 +79,7 @@ class _Master:
         self.allowed = members.price_range(cap_prices=cap_prices)
         self.surplus = None if members.costs.is_discrete else Surplus(members.costs, self.allowed)
         self.money_unit = members.budget or 1.0
-        value, curves = members.value, Curves.of(Menu.of(members.costs, self.allowed, _FIRST_GRID))
+        value, curves = members.value, Curves.of(PriceGrid.of(members.costs, self.allowed, _FIRST_GRID))
         singles = value.singles()
         start = buy_segments(curves, singles + 1e-9 * (singles.max() or 1), members.counts, members.budget)
         first_sets, chances = systematic_sets(start.quantiles)
@@ -118,7 +118,9 @@ class _Master:
         if proposal.status == "time-limit":
             return False
         if proposal.point is None or proposal.duals is None:
-            raise SolverError("HiGHS failed on the closure program. Bring amounts of very different sizes closer.")
+            raise SolverError(
+                "HiGHS failed on the closure program", remedy="Bring amounts of very different sizes closer."
+            )
         duals, is_set = np.maximum(proposal.duals, 0) * self.unit, np.array(self.is_set)
         self.chances, self.offered = (
             np.maximum(proposal.point[is_set], 0),
@@ -163,7 +165,7 @@ class _Master:
             return 2 * budget / self.members.costs.cdf(np.full(self.size, budget))
 
     def affordable_distribution(self) -> tuple[Bools, Floats, Curves]:
-        curves = Curves.of(Menu.of(self.members.costs, self.allowed, _FIRST_GRID, self.extra))
+        curves = Curves.of(PriceGrid.of(self.members.costs, self.allowed, _FIRST_GRID, self.extra))
         known = len(self.offered)
         supply: Any = np.bincount(self.price_agents[:known], self.supplies[:known] * self.offered, self.size)
         sets, chances = self.columns.sets[: len(self.chances)], self.chances

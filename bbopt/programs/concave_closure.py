@@ -13,7 +13,7 @@ from scipy import sparse
 from bbopt.common import limits
 from bbopt.common.arrays import Bools, Floats, sets_of
 from bbopt.common.clock import Deadline
-from bbopt.common.errors import LimitError, NotApplicableError, unknown
+from bbopt.common.errors import LimitError, NotApplicableError, unknown_name_error
 from bbopt.market.market import Market
 from bbopt.market.values.best_sets import best_sets, can_price_sets
 from bbopt.market.values.correlated import closed_form_at, has_closed_form, topped_up
@@ -58,7 +58,9 @@ class ConcaveClosure(ConvexProgram):
         limits.require_within(size, _MOST_GENERATED_AGENTS, "agents in a closure model", "Use bbopt.solve.")
         value = market.members().value
         if not (value.shape.monotone and can_price_sets(value)):
-            raise LimitError("sets cannot be generated for this value. Pass full=True, with 20 agents or fewer.")
+            raise LimitError(
+                "sets cannot be generated for this value", remedy="Pass full=True, with 20 agents or fewer."
+            )
         self._rebuilt = ("segment", "x")
         self._wants_seed = True
         nobody = np.zeros((1, size), dtype=bool)
@@ -114,7 +116,9 @@ class ConcaveClosure(ConvexProgram):
 
     def _require_full(self, what: str) -> None:
         if not self.is_full:
-            raise LimitError(f"`{what}` needs every set as a variable. Pass full=True, or constrain `q` or `reach`.")
+            raise LimitError(
+                f"`{what}` needs every set as a variable", remedy="Pass full=True, or constrain `q` or `reach`."
+            )
 
     @property
     def x(self) -> cp.Variable:
@@ -132,9 +136,9 @@ class ConcaveClosure(ConvexProgram):
     def _coverers(self, target: Hashable) -> list[int]:
         value = self.market.value
         if value.links is None:
-            raise NotApplicableError(f"a {value.kind} value has no targets. Constrain `q` instead.")
+            raise NotApplicableError(f"a {value.kind} value has no targets", remedy="Constrain `q` instead.")
         if target not in value.links.labels:
-            raise unknown("target", target, map(str, value.links.labels))
+            raise unknown_name_error("target", target, map(str, value.links.labels))
         return value.links.agents[value.links.targets == value.links.labels.index(target)].tolist()
 
     def covered(self, target: Hashable) -> cp.Expression:

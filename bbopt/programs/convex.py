@@ -13,10 +13,10 @@ import numpy as np
 from scipy import sparse
 
 from bbopt.common.arrays import Floats
+from bbopt.common.atomic_writes import PathLike, require_writable
 from bbopt.common.clock import Deadline
-from bbopt.common.errors import InfeasibleError, InputError, NotApplicableError, SolverError, unknown
-from bbopt.common.numbers import readable
-from bbopt.common.saving import PathLike, require_writable
+from bbopt.common.errors import InfeasibleError, InputError, NotApplicableError, SolverError, unknown_name_error
+from bbopt.common.numbers import format_figure
 from bbopt.market.market import Market
 from bbopt.market.surplus import Surplus
 from bbopt.programs.bounds import Bound
@@ -156,7 +156,7 @@ class ConvexProgram(Program):
 
     def remove(self, name: str) -> None:
         if self._added.pop(name, None) is None:
-            raise unknown("added constraint", name, self._added)
+            raise unknown_name_error("added constraint", name, self._added)
         self._problem = None
         self._is_solved = False
 
@@ -260,13 +260,13 @@ class ConvexProgram(Program):
             used = {item.name() for row in group for item in row.variables() if hasattr(item, "program_mark")}
             if "budget_share" in used:
                 raise NotApplicableError(
-                    "this constraint holds only by paying more than the prices cost. Put the floor on q.", name
+                    "this constraint holds only by paying more than the prices cost", name, remedy="Put the floor on q."
                 )
             if "value" in used:
                 raise NotApplicableError(
-                    "this constraint holds only by understating the value. Put the ceiling on q.", name
+                    "this constraint holds only by understating the value", name, remedy="Put the ceiling on q."
                 )
-            raise SolverError(f"{solver}'s answer breaks {name!r} on the recheck. Try another solver.")
+            raise SolverError(f"{solver}'s answer breaks {name!r} on the recheck", remedy="Try another solver.")
 
     def _refine_prices(self, duals: dict[str, Floats], size: float) -> tuple[float, bool]:
         """What prices off the grid could gain at these duals; add the best ones if that matters."""
@@ -311,7 +311,7 @@ class ConvexProgram(Program):
         rows += [
             ("quantile", "q[i] <= sum_j width[i,j] segment[i,j]"),
             ("payment", "spend[i] >= count[i] sum_j width[i,j] slope[i,j] segment[i,j]"),
-            ("budget", f"sum_i spend[i] <= {readable(self.market.budget, 12)}"),
+            ("budget", f"sum_i spend[i] <= {format_figure(self.market.budget, 12)}"),
         ]
         spend = str(self.spend)
         rows += [

@@ -7,9 +7,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from typing import Any, ClassVar
 
-from bbopt.common.errors import InputError, unknown
+from bbopt.common.atomic_writes import PathLike
+from bbopt.common.errors import InputError, unknown_name_error
 from bbopt.common.numbers import Number
-from bbopt.common.saving import PathLike
 from bbopt.market.market import Market
 from bbopt.programs.solution import Solution
 
@@ -78,7 +78,7 @@ class Program(ABC):
         """The places in `q` of the entries in a group."""
         groups = self.market.groups or ()
         if label not in groups:
-            raise unknown("group", label, dict.fromkeys(filter(None, groups)))
+            raise unknown_name_error("group", label, dict.fromkeys(filter(None, groups)))
         return [entry for entry, group in enumerate(groups) if group == label]
 
     @staticmethod

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bbopt.common.arrays import Floats, Ints, owners, starts_of
+from bbopt.common.arrays import Floats, Ints, item_rows, starts_of
 from bbopt.common.clock import Deadline
 from bbopt.common.jit import kernel, unsigned
 from bbopt.common.progress import task
@@ -127,7 +127,7 @@ def greedy_quantiles(
     """
     if value.links is not None:
         return _lazy_on_layers(value.links.layers, pieces, float(budget), float(work))
-    agents = owners(pieces.starts)
+    agents = item_rows(pieces.starts)
     bought = (pieces.money == 0).astype(np.float64)
     with np.errstate(divide="ignore", over="ignore"):
         yields = pieces.widths / pieces.money

@@ -10,9 +10,9 @@ from pyomo.core.expr import LinearExpression, MonomialTermExpression
 from pyomo.core.expr.relational_expr import RelationalExpression
 from pyomo.gdp import Disjunction
 
+from bbopt.common.atomic_writes import PathLike
 from bbopt.common.clock import Deadline
-from bbopt.common.errors import InputError, unknown
-from bbopt.common.saving import PathLike
+from bbopt.common.errors import InputError, unknown_name_error
 from bbopt.market.market import Market
 from bbopt.programs.built_in import BuiltIn
 from bbopt.programs.declarative import Program
@@ -83,7 +83,7 @@ class IndexedProgram(Program):
     def remove(self, name: str) -> None:
         added = self._added()
         if name not in added:
-            raise unknown("added constraint", name, added)
+            raise unknown_name_error("added constraint", name, added)
         for component in [added[name], *_own_disjuncts(added[name])]:
             component.parent_block().del_component(component)
 

@@ -33,7 +33,7 @@ def solve_knapsack(
     additive = value.additive_weights is not None
     if not additive and not value.is_tabulated:
         raise LimitError(
-            f"knapsack searches a table of all sets, which {value.size} agents make too large. Use greedy."
+            f"knapsack searches a table of all sets, which {value.size} agents make too large", remedy="Use greedy."
         )
     table = Steps.of(members, members.price_range(cap_prices=cap_prices), steps)
     quantiles, finished = greedy_quantiles(value, Pieces.of_steps(table), steps, deadline=deadline), True

@@ -14,8 +14,8 @@ from bbopt.common.arrays import Floats
 from bbopt.common.errors import NotApplicableError
 from bbopt.market.curves import Curves
 from bbopt.market.market import Market
-from bbopt.market.menu import Menu, tidy
 from bbopt.market.offers import Offers
+from bbopt.market.price_grid import PriceGrid, shorten_prices
 from bbopt.market.price_range import PriceRange
 from bbopt.market.surplus import Surplus
 from bbopt.programs.segments import buy_segments
@@ -29,7 +29,9 @@ def additive_weights(market: Market, what: str, instead: str) -> Floats:
     """Each entry's value, or the error that `what` needs additive values."""
     weights = market.value.additive_weights
     if weights is None:
-        raise NotApplicableError(f"{what} needs additive values, not {market.value.kind}. Use {instead}.", "value.kind")
+        raise NotApplicableError(
+            f"{what} needs additive values, not {market.value.kind}", "value.kind", remedy=f"Use {instead}."
+        )
     return weights
 
 
@@ -43,7 +45,7 @@ def solve_weighted(market: Market, weights: Floats, allowed: PriceRange, budget:
     """The program for any weights, prices and budget."""
     if not market.costs.is_discrete and budget > 0:
         return _Continuous(market, weights, allowed, budget).solve()
-    curves = Curves.of(Menu.of(market.costs, allowed))
+    curves = Curves.of(PriceGrid.of(market.costs, allowed))
     bought = buy_segments(curves, weights, market.counts, budget)
     value = bought.value
     # With no budget only the atom at zero is bought, which every grid holds; the slope there may be infinite.
@@ -158,7 +160,7 @@ class _Continuous:
         tidied = prices.copy()
         for batch, entries, rows in self.market.costs.by_batch():
             if self.allowed.tick is None and batch.as_discrete() is None:
-                tidied[entries] = tidy(batch, prices[entries], rows, _PRICE_DIGITS, rounding)
+                tidied[entries] = shorten_prices(batch, prices[entries], rows, _PRICE_DIGITS, rounding)
         inside = (self.allowed.low < prices) & (prices < self.allowed.high)
         return np.where(inside, np.clip(tidied, self.allowed.low, self.allowed.high), prices)
 

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from bbopt.common.arrays import Bools, Floats, frozen
-from bbopt.common.numbers import readable
-from bbopt.common.results import Result, jsonable, with_error
+from bbopt.common.arrays import Bools, Floats, freeze
+from bbopt.common.numbers import format_figure
+from bbopt.common.results import Result, to_json_data, with_error
 from bbopt.market.market import Market
 from bbopt.market.offers import Offers
 
@@ -53,7 +53,7 @@ class Solution(Result):
     def __post_init__(self) -> None:
         object.__setattr__(self, "duals", MappingProxyType(dict(self.duals)))
         if self.quantiles is not None:
-            frozen(self.quantiles)
+            freeze(self.quantiles)
 
     def __reduce__(self) -> tuple[Any, ...]:
         given = {name: getattr(self, name) for name in self.__dataclass_fields__}
@@ -91,22 +91,22 @@ class Solution(Result):
             ]
         if self.mechanism is not None:
             optional["mechanism"] = self.mechanism.to_dict()
-        return jsonable(figures | {key: item for key, item in optional.items() if item is not None})
+        return to_json_data(figures | {key: item for key, item in optional.items() if item is not None})
 
     def facts(self) -> Sequence[tuple[str, str]]:
-        value = with_error(self.value, self.standard_error) if self.standard_error else readable(self.value, 10)
+        value = with_error(self.value, self.standard_error) if self.standard_error else format_figure(self.value, 10)
         facts = [
             ("program", self.program),
             ("status", self.status),
             ("value", f"{value}, attained" if np.isfinite(self.value) else "none found"),
             (
                 "bound",
-                f"{readable(self.bound, 10)}, never exceeded" if np.isfinite(self.bound) else "none known",
+                f"{format_figure(self.bound, 10)}, never exceeded" if np.isfinite(self.bound) else "none known",
             ),
             ("method", self.method),
         ]
         if self.multiplier is not None:
-            facts.append(("multiplier", f"{readable(self.multiplier)} of value for one more unit of budget"))
+            facts.append(("multiplier", f"{format_figure(self.multiplier)} of value for one more unit of budget"))
         return facts
 
     def records(self, limit: int | None = None) -> list[dict[str, Any]]:

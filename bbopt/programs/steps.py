@@ -8,10 +8,10 @@ import numpy as np
 
 from bbopt.common import limits
 from bbopt.common.arrays import Floats
-from bbopt.common.numbers import whole
+from bbopt.common.numbers import require_int
 from bbopt.market.curves import Curves, pick
 from bbopt.market.market import Market
-from bbopt.market.menu import Menu
+from bbopt.market.price_grid import PriceGrid
 from bbopt.market.price_range import PriceRange
 from bbopt.market.surplus import Surplus
 
@@ -33,10 +33,10 @@ class Steps:
     @classmethod
     def of(cls, members: Market, allowed: PriceRange, steps: int) -> Steps:
         """The table for a market with one agent an entry."""
-        limits.require_within(whole(steps, "steps", 1), limits.STEPS, "steps", "Ask for fewer.", "steps")
+        limits.require_within(require_int(steps, "steps", 1), limits.STEPS, "steps", "Ask for fewer.", "steps")
         limits.require_within(len(members) * steps, _MOST_CELLS, "agents times steps", "Ask for fewer steps.", "steps")
         spends = np.arange(steps + 1) * (members.budget / steps)
-        curves = Curves.of(Menu.of(members.costs, allowed))
+        curves = Curves.of(PriceGrid.of(members.costs, allowed))
         table = _table(curves, spends)
         if members.costs.is_discrete or members.budget == 0:
             return cls(table, curves, 1.0)
@@ -53,7 +53,7 @@ class Steps:
         for _ in range(6):
             slopes = np.column_stack([pick(curves.slopes, curves.bracket(q)[1], 1e150) for q in table[:, 1:].T])
             extra = np.hstack([extra, surplus.best_prices(slopes.ravel()).reshape(slopes.shape)])
-            curves = Curves.of(Menu.of(members.costs, allowed, extra=extra))
+            curves = Curves.of(PriceGrid.of(members.costs, allowed, extra=extra))
             table = _table(curves, spends)
         most = (spends[1:] + surplus.bound(slopes.ravel())[0].reshape(slopes.shape)) / slopes
         most = np.minimum(most, members.costs.cdf(allowed.high)[:, None])

@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 
 from bbopt.common.arrays import Floats, subset_sums
 from bbopt.common.errors import LimitError
-from bbopt.common.sampling import Events
+from bbopt.common.rare_events import Events
 from bbopt.market.market import Market
 from bbopt.plans.draws import COSTS, run_keys, uniforms
-from bbopt.plans.figures import Figures, Runs
+from bbopt.plans.outcomes import OutcomeStats, Runs
 from bbopt.plans.sampling import stakes_by_entry
 from bbopt.programs.lagrangian_direct import additive_weights
 
@@ -87,18 +87,20 @@ def baseline_samples(market: Market) -> int:
     return int(np.clip(_CELLS / market.agent_count, 8, 20_000))
 
 
-def run_baseline(market: Market, rule: Callable[[Floats, Floats, float], Award], costs: Floats) -> Figures:
+def run_baseline(market: Market, rule: Callable[[Floats, Floats, float], Award], costs: Floats) -> OutcomeStats:
     """A rule's figures over these profiles of costs."""
     weights = additive_weights(market, "this baseline", "the other rows")[market.entry_of]
     award = rule(costs, weights, market.budget)
     return _figures(market, Runs(award.bought @ weights, award.payments.sum(axis=1), award.bought.sum(axis=1)))
 
 
-def first_best_by_table(market: Market, costs: Floats) -> Figures:
+def first_best_by_table(market: Market, costs: Floats) -> OutcomeStats:
     """The best affordable set of each profile, found in the table of all sets."""
     value = market.members().value
     if not value.is_tabulated:
-        raise LimitError(f"the best set of {value.size:,} agents cannot be found for each sample. Use the bounds.")
+        raise LimitError(
+            f"the best set of {value.size:,} agents cannot be found for each sample", remedy="Use the bounds."
+        )
     rows = []
     for profile in costs[: max(2**27 >> value.size, 64)]:
         bills = subset_sums(profile)
@@ -107,7 +109,7 @@ def first_best_by_table(market: Market, costs: Floats) -> Figures:
     return _figures(market, Runs(*np.array(rows, dtype=np.float64).T))
 
 
-def _figures(market: Market, runs: Runs) -> Figures:
+def _figures(market: Market, runs: Runs) -> OutcomeStats:
     """The runs' figures, with an error that allows for a valuable seller who was never affordable in them."""
     affordable = Events(market.counts * market.costs.cdf(market.budget), stakes_by_entry(market))
-    return Figures.of_runs(runs, affordable.unseen_value(len(runs.values)))
+    return OutcomeStats.of_runs(runs, affordable.unseen_value(len(runs.values)))

@@ -9,7 +9,7 @@ from bbopt.common.executor import executor
 from bbopt.common.numbers import Number
 from bbopt.common.progress import task
 from bbopt.market.market import Market
-from bbopt.mechanisms.catalogue import DEFAULT, checked_setting, plan_for
+from bbopt.mechanisms.pricing import DEFAULT, checked_setting, plan_for
 
 
 def sweep_budgets(

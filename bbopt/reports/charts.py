@@ -14,11 +14,11 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
 from bbopt.common.arrays import Floats
-from bbopt.common.numbers import readable
+from bbopt.common.numbers import format_figure
 from bbopt.common.results import printable
 from bbopt.market.market import Market
-from bbopt.plans.figures import Runs
-from bbopt.plans.measure import run_many
+from bbopt.plans.estimation import run_many
+from bbopt.plans.outcomes import Runs
 from bbopt.plans.plan import Plan
 from bbopt.plans.simulation import default_samples
 from bbopt.reports.budget_sweep import sweep_budgets
@@ -51,8 +51,8 @@ def _axes(ax: Axes | None, x_label: str, y_label: str) -> Axes:
 def _short(number: float) -> str:
     for size, suffix in ((1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k")):
         if abs(number) >= max(size, 1e4):
-            return readable(number / size, 6) + suffix
-    return readable(number, 6)
+            return format_figure(number / size, 6) + suffix
+    return format_figure(number, 6)
 
 
 def _legend(ax: Axes, handles: Sequence[Any], labels: Sequence[str]) -> None:

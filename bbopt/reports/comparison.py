@@ -7,11 +7,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-from bbopt.common.numbers import Number, readable
+from bbopt.common.numbers import Number, format_figure
 from bbopt.common.progress import task
-from bbopt.common.results import Result, jsonable, with_error
+from bbopt.common.results import Result, to_json_data, with_error
 from bbopt.market.market import Market
-from bbopt.mechanisms.catalogue import DEFAULT, price
+from bbopt.mechanisms.pricing import DEFAULT, price
 from bbopt.plans.plan import Plan
 from bbopt.reports.budget_sweep import sweep_budgets
 from bbopt.reports.rows import Row, RowMaker
@@ -61,7 +61,7 @@ class Comparison(Result):
             "seed",
             "effort",
         )
-        return jsonable(
+        return to_json_data(
             {
                 "rows": self.records(),
                 **{key: getattr(self, key) for key in keys},
@@ -75,7 +75,7 @@ class Comparison(Result):
         return [
             ("recommended", self.recommended),
             ("expected value", value),
-            ("upper bound", readable(self.upper_bound)),
+            ("upper bound", format_figure(self.upper_bound)),
         ]
 
 

@@ -17,8 +17,8 @@ from bbopt.market.market import Market
 from bbopt.optima.exact import BENCHMARKS
 from bbopt.reports import narrative
 from bbopt.reports.comparison import Comparison
+from bbopt.reports.many_markets import Comparisons
 from bbopt.reports.narrative import TextTable
-from bbopt.reports.sweeps import Comparisons
 from bbopt.verification.verify import verify
 
 _OFFERS_SHOWN, _MOST_VERIFIED_AGENTS, _MOST_VERIFIED_OUTCOMES = 25, 30, 17_000

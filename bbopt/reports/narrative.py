@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from bbopt.common.numbers import as_text, exact, readable
+from bbopt.common.numbers import as_text, format_figure, to_fraction
 from bbopt.plans.plan import Offer, Plan
 
 if TYPE_CHECKING:
@@ -34,17 +34,17 @@ def figure(value: float | None, standard_error: float | None = 0.0, digits: int 
     """A number with its sampling error, if it has one; blank if there is none to show."""
     if value is None or not math.isfinite(value):
         return ""
-    return readable(value, digits) + (f" ± {readable(standard_error, 2)}" if standard_error else "")
+    return format_figure(value, digits) + (f" ± {format_figure(standard_error, 2)}" if standard_error else "")
 
 
 def _prices(offer: Offer) -> str:
-    texts = [as_text(exact(price)) for price, _ in offer.prices]
+    texts = [as_text(to_fraction(price)) for price, _ in offer.prices]
     chances = [chance for _, chance in offer.prices]
     if chances == [1]:
         return texts[0]
     rest = [("no offer", 1 - sum(chances))] if sum(chances) < 1 - 1e-9 else []
     return " or ".join(
-        f"{text} ({readable(100 * chance, 3)}%)" for text, chance in [*zip(texts, chances, strict=True), *rest]
+        f"{text} ({format_figure(100 * chance, 3)}%)" for text, chance in [*zip(texts, chances, strict=True), *rest]
     )
 
 
@@ -93,22 +93,24 @@ def instructions(plan: Plan) -> str:
 def worth(plan: Plan, bound: float | None = None) -> list[str]:
     """What the plan yields, and how near the best that is."""
     value, bound = plan.expected_value or 0.0, plan.upper_bound if bound is None else bound
-    kind = f"sampled, standard error {readable(plan.standard_error, 2)}" if plan.standard_error else "exact"
+    kind = f"sampled, standard error {format_figure(plan.standard_error, 2)}" if plan.standard_error else "exact"
     spread = (
-        f" One campaign typically differs from that value by about {readable(plan.value_sd, 2)}."
+        f" One campaign typically differs from that value by about {format_figure(plan.value_sd, 2)}."
         if plan.value_sd
         else ""
     )
     sentences = [
-        f"Expect a value of {readable(value)} ({kind}) from about {readable(plan.expected_hires or 0, 3)} hires, "
-        f"spending {readable(plan.expected_spend or 0)} of the budget of "
-        f"{readable(float(plan.schedule.budget), 15)} on average.{spread}"
+        f"Expect a value of {format_figure(value)} ({kind}) "
+        f"from about {format_figure(plan.expected_hires or 0, 3)} hires, "
+        f"spending {format_figure(plan.expected_spend or 0)} of the budget of "
+        f"{format_figure(float(plan.schedule.budget), 15)} on average.{spread}"
     ]
     if bound is not None and 0 < bound < math.inf:
         share = percent(min(value / bound, 1))
         reach = f"about {share} or more" if plan.standard_error else f"at least {share}"
         sentences.append(
-            f"No truthful mechanism can expect more than {readable(bound)}, so this is {reach} of the best possible."
+            f"No truthful mechanism can expect more than {format_figure(bound)}, "
+            f"so this is {reach} of the best possible."
         )
     if plan.cost_of_rules is not None:
         rules, cost, error = (
@@ -119,7 +121,7 @@ def worth(plan: Plan, bound: float | None = None) -> list[str]:
         amount = "nothing that can be measured" if cost <= 2 * error else f"{figure(cost, error, 3)} of value"
         sentences.append(
             f"Your rules ({', '.join(rules['rules'])}) cost {amount}: without them this method reaches "
-            f"{readable(rules['value_without_rules'])}."
+            f"{format_figure(rules['value_without_rules'])}."
         )
     return sentences
 
@@ -129,7 +131,7 @@ def guarantee(plan: Plan) -> str:
     if plan.guarantee is None:
         return f"Theory alone guarantees no share: {plan.guarantee_reason}."
     size = (
-        f" (market size k = {readable(plan.market_size, 3)})"
+        f" (market size k = {format_figure(plan.market_size, 3)})"
         if plan.market_size and math.isfinite(plan.market_size) and plan.mechanism not in ("tuned", "adaptive")
         else ""
     )
@@ -167,15 +169,17 @@ def loss(comparison: Comparison) -> list[str]:
     parts, exactly = comparison.loss, comparison.optimum is not None
     if not math.isfinite(parts["optimal_mechanism"]):
         return ["No bound on the optimal mechanism is known here, so the loss cannot be split."]
-    best = f"the best truthful mechanism gets {'' if exactly else 'at most '}{readable(parts['optimal_mechanism'])}"
+    best = (
+        f"the best truthful mechanism gets {'' if exactly else 'at most '}{format_figure(parts['optimal_mechanism'])}"
+    )
     rules = (
         ", with your tick and rules,"
         if comparison.market.limits_prices or comparison.market.arrival == "random"
         else ""
     )
     simplicity = (
-        f"Cost of simplicity: {'' if exactly else 'at most '}{readable(parts['cost_of_simplicity'], 3)}. "
-        f"Posted prices{rules} get {readable(parts['posted_prices'])}, and {best}."
+        f"Cost of simplicity: {'' if exactly else 'at most '}{format_figure(parts['cost_of_simplicity'], 3)}. "
+        f"Posted prices{rules} get {format_figure(parts['posted_prices'])}, and {best}."
     )
     if parts["cost_of_incentives"] is None:
         return ["Cost of incentives: not known, because the first best is too large to work out.", simplicity]
@@ -185,7 +189,9 @@ def loss(comparison: Comparison) -> list[str]:
             f"Cost of incentives: not known. {known}, and the optimal mechanism is too large to work out.",
             simplicity,
         ]
-    amount = f"{'' if exactly else 'about '}{readable(parts['cost_of_incentives'], 3)}{'' if exactly else ' or more'}"
+    amount = (
+        f"{'' if exactly else 'about '}{format_figure(parts['cost_of_incentives'], 3)}{'' if exactly else ' or more'}"
+    )
     return [f"Cost of incentives: {amount}. {known}, and {best}.", simplicity]
 
 
@@ -214,7 +220,7 @@ def bootstrap(comparison: Comparison) -> list[str]:
         return []
     return [
         f"The costs come from limited evidence. Resampling it {found['resamples']} times puts the plan's value from "
-        f"{readable(found['low'], 4)} to {readable(found['high'], 4)} (a 95% interval). "
+        f"{format_figure(found['low'], 4)} to {format_figure(found['high'], 4)} (a 95% interval). "
         "The prices were chosen on that same evidence, so lean low."
     ]
 
@@ -273,7 +279,7 @@ def sweep_table(records: Sequence[Mapping[str, Any]]) -> TextTable:
         (record["budget"], record["name"]): figure(record["value"], record["standard_error"]) for record in records
     }
     rows = [
-        [readable(budget, 12), *(cells[budget, name] for name in names)]
+        [format_figure(budget, 12), *(cells[budget, name] for name in names)]
         for budget in dict.fromkeys(budget for budget, _ in cells)
     ]
     return TextTable(["Budget", *names[:-1], "upper bound"], "r" * (len(names) + 1), rows)

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from bbopt.common.numbers import Number, non_negative
-from bbopt.common.results import Result, jsonable
+from bbopt.common.numbers import Number, require_non_negative
+from bbopt.common.results import Result, to_json_data
 from bbopt.mechanisms.guarantees import (
     GREEDY,
     best_epsilon,
@@ -27,7 +27,7 @@ class Bounds(Result):
         return [dict(row) for row in self.rows[:limit]]
 
     def to_dict(self) -> dict[str, Any]:
-        return jsonable({"rows": self.rows})
+        return to_json_data({"rows": self.rows})
 
     def facts(self) -> Sequence[tuple[str, str]]:
         return [("figures", "proved shares of the optimum, from closed forms")]
@@ -35,7 +35,7 @@ class Bounds(Result):
 
 def bounds(*sizes: Number) -> Bounds:
     """The guarantees at each market size k; by default at 10, 100 and 1000. The symmetric one is the sequential one."""
-    return Bounds(tuple(_row(float(non_negative(k, "k"))) for k in sizes or (10, 100, 1000)))
+    return Bounds(tuple(_row(float(require_non_negative(k, "k"))) for k in sizes or (10, 100, 1000)))
 
 
 def _row(k: float) -> dict[str, float | None]:

@@ -11,11 +11,11 @@ from typing import Any
 from bbopt.common.arrays import Floats
 from bbopt.common.errors import LimitError, NotApplicableError, SolverError
 from bbopt.market.market import Market
-from bbopt.mechanisms.catalogue import DEFAULT, MECHANISMS, checked_setting, plan_for
+from bbopt.mechanisms.pricing import DEFAULT, MECHANISMS, checked_setting, plan_for
 from bbopt.optima.brackets import rounded
 from bbopt.optima.catalogue import solve
 from bbopt.optima.exact import BENCHMARKS, has_known_costs
-from bbopt.plans.figures import Figures
+from bbopt.plans.outcomes import OutcomeStats
 from bbopt.plans.plan import Plan
 from bbopt.programs.closure import upper_bound
 from bbopt.programs.lagrangian_direct import additive_weights
@@ -105,7 +105,7 @@ class RowMaker:
             return Row(
                 name,
                 kind,
-                note=f"{label}: {getattr(error, 'problem', str(error)).split('. ')[0].rstrip('.')}",
+                note=f"{label}: {error.cause}",
             )
 
     def _mechanism(self, name: str) -> dict[str, Any]:
@@ -207,7 +207,7 @@ def _on_average(fields: dict[str, Any]) -> dict[str, Any]:
     return fields | {"may_overspend": True, "note": _joined(ON_AVERAGE, fields["note"])}
 
 
-def _sampled(figures: Figures, fidelity: str, note: str) -> dict[str, Any]:
+def _sampled(figures: OutcomeStats, fidelity: str, note: str) -> dict[str, Any]:
     measured = {
         "value": figures.value,
         "standard_error": figures.standard_error,

@@ -10,7 +10,7 @@ import numpy as np
 from bbopt.common.progress import task
 from bbopt.market.costs.scaled import Scaled
 from bbopt.market.market import Market
-from bbopt.plans.measure import exact_figures, measure
+from bbopt.plans.estimation import estimate_stats, exact_stats
 from bbopt.plans.plan import Plan
 from bbopt.plans.sampling import draw_sample
 from bbopt.plans.simulation import default_samples
@@ -24,7 +24,7 @@ def under_other_costs(market: Market, plan: Plan, seed: int) -> list[dict[str, f
     rows = []
     for factor in FACTORS:
         shifted = market.replace(costs=market.costs.map_parts(partial(Scaled, factor=factor)))
-        figures = measure(shifted, plan.schedule, market.arrival == "random", seed=seed)
+        figures = estimate_stats(shifted, plan.schedule, market.arrival == "random", seed=seed)
         rows.append(
             {
                 "cost_factor": factor,
@@ -41,12 +41,12 @@ def bootstrap(market: Market, plan: Plan, seed: int) -> dict[str, Any] | None:
     generator, shuffled = np.random.default_rng(seed), market.arrival == "random"
     if all(part.resampled(generator) is part for part in market.costs.parts):
         return None
-    computed = exact_figures(market, plan.schedule, shuffled, 2e6) is not None
+    computed = exact_stats(market, plan.schedule, shuffled, 2e6) is not None
     count, values = _RESAMPLES if market.agent_count <= 100_000 else _RESAMPLES // 5, []
     with task("Resampling the evidence", count) as advance:
         for _ in range(count):
             drawn = market.replace(costs=market.costs.map_parts(lambda part: part.resampled(generator)))
-            figures = exact_figures(drawn, plan.schedule, shuffled, 4e6) if computed else None
+            figures = exact_stats(drawn, plan.schedule, shuffled, 4e6) if computed else None
             if figures is not None:
                 values.append(figures.value)
             else:

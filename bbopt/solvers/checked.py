@@ -64,8 +64,8 @@ def solve_linear(
     if statuses[-1] == "infeasible":
         raise _conflict(program, solver, named_rows or {}, deadline)
     raise SolverError(
-        f"{solver} gave no answer that survived the recheck. Try another solver, or bring amounts that differ "
-        "by many orders of magnitude closer."
+        f"{solver} gave no answer that survived the recheck",
+        remedy="Try another solver, or bring amounts that differ by many orders of magnitude closer.",
     )
 
 

@@ -141,7 +141,7 @@ def _solve_conic(
     point = [variable.value for variable in variables]
     found = all(item is not None for item in point) and all(map(holds, problem.constraints))
     if not found and status != "time-limit":
-        raise SolverError(f"{solver} gave no answer that survived the recheck. Try another solver.")
+        raise SolverError(f"{solver} gave no answer that survived the recheck", remedy="Try another solver.")
     value = float(problem.objective.value) if found else -np.inf
     relaxed = {name: [cut for each in group for cut in _tangents(each, found)] for name, group in named.items()}
     outer = cp.Problem(problem.objective, [cut for group in relaxed.values() for cut in group])

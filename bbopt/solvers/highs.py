@@ -13,8 +13,8 @@ import numpy as np
 from scipy import sparse
 
 from bbopt.common.arrays import Bools, Floats
+from bbopt.common.atomic_writes import PathLike, replacing, require_writable
 from bbopt.common.errors import SolverError
-from bbopt.common.saving import PathLike, replacing, require_writable
 from bbopt.solvers.linear import LinearProgram, Scaled
 
 _OPTIONS = {
@@ -140,7 +140,7 @@ class HighsModel:
         """Which columns, and which rows, are basic in the last LP solution."""
         basis, basic = self._highs.getBasis(), highspy.HighsBasisStatus.kBasic
         if not basis.valid:
-            raise SolverError("HiGHS gave no basis. Try a smaller market.")
+            raise SolverError("HiGHS gave no basis", remedy="Try a smaller market.")
         columns, rows = ([status == basic for status in statuses] for statuses in (basis.col_status, basis.row_status))
         return np.array(columns, dtype=bool), np.array(rows, dtype=bool)
 
@@ -233,4 +233,6 @@ def _as_highs(program: LinearProgram) -> Any:
 
 def _check(status: Any, what: str) -> None:
     if status == highspy.HighsStatus.kError:
-        raise SolverError(f"HiGHS rejected {what}. If amounts differ by many orders of magnitude, bring them closer.")
+        raise SolverError(
+            f"HiGHS rejected {what}", remedy="If amounts differ by many orders of magnitude, bring them closer."
+        )

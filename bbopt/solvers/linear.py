@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from bbopt.common.arrays import Bools, Floats, owners
+from bbopt.common.arrays import Bools, Floats, item_rows
 from bbopt.common.errors import InputError
 
 #: The objective's largest term after scaling. Above 1, so that its small terms clear the dual tolerance.
@@ -57,7 +57,7 @@ class LinearProgram:
     def in_units(self, row_units: Floats, column_units: Floats) -> LinearProgram:
         """The same program, with each row and each variable measured in its unit."""
         matrix = self.matrix.astype(np.float64)
-        matrix.data *= column_units[matrix.indices] / row_units[owners(matrix.indptr)]
+        matrix.data *= column_units[matrix.indices] / row_units[item_rows(matrix.indptr)]
         return replace(
             self,
             objective=self.objective * column_units,
@@ -70,7 +70,7 @@ class LinearProgram:
 
     def implied_highs(self, passes: int = 3) -> Floats:
         """Upper bounds on x that the rows imply, a little loose so that rounding cannot cut off a solution."""
-        rows, columns, data = owners(self.matrix.indptr), self.matrix.indices, self.matrix.data
+        rows, columns, data = item_rows(self.matrix.indptr), self.matrix.indices, self.matrix.data
         high = self.high.astype(np.float64)
         for _ in range(passes):
             for terms, limits in ((data, self.row_high), (-data, -self.row_low)):
@@ -116,7 +116,7 @@ class Scaled:
     def of(cls, given: LinearProgram) -> Scaled:
         """Measure each variable by how large it can be, then each row by its largest term."""
         highs = given.implied_highs()
-        rows, columns = owners(given.matrix.indptr), given.matrix.indices
+        rows, columns = item_rows(given.matrix.indptr), given.matrix.indices
         sizes = np.abs(given.matrix.data)
         reach = np.where(given.integer, 1.0, np.maximum(np.abs(given.low), np.abs(highs)))
         known = np.isfinite(reach) & (reach > 0)

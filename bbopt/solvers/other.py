@@ -14,7 +14,7 @@ from cvxpy.reductions.solvers.defines import INSTALLED_MI_SOLVERS
 
 from bbopt.common.arrays import Bools, Floats
 from bbopt.common.clock import Deadline
-from bbopt.common.errors import InputError, SolverError, unknown
+from bbopt.common.errors import InputError, SolverError, unknown_name_error
 from bbopt.solvers.highs import Proposal
 from bbopt.solvers.linear import LinearProgram
 
@@ -104,7 +104,7 @@ def run(problem: cp.Problem, solver: str, deadline: Deadline) -> Verdict:
             problem.unpack_results(result, chain, inverses)
         except cp.SolverError as error:
             if not deadline.passed:
-                raise SolverError(f"{name} failed: {error} Try HIGHS, or another solver.") from None
+                raise SolverError(f"{name} failed ({error})", remedy="Try HIGHS, or another solver.") from None
             return Verdict("time-limit", np.inf if result is None else _own_bound(driver, result))
     if problem.status == cp.OPTIMAL:
         return Verdict("optimal", problem.value if driver.proves_optimum else _own_bound(driver, result))
@@ -120,10 +120,10 @@ def run(problem: cp.Problem, solver: str, deadline: Deadline) -> Verdict:
 def _require_capable(solver: str, problem: cp.Problem, deadline: Deadline) -> None:
     name, installed = solver.upper(), cp.installed_solvers()
     if name not in installed:
-        raise unknown("installed solver", solver, installed, "solver")
+        raise unknown_name_error("installed solver", solver, installed, "solver")
     if problem.is_mixed_integer() and name not in INSTALLED_MI_SOLVERS:
         able = ", ".join(sorted(INSTALLED_MI_SOLVERS))
-        raise SolverError(f"this model has integer variables, which {name} cannot hold. Use one of {able}.")
+        raise SolverError(f"this model has integer variables, which {name} cannot hold", remedy=f"Use one of {able}.")
     timed = ["HIGHS", *(key for key, driver in _SOLVERS.items() if driver.time_limit and key in installed)]
     if np.isfinite(deadline.remaining) and name not in timed:
         raise InputError(f"{name} cannot be given a time limit. Leave it out, or use {', '.join(timed)}.", "time_limit")
@@ -134,8 +134,8 @@ def _compile(problem: cp.Problem, name: str) -> tuple[Any, Any, Any]:
         return problem.get_problem_data(name, solver_opts={})
     except cp.SolverError:
         raise SolverError(
-            f"{name} cannot hold this model's constraints. For curved ones use CLARABEL, or SCIP if there are "
-            "integer variables too."
+            f"{name} cannot hold this model's constraints",
+            remedy="For curved ones use CLARABEL, or SCIP if there are integer variables too.",
         ) from None
     except (ValueError, cp.error.ParameterError) as error:
         raise InputError(f"cvxpy rejects the model: {error} Check the added constraints.") from None

@@ -94,7 +94,9 @@ class LinearCopy:
                 boolean.set_value(binary.value > 0.5)
         for name, component in restrictions(self._original).items():
             if component.ctype is not pyo.Constraint and not _holds(component):
-                raise SolverError(f"the answer breaks {name!r} on the recheck. Give its variables tighter bounds.")
+                raise SolverError(
+                    f"the answer breaks {name!r} on the recheck", remedy="Give its variables tighter bounds."
+                )
 
 
 def _holds(component: Any) -> bool:

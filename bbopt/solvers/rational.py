@@ -54,7 +54,7 @@ def exact_optimum(
         for variable in (chosen, leaving):  # a column's entry, like a slack's exit, adds to its set
             members, member = (basic, variable) if variable >= 0 else (tight, ~variable)
             members ^= {member}
-    raise SolverError("no exact optimum was reached from the solver's basis. Use numbers with fewer digits.")
+    raise SolverError("no exact optimum was reached from the solver's basis", remedy="Use numbers with fewer digits.")
 
 
 def _left_over(lines: Sequence[Mapping[int, fmpq]], amounts: Sparse, start: Sparse) -> Sparse:

@@ -9,7 +9,7 @@ import numpy as np
 
 from bbopt.common.arrays import sets_of
 from bbopt.common.errors import InputError
-from bbopt.common.numbers import non_negative
+from bbopt.common.numbers import require_non_negative
 from bbopt.market.costs import Cost, Mixture
 from bbopt.market.costs.base import is_built_in
 from bbopt.market.costs.custom import Custom
@@ -68,7 +68,7 @@ def _tabulated(market: Market) -> Market:
     value = market.value
     hired = sets_of(np.arange(2**value.size), value.size)
     sets = [np.flatnonzero(row).tolist() for row in hired]
-    worths = [non_negative(value.exact(agents), f"the value of the set {agents}") for agents in sets]
+    worths = [require_non_negative(value.exact(agents), f"the value of the set {agents}") for agents in sets]
     if _is_users(value, _VALUE_METHODS):
         _require_agreement(sets, worths, value.of_sets(hired))
     return market.replace(value=Table(worths))

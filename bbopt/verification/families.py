@@ -8,7 +8,7 @@ from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
 
-from bbopt.common.numbers import as_json, exact
+from bbopt.common.numbers import as_json, to_fraction
 from bbopt.common.version import FORMAT
 
 Spec = dict[str, Any]
@@ -67,7 +67,7 @@ def _make_binding(market: Spec, agent: Spec, generator: random.Random) -> None:
     """Bounds tend to be tight where like agents with one cost spend exactly the budget in expectation."""
     points = agent["cost"]["points"]
     if "count" in agent and len(points) == 1 and points[0]:
-        chance = min(exact(market["budget"]) / points[0] / agent["count"], Fraction(1))
+        chance = min(to_fraction(market["budget"]) / points[0] / agent["count"], Fraction(1))
         agent["cost"] = _with_masses(agent["cost"], [chance, 1 - chance])
 
 
@@ -112,11 +112,11 @@ def changed(market: Spec, generator: random.Random) -> Spec:
 
 def _change_budget(market: Spec, agent: Spec, generator: random.Random) -> None:
     step = Fraction(generator.choice([-1, 1]) * (agent["cost"]["points"][-1] or 1), generator.choice([2, 4, 8, 16, 32]))
-    market["budget"] = as_json(abs(exact(market["budget"]) + step))
+    market["budget"] = as_json(abs(to_fraction(market["budget"]) + step))
 
 
 def _change_masses(market: Spec, agent: Spec, generator: random.Random) -> None:
-    masses = [exact(mass) for mass in (*agent["cost"]["probs"], agent["cost"]["never"])]
+    masses = [to_fraction(mass) for mass in (*agent["cost"]["probs"], agent["cost"]["never"])]
     source, target = generator.sample(range(len(masses)), 2)
     moved = Fraction(int(masses[source] * 640 / generator.choice([2, 4, 10])), 640)
     masses[source], masses[target] = masses[source] - moved, masses[target] + moved

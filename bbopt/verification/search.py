@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from bbopt.common import limits
-from bbopt.common.errors import InputError, unknown
+from bbopt.common.atomic_writes import PathLike, require_writable
+from bbopt.common.errors import InputError, unknown_name_error
 from bbopt.common.executor import executor
-from bbopt.common.numbers import readable, whole
+from bbopt.common.numbers import format_figure, require_int
 from bbopt.common.progress import task
 from bbopt.common.results import Result
-from bbopt.common.saving import PathLike, require_writable
 from bbopt.common.version import FORMAT
 from bbopt.files.documents import read_document, reading, write_json
 from bbopt.files.market_files import from_dict, save_market
@@ -52,7 +52,10 @@ class SearchResult(Result):
             return [*head, ("worst ratio", "none: the claim was decided on no market tried")]
         return [
             *head,
-            ("worst ratio", f"{readable(self.ratio, 8)} (from the ends of exact enclosures; below 1 the claim fails)"),
+            (
+                "worst ratio",
+                f"{format_figure(self.ratio, 8)} (from the ends of exact enclosures; below 1 the claim fails)",
+            ),
             ("verdict there", str(self.verdict)),
             ("market", repr(from_dict(self.market))),
         ]
@@ -110,16 +113,16 @@ def search(
     The result is the same on any number of `workers`, and on the Dask cluster at `scheduler`.
     """
     if claim not in CLAIMS:
-        raise unknown("claim", claim, CLAIMS, "claim")
-    names, trials = list(families or FAMILIES), whole(trials, "trials", 1)
+        raise unknown_name_error("claim", claim, CLAIMS, "claim")
+    names, trials = list(families or FAMILIES), require_int(trials, "trials", 1)
     limits.require_within(trials, limits.SAMPLES, "trials", "Ask for fewer.", "trials")
     for name in (name for name in names if name not in FAMILIES):
-        raise unknown("family", name, FAMILIES, "family")
+        raise unknown_name_error("family", name, FAMILIES, "family")
     if out is not None:
         require_writable(out, (".toml", ".json"))
         if checkpoint is not None and Path(out).resolve() == Path(checkpoint).resolve():
             raise InputError("it is the checkpoint too. Choose another name.", file=str(out))
-    state = _state({"format": FORMAT, "claim": claim, "seed": whole(seed, "seed"), "families": names}, checkpoint)
+    state = _state({"format": FORMAT, "claim": claim, "seed": require_int(seed, "seed"), "families": names}, checkpoint)
     with executor(scheduler, workers) as spread, task(f"Searching for {claim}", trials) as advance:
         advance(min(state["done"], trials))
         while state["done"] < trials:
@@ -153,6 +156,6 @@ def _state(identity: dict[str, Any], checkpoint: PathLike | None) -> dict[str, A
             worst = stored["worst"] and judged(
                 identity["claim"], stored["worst"]["market"]
             )  # a stored ratio is not trusted
-            return stored | {"done": whole(stored["done"], "done"), "worst": worst or None}
+            return stored | {"done": require_int(stored["done"], "done"), "worst": worst or None}
         except Exception:
             raise InputError("it is damaged. Delete it to start the search again.") from None

@@ -8,15 +8,15 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from bbopt.common import limits
-from bbopt.common.errors import BboptError, InputError, unknown
-from bbopt.common.numbers import whole
+from bbopt.common.atomic_writes import PathLike, require_writable
+from bbopt.common.errors import BboptError, InputError, unknown_name_error
+from bbopt.common.numbers import require_int
 from bbopt.common.progress import task
-from bbopt.common.results import Result, jsonable
-from bbopt.common.saving import PathLike, require_writable
+from bbopt.common.results import Result, to_json_data
 from bbopt.common.version import FORMAT
 from bbopt.files.documents import write_json
 from bbopt.market.market import Market
-from bbopt.mechanisms.catalogue import price
+from bbopt.mechanisms.pricing import price
 from bbopt.optima.brackets import rounded
 from bbopt.verification.checker.arithmetic import Undecided
 from bbopt.verification.checker.certificate import stated
@@ -64,7 +64,7 @@ class Finding:
 
     def to_dict(self) -> dict[str, Any]:
         """The finding as JSON data."""
-        return jsonable({field.name: getattr(self, field.name) for field in fields(self)})
+        return to_json_data({field.name: getattr(self, field.name) for field in fields(self)})
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -84,7 +84,7 @@ class Verification(Result):
     def __getitem__(self, claim: str) -> Finding:
         found = {finding.id: finding for finding in (*self.claims, *self._identities)}
         if claim not in found:
-            raise unknown("claim", claim, found)
+            raise unknown_name_error("claim", claim, found)
         return found[claim]
 
     @property
@@ -133,7 +133,7 @@ def claims_named(names: Iterable[str] | str | None) -> list[Claim]:
     wanted = [names] if isinstance(names, str) else list(names or ())
     for name in wanted:
         if name not in CLAIMS and name != "all":
-            raise unknown("claim", name, CLAIMS, "claim")
+            raise unknown_name_error("claim", name, CLAIMS, "claim")
     if not wanted or "all" in wanted:
         return [claim for claim in CLAIMS.values() if wanted or not claim.named_only]
     return [CLAIMS[name] for name in dict.fromkeys(wanted)]
@@ -179,12 +179,12 @@ def verify(
         If a claim is unknown, a value contradicts itself, or a certificate is asked of a market with no exact form.
     """
     chosen, notes = claims_named(claims), list(market.notices)
-    steps = default_steps(market.agent_count) if steps is None else whole(steps, "steps", 1)
+    steps = default_steps(market.agent_count) if steps is None else require_int(steps, "steps", 1)
     limits.require_within(steps, limits.STEPS, "steps", "Ask for fewer.", "steps")
     if certificate is not None:
         require_writable(certificate, inputs=market.sources)
     if points is not None and not market.costs.is_discrete:
-        market = rounded(market, whole(points, "points", 1), up=True)
+        market = rounded(market, require_int(points, "points", 1), up=True)
         notes.append(f"The verdicts are for the market with its continuous costs rounded up to {points} points.")
     if market.limits_prices or market.arrival == "random":
         notes.append("The theorems ignore the tick and the buyer's rules, and so do these verdicts.")

@@ -4,7 +4,7 @@ import json
 import pytest
 
 import bbopt
-from bbopt.mechanisms.catalogue import MECHANISMS
+from bbopt.mechanisms.pricing import MECHANISMS
 from tests.support.markets import MODELS, applicable_plans
 
 AWKWARD = [

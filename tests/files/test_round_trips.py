@@ -9,7 +9,7 @@ import pytest
 
 import bbopt
 from bbopt import costs, values
-from bbopt.mechanisms.catalogue import MECHANISMS
+from bbopt.mechanisms.pricing import MECHANISMS
 from bbopt.verification.families import FAMILIES
 from tests.support.markets import ROOT
 

@@ -6,9 +6,9 @@ import pytest
 from scipy import stats
 
 import bbopt
-from bbopt.mechanisms.catalogue import MECHANISMS
 from bbopt.mechanisms.guarantees import poisson_share
-from bbopt.plans.measure import run_many
+from bbopt.mechanisms.pricing import MECHANISMS
+from bbopt.plans.estimation import run_many
 from tests.support import brute
 from tests.support.markets import MODELS, REFERENCE, TUNING, VALUE_KINDS, applicable_plans, random_market, random_spec
 

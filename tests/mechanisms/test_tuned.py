@@ -9,7 +9,7 @@ import pytest
 
 import bbopt
 from bbopt import costs, values
-from bbopt.mechanisms.catalogue import MECHANISMS
+from bbopt.mechanisms.pricing import MECHANISMS
 from bbopt.mechanisms.tuning import annealing
 from tests.support.markets import (
     KNAPSACK_OPTIMA,

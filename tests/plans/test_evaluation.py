@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import bbopt
-from bbopt.plans.measure import run_many
+from bbopt.plans.estimation import run_many
 from bbopt.plans.own_plans import as_schedule
 from tests.support import brute
 from tests.support.markets import VALUE_KINDS, random_market, random_spec

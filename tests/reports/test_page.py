@@ -3,7 +3,7 @@ import shutil
 import pytest
 
 import bbopt
-from bbopt.common.numbers import readable
+from bbopt.common.numbers import format_figure
 
 NAMES = ["<script>alert(1)</script>", '<img src="x">', "$x^$ & $y", "_[a](b)|*c*", "[bold]\x1b[31m名"]
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
@@ -31,8 +31,8 @@ def test_the_page_in_a_browser(tmp_path, comparison):
         assert (sections[:3], sections[-2:]) == (["recommendation", "prices", "charts"], ["verdicts", "inputs"])
         assert [chart.bounding_box()["height"] > 150 for chart in page.locator("figure svg").all()] == [True] * 5
         advice = page.inner_text("#recommendation")
-        assert f"{readable(comparison.plan.expected_value)} (exact)" in advice
-        assert readable(comparison.upper_bound) in advice
+        assert f"{format_figure(comparison.plan.expected_value)} (exact)" in advice
+        assert format_figure(comparison.upper_bound) in advice
         shown = page.locator("#prices td:nth-child(2)").all_inner_texts()
         assert shown == [offer.agent.replace("\x1b", "\\x1b") for offer in comparison.plan.offers]
         assert page.locator("script, img").count() == 0

@@ -11,7 +11,7 @@ import typer.main
 
 import bbopt
 from bbopt.cli import app
-from bbopt.mechanisms.catalogue import MECHANISMS
+from bbopt.mechanisms.pricing import MECHANISMS
 from bbopt.optima.catalogue import PROGRAMS
 from bbopt.verification.checker.claims import CLAIMS
 from tests.support.markets import ROOT

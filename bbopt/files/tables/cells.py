@@ -7,7 +7,7 @@ import unicodedata
 from fractions import Fraction
 
 from bbopt.common.errors import InputError
-from bbopt.common.numbers import exact, fits_float
+from bbopt.common.numbers import fits_float, to_fraction
 
 #: A cell is text, or a number that a workbook stored as one.
 Cell = str | float
@@ -82,7 +82,7 @@ def readings(cell: Cell) -> dict[str, float | Fraction]:
                     "/100" if dressed[5] == "%" else ""
                 )
     try:
-        numbers = {mark: exact(number) for mark, number in found.items()}
+        numbers = {mark: to_fraction(number) for mark, number in found.items()}
     except InputError:
         return {}
     return {mark: float(number) if fits_float(number) else number for mark, number in numbers.items()}

@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from bbopt.common import limits
+from bbopt.common.atomic_writes import PathLike
 from bbopt.common.errors import InputError
-from bbopt.common.numbers import exact
-from bbopt.common.saving import PathLike
+from bbopt.common.numbers import to_fraction
 from bbopt.files.documents import reading
 from bbopt.files.tables.cells import Cell, answer, cleaned, currency_signs, heading_key, is_missing, readings
 from bbopt.files.tables.grids import read_grid
@@ -241,7 +241,7 @@ class Table:
                 f"{self.name}: {numbers.count(None):,} row(s) with no {column!r} to filter on were left out."
             )
         low, high = (
-            float(exact(ends[end], f"where.{column}.{end}")) if end in ends else None for end in ("min", "max")
+            float(to_fraction(ends[end], f"where.{column}.{end}")) if end in ends else None for end in ("min", "max")
         )
         return [
             n is not None and (low is None or float(n) >= low) and (high is None or float(n) <= high) for n in numbers
@@ -251,7 +251,9 @@ class Table:
         texts = self.texts(column, optional=True)
         words = {cleaned(option) for option in options if isinstance(option, str)}
         truths = {option for option in options if isinstance(option, bool)}
-        wanted = {float(exact(option, f"where.{column}")) for option in options if not isinstance(option, str | bool)}
+        wanted = {
+            float(to_fraction(option, f"where.{column}")) for option in options if not isinstance(option, str | bool)
+        }
         passes = [text in words or bool(truths and answer(text) in truths) for text in texts]
         if wanted:
             numbers = self.amounts(column, signed=True, lenient=True)

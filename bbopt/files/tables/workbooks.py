@@ -9,7 +9,7 @@ import zlib
 from typing import Any
 
 from bbopt.common import limits
-from bbopt.common.errors import InputError, unknown
+from bbopt.common.errors import InputError, unknown_name_error
 from bbopt.files.tables.cells import Cell, cleaned, heading_key
 
 _ZIP, _OLD_WORKBOOK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -44,7 +44,7 @@ def read_sheets(data: bytes, sheet: Any) -> dict[str, list[list[Cell]]]:
     except BaseException as error:  # the reader's panics are not Exceptions
         raise _damaged(error) from None
     if not sheets:
-        raise unknown("sheet", sheet, names, "sheet")
+        raise unknown_name_error("sheet", sheet, names, "sheet")
     return sheets
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from bbopt.common.arrays import Floats
 from bbopt.common.errors import InputError
-from bbopt.common.numbers import non_negative
+from bbopt.common.numbers import require_non_negative
 from bbopt.market.amounts import Amounts
 from bbopt.market.costs.base import probability
 from bbopt.market.costs.discrete import Discrete, ExactSupport
@@ -47,7 +47,7 @@ class Samples(Empirical):
         if not observed.size:
             raise InputError("there are no samples. Give at least one observed cost.", "values")
         points, first, counts = np.unique(observed, return_index=True, return_counts=True)
-        kept = points < (np.inf if censored_at is None else float(non_negative(censored_at, "censored_at")))
+        kept = points < (np.inf if censored_at is None else float(require_non_negative(censored_at, "censored_at")))
         self._counts = counts[kept]
         super().__init__(self._values.take(first[kept]), np.cumsum(self._counts) / observed.size, never)
 

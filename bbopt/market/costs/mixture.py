@@ -14,8 +14,8 @@ from bbopt.common.arrays import Floats, Ints
 from bbopt.common.errors import InputError
 from bbopt.market.amounts import Amounts
 from bbopt.market.costs.base import Cost, batch_size, first_at_least, probability, require_sum_of_one
+from bbopt.market.costs.cost_table import as_cost
 from bbopt.market.costs.discrete import Discrete
-from bbopt.market.costs.table import as_cost
 from bbopt.market.labels import labels_of, require_ordered, shared_labels
 
 

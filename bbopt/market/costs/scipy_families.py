@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from bbopt.common.arrays import Floats
-from bbopt.common.errors import InputError, unknown
+from bbopt.common.errors import InputError, unknown_name_error
 from bbopt.market.amounts import Amounts
 from bbopt.market.costs.lattices import least_step, summed_cdf
 from bbopt.market.labels import require_ordered
@@ -55,7 +55,7 @@ class Family:
             key: item for key, item in vars(stats).items() if isinstance(item, stats.rv_continuous | stats.rv_discrete)
         }
         if name not in families:
-            raise unknown("scipy.stats distribution", name, families, "name")
+            raise unknown_name_error("scipy.stats distribution", name, families, "name")
         return cls(families[name])
 
     def parameters(self, params: Any) -> dict[str, Amounts]:
@@ -71,7 +71,7 @@ class Family:
             params = dict(zip(names, listed, strict=False))
         for name in params:
             if name not in names:
-                raise unknown("parameter", name, names, "params")
+                raise unknown_name_error("parameter", name, names, "params")
         missing = [name for name in self.shape_names if name not in params]
         if missing:
             raise InputError(f"{self.source.name} needs {', '.join(missing)}. Add it.", "params")

@@ -11,11 +11,11 @@ from bbopt.common.arrays import Ints
 from bbopt.common.errors import InputError
 from bbopt.market.values.additive import Additive, BudgetAdditive
 from bbopt.market.values.base import Value
+from bbopt.market.values.by_sets import Function, Table
 from bbopt.market.values.facility import Coverage, Facility
 from bbopt.market.values.knapsack import FractionalKnapsack, IntegralKnapsack
 from bbopt.market.values.soundness import require_sound
 from bbopt.market.values.symmetric import Symmetric
-from bbopt.market.values.table import Function, Table
 
 __all__ = [
     "Additive",

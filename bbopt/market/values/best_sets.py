@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from bbopt.common.arrays import Bools, Floats, Ints, owners, sets_of, subset_sums
+from bbopt.common.arrays import Bools, Floats, Ints, item_rows, sets_of, subset_sums
 from bbopt.common.clock import Deadline
 from bbopt.common.errors import LimitError
 from bbopt.common.jit import kernel
@@ -56,14 +56,16 @@ def best_sets(value: Value, prices: Floats, beat: float, near: Bools, deadline: 
         matrix, weights = cover_rows(layers), layers.weights
         return _by_milp(prices, weights, matrix, np.zeros(len(weights)), deadline)
     if value.sum_form is None:
-        raise LimitError(f"a {value.kind} value of {value.size} agents has too many sets to search. Use 20 or fewer.")
+        raise LimitError(
+            f"a {value.kind} value of {value.size} agents has too many sets to search", remedy="Use 20 or fewer."
+        )
     return _by_totals(value.sum_form, prices, deadline)
 
 
 def cover_rows(layers: Layers) -> sparse.csr_array:
     """Rows over (agents, layers), each at most 0: a layer is covered by the one above or by its own agents."""
     size, count = len(layers.starts) - 1, len(layers.weights)
-    own = sparse.coo_array((-np.ones(len(layers.first)), (layers.first, owners(layers.starts))), shape=(count, size))
+    own = sparse.coo_array((-np.ones(len(layers.first)), (layers.first, item_rows(layers.starts))), shape=(count, size))
     lower = np.flatnonzero(layers.continues)
     above = sparse.coo_array((np.ones(len(lower)), (lower, lower - 1)), shape=(count, count))
     return sparse.csr_array(sparse.hstack([own, sparse.eye_array(count) - above]))

@@ -67,4 +67,4 @@ def closure_at(value: Value, q: Floats) -> float:
             if broken <= 1e-8 and prices @ q + found.bound - attained <= 1e-8 * unit:
                 return attained
             break
-    raise SolverError("the closure did not survive the recheck. Bring values of very different sizes closer.")
+    raise SolverError("the closure did not survive the recheck", remedy="Bring values of very different sizes closer.")

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bbopt.common import limits
-from bbopt.common.arrays import Bools, Floats, Ints, owners, sets_of
+from bbopt.common.arrays import Bools, Floats, Ints, item_rows, sets_of
 from bbopt.common.jit import kernel
-from bbopt.common.numbers import whole
-from bbopt.common.sampling import LEAST_ERROR, Events, Weighting, usual_error_of
+from bbopt.common.numbers import require_int
+from bbopt.common.rare_events import LEAST_ERROR, Events, Weighting, usual_error_of
 from bbopt.market.values.forms import Estimate, Layers, SumForm
 
 if TYPE_CHECKING:
@@ -74,7 +74,7 @@ def _by_enumeration(function: Callable[[Bools], Floats], q: Floats, samples: int
 
 
 def _affordable_samples(q: Floats, samples: int) -> int:
-    limits.require_within(whole(samples, "samples", 2), limits.SAMPLES, "samples", "Ask for fewer.", "samples")
+    limits.require_within(require_int(samples, "samples", 2), limits.SAMPLES, "samples", "Ask for fewer.", "samples")
     return min(samples, max(_MOST_SAMPLED_CELLS // len(q), 16))
 
 
@@ -237,7 +237,7 @@ def table_of_layers(layers: Layers) -> Floats:
     """The value of every set. Each agent adds the layers that miss the set of the agents before them."""
     size = len(layers.starts) - 1
     coverers = np.zeros(len(layers.weights), dtype=np.int64)
-    np.bitwise_or.at(coverers, layers.first, 1 << owners(layers.starts))
+    np.bitwise_or.at(coverers, layers.first, 1 << item_rows(layers.starts))
     for layer in np.flatnonzero(layers.continues):
         coverers[layer] |= coverers[layer - 1]
     table = np.zeros(2**size)

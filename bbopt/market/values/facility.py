@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from bbopt.common.arrays import Bools, Floats, Ints, gather_rows, owners, starts_of
-from bbopt.common.errors import InputError, unknown
+from bbopt.common.arrays import Bools, Floats, Ints, gather_rows, item_rows, starts_of
+from bbopt.common.errors import InputError, unknown_name_error
 from bbopt.common.jit import kernel
 from bbopt.market.amounts import Amounts
 from bbopt.market.labels import is_default, labels_of, require_ordered
@@ -73,7 +73,7 @@ class Linked(Labelled):
         Linked.__init__(
             copy,
             len(entry_of),
-            owners(starts),
+            item_rows(starts),
             self._links.targets[items],
             self._scores.take(items),
             self._links.labels,
@@ -209,7 +209,7 @@ def _listed_links(
     for agent, row in enumerate(rows):
         for label in row:
             if known is not None and label not in places:
-                raise unknown("target", label, map(str, known), "covers")
+                raise unknown_name_error("target", label, map(str, known), "covers")
             agents.append(agent)
             targets.append(places.setdefault(label, len(places)))
     return len(rows), np.array(agents, dtype=np.int64), np.array(targets, dtype=np.int64), list(places)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bbopt.common.arrays import Bools, Floats, Ints, owners, starts_of
+from bbopt.common.arrays import Bools, Floats, Ints, item_rows, starts_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +64,7 @@ class Links:
     @cached_property
     def agents(self) -> Ints:
         """The agent of each link."""
-        return owners(self.starts)
+        return item_rows(self.starts)
 
     @cached_property
     def layers(self) -> Layers:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from bbopt.common.arrays import Bools, Floats, Ints
-from bbopt.common.numbers import non_negative
+from bbopt.common.numbers import require_non_negative
 from bbopt.market.amounts import Amounts
 from bbopt.market.labels import labels_of, shared_labels
 from bbopt.market.values.base import Value
@@ -22,7 +22,7 @@ class _Knapsack(Labelled):
     def __init__(self, values: Any, sizes: Any, capacity: Any) -> None:
         self._values = Amounts(values, "values").vector("values")
         self._sizes = Amounts(sizes, "sizes").broadcast(self._values.floats.shape, "sizes")
-        self._capacity, self.size = non_negative(capacity, "capacity"), len(self._values.floats)
+        self._capacity, self.size = require_non_negative(capacity, "capacity"), len(self._values.floats)
         self._labels = shared_labels({"values": self._values.labels, "sizes": labels_of(sizes)})
 
     def _items(self, agents: Iterable[int]) -> list[tuple[Fraction, Fraction]]:

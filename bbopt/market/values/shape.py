@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from bbopt.common.arrays import Floats
-from bbopt.common.numbers import readable
+from bbopt.common.numbers import format_figure
 
 
 @dataclass(frozen=True)
@@ -53,8 +53,8 @@ def shape_of_table(table: Floats, names: Sequence[str] | None) -> Shape:
                 base = _with_zero_bit(_with_zero_bit(int(growth.argmax()), other - 1), agent)
                 more = base | 1 << other
                 grows = (
-                    f"{describe(1 << agent, names)} adds {readable(table[more | 1 << agent] - table[more])} to "
-                    f"{describe(more, names)} but only {readable(table[base | 1 << agent] - table[base])} to "
+                    f"{describe(1 << agent, names)} adds {format_figure(table[more | 1 << agent] - table[more])} to "
+                    f"{describe(more, names)} but only {format_figure(table[base | 1 << agent] - table[base])} to "
                     f"{describe(base, names)}"
                 )
                 break

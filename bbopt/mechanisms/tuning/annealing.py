@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bbopt.common.arrays import Bools, Floats, Ints, owners
+from bbopt.common.arrays import Bools, Floats, Ints, item_rows
 from bbopt.common.jit import in_threads, kernel
-from bbopt.common.sampling import Events, Weighting
+from bbopt.common.rare_events import Events, Weighting
 from bbopt.market.values import Value
 from bbopt.market.values.forms import Layers
-from bbopt.mechanisms.tuning.board import NO_ITEM, Board, Items, Listing
+from bbopt.mechanisms.tuning.search_grid import NO_ITEM, Board, Items, Listing
 from bbopt.plans.draws import DRAWS, draw, run_keys
 from bbopt.plans.sampling import stakes_by_entry
 
@@ -97,7 +97,7 @@ def _force_rare_acceptances(board: Board, draws: Floats, generator: np.random.Ge
     """Change `draws` so that rare, valuable sellers accept in half the scenarios. Return the scenarios' weights."""
     size, count = draws.shape
     top_chances = np.zeros(size)
-    np.maximum.at(top_chances, owners(board.items.starts), board.items.accept)
+    np.maximum.at(top_chances, item_rows(board.items.starts), board.items.accept)
     events = Events(top_chances, stakes_by_entry(board.market)[board.market.entry_of])
     common = top_chances * count >= 1
     usual_error = math.sqrt(top_chances[common] @ events.stakes[common] ** 2 / count)
@@ -136,7 +136,7 @@ def annealed(board: Board, starts: list[Listing], shuffled: bool, work: float, s
     def run(number: int) -> Listing:
         start = starts[number % len(starts)]
         chain = _empty_chain(size, count, len(worth.layers.weights))
-        arguments = (board.items, board.purse.budget, scenarios, worth, chain)
+        arguments = (board.items, board.integer_prices.budget, scenarios, worth, chain)
         _restart(*arguments, start.order, start.items)
         per_hire = chain.values[0] / max(float(chain.hired.sum(axis=0) @ scenarios.weights), 1.0)
         temperatures = [*np.geomspace(hottest, _COLD, _ROUNDS) * warmth * per_hire, *[0.0] * (_ROUNDS // 8)]

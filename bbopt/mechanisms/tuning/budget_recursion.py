@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bbopt.common.arrays import Floats, Ints, starts_of
-from bbopt.mechanisms.tuning.board import NO_ITEM, Board, Listing
-from bbopt.mechanisms.tuning.cells import best_offers, follow, full_budget
+from bbopt.mechanisms.tuning.budget_bins import best_offers, follow, full_budget
+from bbopt.mechanisms.tuning.search_grid import NO_ITEM, Board, Listing
 from bbopt.plans.policies.base import NO_OFFER
 from bbopt.plans.policies.budget_table import BudgetTable
 
@@ -90,12 +90,12 @@ def as_policy(board: Board, recursed: Recursed, chooses: bool) -> BudgetTable:
     """The choices as step functions of the money left."""
     rows = recursed.choices.reshape(-1, board.cell_count + 1)
     row, cell = np.nonzero(np.diff(rows, axis=1, prepend=NO_ITEM - 1))
-    whole_budget = max(board.purse.budget, 1)
+    whole_budget = max(board.integer_prices.budget, 1)
     thresholds = np.array([-(-edge * whole_budget // board.cell_count) for edge in range(board.cell_count + 1)])
     prices = np.append(board.items.units, NO_OFFER)[rows[row, cell]]
     sequence = recursed.order if chooses else None
     return BudgetTable(
-        board.purse.unit,
+        board.integer_prices.unit,
         sequence,
         recursed.choices.shape[1],
         starts_of(np.bincount(row)),

@@ -5,9 +5,9 @@ from __future__ import annotations
 from bbopt.common.clock import Deadline
 from bbopt.common.errors import LimitError
 from bbopt.mechanisms.setting import Setting
-from bbopt.optima.adaptive_table import AdaptiveTable
 from bbopt.optima.kinds import Kinds
-from bbopt.optima.list_search import BestList, best_list, list_count
+from bbopt.optima.posted.adaptive_table import AdaptiveTable
+from bbopt.optima.posted.list_search import BestList, best_list, list_count
 
 _QUICK_STATES, _QUICK_LISTS, _QUICK_WORK = 8_000_000, 10**13, 100_000_000
 _MOST_ENTRIES, _MOST_AGENTS, _MOST_TICKS = 64, 400, 256
@@ -28,7 +28,7 @@ def exact_table(setting: Setting, share: float = 1.0) -> AdaptiveTable | None:
         return None
     try:
         limit = _QUICK_STATES * share * max(setting.effort, 0.1)
-        return AdaptiveTable.of(kinds, kinds.purse, not setting.in_random_order, limit, Deadline())
+        return AdaptiveTable.of(kinds, kinds.integer_prices, not setting.in_random_order, limit, Deadline())
     except LimitError:
         return None
 

@@ -77,15 +77,15 @@ class Policy(ABC):
         """Read `to_dict`'s fields back, checking that every index is in range."""
 
 
-def integers(spec: Mapping[str, Any], key: str, least: int, below: float, length: int | None = None) -> Ints:
+def read_integers(spec: Mapping[str, Any], key: str, least: int, below: float, length: int | None = None) -> Ints:
     """A stored list of whole numbers, checked."""
     items = spec.get(key)
     whole = isinstance(items, list) and all(type(item) is int and least <= item < min(below, 2**62) for item in items)
     if not whole or (length is not None and len(spec[key]) != length):
-        raise damaged(key)
+        raise damage_error(key)
     return np.array(items, dtype=np.int64)
 
 
-def damaged(key: str) -> InputError:
+def damage_error(key: str) -> InputError:
     """The error for a policy that was changed after it was saved."""
     return InputError("it is missing or damaged. Save the plan again with `bbopt price --out`.", f"policy.{key}")

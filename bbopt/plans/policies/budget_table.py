@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from bbopt.common.arrays import Bools, Ints, owners, starts_of
-from bbopt.plans.policies.base import NO_OFFER, Policy, damaged, integers
+from bbopt.common.arrays import Bools, Ints, item_rows, starts_of
+from bbopt.plans.policies.base import NO_OFFER, Policy, damage_error, read_integers
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +48,7 @@ class BudgetTable(Policy):
     @cached_property
     def _index(self) -> tuple[Ints, Ints]:
         levels, ranks = np.unique(self.thresholds, return_inverse=True)
-        return levels, owners(self.starts) * len(levels) + ranks
+        return levels, item_rows(self.starts) * len(levels) + ranks
 
     def _prices_for(self, step: int, left: Ints, memory: Ints, agents: Ints) -> Ints:
         levels, keys = self._index
@@ -70,25 +70,25 @@ class BudgetTable(Policy):
 
     @classmethod
     def from_dict(cls, spec: Mapping[str, Any], unit: Fraction, agent_count: int) -> Policy:
-        thresholds, depth = integers(spec, "thresholds", 0, np.inf), spec.get("depth")
-        starts = starts_of(integers(spec, "lengths", 1, len(thresholds) + 1))
+        thresholds, depth = read_integers(spec, "thresholds", 0, np.inf), spec.get("depth")
+        starts = starts_of(read_integers(spec, "lengths", 1, len(thresholds) + 1))
         if type(depth) is not int or not 1 <= depth < 2**31 or (len(starts) - 1) % depth:
-            raise damaged("depth")
+            raise damage_error("depth")
         if (
             starts[-1] != len(thresholds)
             or thresholds[starts[:-1]].any()
-            or np.any((np.diff(thresholds) <= 0) & (np.diff(owners(starts)) == 0))
+            or np.any((np.diff(thresholds) <= 0) & (np.diff(item_rows(starts)) == 0))
         ):
-            raise damaged("thresholds")
+            raise damage_error("thresholds")
         steps = (len(starts) - 1) // depth
-        sequence = None if spec.get("sequence") is None else integers(spec, "sequence", 0, agent_count, steps)
+        sequence = None if spec.get("sequence") is None else read_integers(spec, "sequence", 0, agent_count, steps)
         if (len(np.unique(sequence)) != steps) if sequence is not None else steps != agent_count:
-            raise damaged("sequence")
+            raise damage_error("sequence")
         return cls(
             unit,
             sequence,
             depth,
             starts,
             thresholds,
-            integers(spec, "prices", NO_OFFER, np.inf, len(thresholds)),
+            read_integers(spec, "prices", NO_OFFER, np.inf, len(thresholds)),
         )

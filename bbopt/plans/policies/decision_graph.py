@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from bbopt.common.arrays import Bools, Ints
-from bbopt.plans.policies.base import NO_OFFER, NOBODY, Policy, damaged, integers
+from bbopt.plans.policies.base import NO_OFFER, NOBODY, Policy, damage_error, read_integers
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,14 +66,14 @@ class DecisionGraph(Policy):
     @classmethod
     def from_dict(cls, spec: Mapping[str, Any], unit: Fraction, agent_count: int) -> Policy:
         kinds, prices = (
-            integers(spec, "kinds", 0, agent_count, agent_count),
-            integers(spec, "prices", NO_OFFER, np.inf),
+            read_integers(spec, "kinds", 0, agent_count, agent_count),
+            read_integers(spec, "prices", NO_OFFER, np.inf),
         )
-        agents = None if spec.get("agents") is None else integers(spec, "agents", NOBODY, agent_count, len(prices))
+        agents = None if spec.get("agents") is None else read_integers(spec, "agents", NOBODY, agent_count, len(prices))
         nodes, rest = divmod(len(prices), 1 if agents is not None else int(kinds.max()) + 1)
         if rest or not nodes:
-            raise damaged("prices")
-        links = [integers(spec, key, 0, nodes, len(prices)) for key in ("if_hired", "if_not")]
+            raise damage_error("prices")
+        links = [read_integers(spec, key, 0, nodes, len(prices)) for key in ("if_hired", "if_not")]
         if agents is not None:
             _require_no_repeat(agents, *links)
         return cls(unit, agents, kinds, prices, *links)
@@ -85,9 +85,9 @@ def _require_no_repeat(agents: Ints, if_hired: Ints, if_not: Ints) -> None:
     for node, (agent, *children) in enumerate(zip(agents.tolist(), if_hired.tolist(), if_not.tolist(), strict=True)):
         if agent == NOBODY:
             if children != [node, node]:
-                raise damaged("agents")
+                raise damage_error("agents")
             continue
         if asked[node] >> agent & 1 or min(children) <= node:
-            raise damaged("agents")
+            raise damage_error("agents")
         for child in children:
             asked[child] |= asked[node] | 1 << agent

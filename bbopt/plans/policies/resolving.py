@@ -14,7 +14,7 @@ from bbopt.common.errors import InputError
 from bbopt.common.jit import kernel
 from bbopt.market.amounts import Amounts
 from bbopt.market.values import Value
-from bbopt.plans.policies.base import NO_OFFER, Policy, damaged, integers
+from bbopt.plans.policies.base import NO_OFFER, Policy, damage_error, read_integers
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,17 +84,19 @@ class Resolving(Policy):
                 Amounts(spec.get(key), key).floats.copy() for key in ("futures", "discounts", "accept")
             )
         except InputError as error:
-            raise damaged(error.field or "futures") from None
+            raise damage_error(error.field or "futures") from None
         if futures.ndim != 2 or futures.shape[1] < 2 or discounts.shape != futures.shape[:1]:
-            raise damaged("futures")
+            raise damage_error("futures")
         value, stored = spec["value"]
         if accept.ndim != 2 or len(accept) != agent_count or value.size != agent_count:
-            raise damaged("accept")
-        sequence = None if spec.get("sequence") is None else integers(spec, "sequence", 0, agent_count, len(futures))
+            raise damage_error("accept")
+        sequence = (
+            None if spec.get("sequence") is None else read_integers(spec, "sequence", 0, agent_count, len(futures))
+        )
         if len(futures) != (agent_count if sequence is None else len(np.unique(sequence))):
-            raise damaged("sequence")
-        span = int(integers({"span": [spec.get("span")]}, "span", 0, np.inf)[0])
-        prices = integers(spec, "prices", 0, np.inf, accept.size).reshape(accept.shape)
+            raise damage_error("sequence")
+        span = int(read_integers({"span": [spec.get("span")]}, "span", 0, np.inf)[0])
+        prices = read_integers(spec, "prices", 0, np.inf, accept.size).reshape(accept.shape)
         return cls(unit, sequence, span, futures, discounts, prices, accept, value, lambda: stored)
 
 

@@ -11,7 +11,7 @@ from typing import Any
 
 from flint import arb, ctx, fmpq, fmpz
 
-from bbopt.common.numbers import exact
+from bbopt.common.numbers import to_fraction
 
 ZERO, ONE = fmpq(0), fmpq(1)
 _GRID = 2**128
@@ -60,7 +60,7 @@ def rational(number: Any) -> fmpq:
     """A number of a market file, or a fraction of any length."""
     if isinstance(number, str) and (parts := _FRACTION.fullmatch(number)):
         return fmpq(fmpz(parts[1]), fmpz(parts[2] or 1))
-    fraction = exact(number)
+    fraction = to_fraction(number)
     return fmpq(fraction.numerator, fraction.denominator)
 
 

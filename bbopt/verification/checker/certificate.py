@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from bbopt.common import limits
+from bbopt.common.atomic_writes import PathLike
 from bbopt.common.errors import InputError
 from bbopt.common.results import Result, printable
-from bbopt.common.saving import PathLike
 from bbopt.files.documents import read_document, require_document
 from bbopt.verification.checker.arithmetic import Invalid, Undecided
 from bbopt.verification.checker.claims import CLAIMS

@@ -6,14 +6,14 @@ import re
 from collections.abc import Sequence
 from dataclasses import fields
 
-from bbopt.common.results import jsonable, printable
-from bbopt.common.saving import PathLike, require_writable, write_text
+from bbopt.common.atomic_writes import PathLike, require_writable, write_text
+from bbopt.common.results import printable, to_json_data
 from bbopt.files.tables.writing import csv_text
 from bbopt.reports.comparison import Comparison
 from bbopt.reports.contents import Section, sections_of, title_of
+from bbopt.reports.many_markets import Comparisons
 from bbopt.reports.narrative import TextTable
 from bbopt.reports.rows import Row
-from bbopt.reports.sweeps import Comparisons
 
 REPORT_ENDINGS = (".html", ".md", ".csv")
 _MARKUP = re.compile(r"[\\`*_\[\]|~$!#@]|(?<=\w):(?=//)|(?<=www)\.")
@@ -40,7 +40,7 @@ def _csv(result: Comparison | Comparisons) -> str:
         return csv_text(["market", *columns], [*result.records(), *swept])
     return csv_text(
         columns,
-        jsonable([*({**row, "budget": result.market.budget} for row in result.records()), *result.sweep]),
+        to_json_data([*({**row, "budget": result.market.budget} for row in result.records()), *result.sweep]),
     )
 
 
@@ -70,7 +70,7 @@ def _markdown(title: str, sections: Sequence[Section]) -> str:
 def _html(title: str, sections: Sequence[Section]) -> str:
     import jinja2
 
-    from bbopt.reports.figures import inline_svg
+    from bbopt.reports.chart_files import inline_svg
 
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("bbopt.reports"),

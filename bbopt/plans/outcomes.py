@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bbopt.common.arrays import Floats
-from bbopt.common.sampling import Weighting
+from bbopt.common.rare_events import Weighting
 
 
 class Runs(NamedTuple):
@@ -27,7 +27,7 @@ class Runs(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Figures:
+class OutcomeStats:
     """Means and standard deviations. `samples` is 0 where they were computed, and then so is the error."""
 
     value: float
@@ -40,7 +40,7 @@ class Figures:
     samples: int = 0
 
     @classmethod
-    def of_runs(cls, runs: Runs, unseen_value: float, weighting: Weighting | None = None) -> Figures:
+    def of_runs(cls, runs: Runs, unseen_value: float, weighting: Weighting | None = None) -> OutcomeStats:
         """Estimates from runs, which may have missed events that add `unseen_value` to the mean."""
         weighting = weighting or Weighting(len(runs.values))
         return cls(

@@ -13,7 +13,7 @@ from bbopt.common.arrays import Floats, Ints, starts_of
 from bbopt.common.clock import Deadline
 from bbopt.common.jit import kernel
 from bbopt.common.progress import task
-from bbopt.market.money import Purse
+from bbopt.market.money import IntegerPrices
 from bbopt.optima.kinds import Kinds
 from bbopt.plans.policies.base import NO_OFFER, NOBODY
 from bbopt.plans.policies.decision_graph import DecisionGraph
@@ -39,31 +39,31 @@ class Holdings(NamedTuple):
     accept: Floats
 
 
-def holdings_of(kinds: Kinds, purse: Purse, limit: float) -> Holdings:
+def holdings_of(kinds: Kinds, integer_prices: IntegerPrices, limit: float) -> Holdings:
     """Lay the states out, or refuse as soon as there are more than `limit`."""
     subsets = math.prod((kinds.sizes + 1).tolist())
     limits.require_within(subsets, limit, "or more states", _INSTEAD)
     limit *= min(1.0, 64 / (len(kinds.prices) or 1))  # the work grows with the prices too
-    by_money = subsets * (purse.budget + 1)
+    by_money = subsets * (integer_prices.budget + 1)
     if (
         kinds.market.value.additive_weights is None
         or by_money > limit
-        or purse.budget > math.prod((np.diff(kinds.starts) + 1.0) ** np.minimum(kinds.sizes, 50))
+        or integer_prices.budget > math.prod((np.diff(kinds.starts) + 1.0) ** np.minimum(kinds.sizes, 50))
     ):
-        radices, gains, children = _by_hires(kinds, purse, limit)
+        radices, gains, children = _by_hires(kinds, integer_prices, limit)
     else:  # who was hired does not matter
-        left = np.arange(purse.budget + 1)[:, None]
+        left = np.arange(integer_prices.budget + 1)[:, None]
         radices, gains = (
             np.tile(kinds.sizes + 1, (len(left), 1)),
             np.tile(kinds.values(np.eye(len(kinds), dtype=np.int64)), (len(left), 1)),
         )
-        children = np.maximum(left - purse.prices.astype(np.int64), -1)
+        children = np.maximum(left - integer_prices.prices.astype(np.int64), -1)
     return Holdings(starts_of(radices.prod(axis=1)), radices, gains, children, kinds.starts, kinds.accept)
 
 
-def _by_hires(kinds: Kinds, purse: Purse, limit: float) -> tuple[Ints, Floats, Ints]:
+def _by_hires(kinds: Kinds, integer_prices: IntegerPrices, limit: float) -> tuple[Ints, Floats, Ints]:
     strides = np.cumprod(np.append(1, kinds.sizes[:-1] + 1))
-    codes, left = np.zeros(1, dtype=np.int64), np.full(1, purse.budget, dtype=purse.prices.dtype)
+    codes, left = np.zeros(1, dtype=np.int64), np.full(1, integer_prices.budget, dtype=integer_prices.prices.dtype)
     all_codes, all_children, count, states = [], [], 0, 0
     while len(codes):
         radices = kinds.sizes + 1 - codes[:, None] // strides % (kinds.sizes + 1)
@@ -72,10 +72,10 @@ def _by_hires(kinds: Kinds, purse: Purse, limit: float) -> tuple[Ints, Floats, I
             states + int(radices.prod(axis=1).sum()) + len(codes) * len(kinds.prices),
         )
         limits.require_within(states, limit, "or more states", _INSTEAD)
-        parents, cells = np.nonzero((radices[:, kinds.cell_kinds] > 1) & (purse.prices <= left[:, None]))
+        parents, cells = np.nonzero((radices[:, kinds.cell_kinds] > 1) & (integer_prices.prices <= left[:, None]))
         new_codes, new_left = (
             codes[parents] + strides[kinds.cell_kinds[cells]],
-            left[parents] - purse.prices[cells],
+            left[parents] - integer_prices.prices[cells],
         )
         amounts, ranks = np.unique(new_left, return_inverse=True)
         keys, places = np.unique(new_codes * len(amounts) + ranks, return_inverse=True)
@@ -104,9 +104,11 @@ class AdaptiveTable:
     chooses: bool
 
     @classmethod
-    def of(cls, kinds: Kinds, purse: Purse, chooses: bool, limit: float, deadline: Deadline) -> AdaptiveTable | None:
+    def of(
+        cls, kinds: Kinds, integer_prices: IntegerPrices, chooses: bool, limit: float, deadline: Deadline
+    ) -> AdaptiveTable | None:
         """The filled table, or None if time ran out."""
-        holdings = holdings_of(kinds, purse, limit)
+        holdings = holdings_of(kinds, integer_prices, limit)
         to_come, first = np.zeros(holdings.offsets[-1]), 0
         with task("Adaptive prices", len(to_come)) as advance:
             while first < len(holdings.radices):
@@ -150,7 +152,7 @@ class AdaptiveTable:
 
     def policy(self, most_moves: float = np.inf) -> DecisionGraph:
         """The best move at every state that can be reached, level by level."""
-        kinds, prices = self.kinds, np.append(self.kinds.purse.prices, NO_OFFER)
+        kinds, prices = self.kinds, np.append(self.kinds.integer_prices.prices, NO_OFFER)
         holding, unasked = np.array([len(self.holdings.radices) - 1]), kinds.sizes[None, :]
         columns: list[Any] = []
         nodes, roster = 0, np.concatenate(kinds.members)
@@ -185,7 +187,9 @@ class AdaptiveTable:
             holding, unasked = ends[firsts], rests[firsts]
         agents, move_prices, if_hired, if_not, own = map(np.concatenate, zip(*columns, strict=True))
         links = [np.where(target < 0, own, target) for target in (if_hired, if_not)]
-        return DecisionGraph(kinds.purse.unit, agents if self.chooses else None, kinds.agent_kinds, move_prices, *links)
+        return DecisionGraph(
+            kinds.integer_prices.unit, agents if self.chooses else None, kinds.agent_kinds, move_prices, *links
+        )
 
 
 @kernel

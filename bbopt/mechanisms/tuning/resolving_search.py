@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from bbopt.common.arrays import Floats, Ints, owners
+from bbopt.common.arrays import Floats, Ints, item_rows
 from bbopt.common.errors import LimitError
 from bbopt.market.market import Market
 from bbopt.market.offers import Offers
-from bbopt.market.price_range import significant
+from bbopt.market.price_range import round_to_digits
 from bbopt.mechanisms.scoring import SEARCHING
 from bbopt.mechanisms.setting import Setting
-from bbopt.mechanisms.tuning.board import Board
+from bbopt.mechanisms.tuning.budget_bins import best_offers
 from bbopt.mechanisms.tuning.budget_recursion import recurse
-from bbopt.mechanisms.tuning.cells import best_offers
+from bbopt.mechanisms.tuning.search_grid import Board
 from bbopt.plans.policies.resolving import Resolving
 from bbopt.plans.policy_runs import default_policy_samples
 from bbopt.plans.sampling import draw_sample
@@ -49,10 +49,10 @@ def resolving_policies(setting: Setting, fixed: Offers) -> Iterator[Resolving]:
         order, futures = listing.order, recurse(board, listing.order, marginals).to_come[1:]
     overlaps = _overlaps(market, order, quantiles, marginals, generator)
     base = Resolving(
-        board.purse.unit,
+        board.integer_prices.unit,
         order,
-        board.purse.budget,
-        significant(futures, 7),
+        board.integer_prices.budget,
+        round_to_digits(futures, 7),
         overlaps,
         *_menus(board),
         value,
@@ -60,7 +60,7 @@ def resolving_policies(setting: Setting, fixed: Offers) -> Iterator[Resolving]:
     )
     powers = (1.0,) if value.additive_weights is not None else (1.0, 0.5)
     trials = [
-        replace(base, discounts=significant(boost * overlaps**power, 7))
+        replace(base, discounts=round_to_digits(boost * overlaps**power, 7))
         for power in powers
         for boost in (1.0, 0.85, 1.2)
     ]
@@ -110,10 +110,10 @@ def _overlaps(
 
 def _menus(board: Board) -> tuple[Ints, Floats]:
     starts = board.items.starts
-    owner, shape = owners(starts), (len(starts) - 1, int(np.diff(starts).max()))
+    owner, shape = item_rows(starts), (len(starts) - 1, int(np.diff(starts).max()))
     prices, accept = np.zeros(shape, dtype=np.int64), np.zeros(shape)
     places = owner, np.arange(len(owner)) - starts[owner]
-    prices[places], accept[places] = board.items.units, significant(board.items.accept, 7)
+    prices[places], accept[places] = board.items.units, round_to_digits(board.items.accept, 7)
     return prices, accept
 
 

@@ -9,11 +9,11 @@ from dataclasses import replace
 import numpy as np
 
 from bbopt.common import limits
-from bbopt.common.numbers import whole
+from bbopt.common.numbers import require_int
 from bbopt.market.market import Market
 from bbopt.plans import orders
 from bbopt.plans.draws import Draws
-from bbopt.plans.figures import Figures, Runs
+from bbopt.plans.outcomes import OutcomeStats, Runs
 from bbopt.plans.policy_runs import default_policy_samples, exact_policy_figures
 from bbopt.plans.recursion import WORK, Recursion, offered_agents
 from bbopt.plans.sampling import draw_sample, require_own_order, run_on
@@ -22,11 +22,11 @@ from bbopt.plans.simulation import default_samples
 from bbopt.plans.states import TooMuchWork
 
 
-def measure(
+def estimate_stats(
     market: Market, schedule: Schedule, in_random_order: bool, samples: int | None = None, seed: int = 0
-) -> Figures:
+) -> OutcomeStats:
     """The schedule's figures under the budget. Giving `samples` asks for a simulation of that many runs."""
-    exact = None if samples is not None else exact_figures(market, schedule, in_random_order)
+    exact = None if samples is not None else exact_stats(market, schedule, in_random_order)
     if exact is not None:
         return exact
     count = _run_count(market, schedule, in_random_order, samples)
@@ -42,12 +42,12 @@ def run_many(market: Market, schedule: Schedule, in_random_order: bool, samples:
 def _run_count(market: Market, schedule: Schedule, in_random_order: bool, samples: int | None) -> int:
     if samples is None:
         return default_samples(market, in_random_order) if schedule.policy is None else default_policy_samples(market)
-    count = whole(samples, "samples", 2)
+    count = require_int(samples, "samples", 2)
     limits.require_within(count, limits.SAMPLES, "samples", "Ask for fewer.", "samples")
     return count
 
 
-def exact_figures(market: Market, schedule: Schedule, in_random_order: bool, work: float = WORK) -> Figures | None:
+def exact_stats(market: Market, schedule: Schedule, in_random_order: bool, work: float = WORK) -> OutcomeStats | None:
     """The computed figures, or None where that would take too long."""
     if schedule.policy is not None:
         require_own_order(schedule, in_random_order)
@@ -56,29 +56,29 @@ def exact_figures(market: Market, schedule: Schedule, in_random_order: bool, wor
         return _if_certain(market, schedule, in_random_order)
     unconstrained = orders.fits_together(schedule)
     if unconstrained and market.value.additive_weights is not None:
-        return without_budget(market, schedule)
+        return ex_ante_stats(market, schedule)
     if orders.order_is_irrelevant(market, schedule):
         schedule, in_random_order = replace(schedule, order="listed"), False
     with suppress(TooMuchWork):
         recursion = Recursion(market, schedule, work)
         return orders.in_random_order(recursion) if in_random_order else recursion.in_own_order()
-    if unconstrained and not (figures := without_budget(market, schedule)).samples:
+    if unconstrained and not (figures := ex_ante_stats(market, schedule)).samples:
         return figures
     return _if_certain(market, schedule, in_random_order)
 
 
-def _if_certain(market: Market, schedule: Schedule, in_random_order: bool) -> Figures | None:
+def _if_certain(market: Market, schedule: Schedule, in_random_order: bool) -> OutcomeStats | None:
     """Where nothing is left to chance, one run is the exact answer."""
     known = all(
         np.all(discrete.accept == 1) if (discrete := batch.as_discrete()) else False for batch in market.costs.batches
     )
-    if in_random_order or not known or schedule.offers.is_lottery.any() or not schedule.purse.is_exact:
+    if in_random_order or not known or schedule.offers.is_lottery.any() or not schedule.integer_prices.is_exact:
         return None
     value, spend, hires = (float(column[0]) for column in run_many(market, schedule, False, 2, 0))
-    return Figures(value, spend, hires, 0.0, 0.0, 0.0)
+    return OutcomeStats(value, spend, hires, 0.0, 0.0, 0.0)
 
 
-def without_budget(market: Market, schedule: Schedule, seed: int = 0) -> Figures:
+def ex_ante_stats(market: Market, schedule: Schedule, seed: int = 0) -> OutcomeStats:
     """The figures when everyone who accepts is hired. The spread of a non-additive value is not worked out."""
     offers = schedule.offers
     accept = acceptance(market, offers.prices, offers.entries[offers.price_rows], schedule.book)
@@ -97,7 +97,7 @@ def without_budget(market: Market, schedule: Schedule, seed: int = 0) -> Figures
         value, error = market.members().value.multilinear(quantiles, samples=_SAMPLED_SETS, seed=seed)
     spend, hires = float(offers.counts @ paid), float(offers.counts @ chance)
     samples = _SAMPLED_SETS if error else 0
-    return Figures(
+    return OutcomeStats(
         float(value),
         spend,
         hires,

@@ -6,11 +6,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from bbopt.common.atomic_writes import PathLike
 from bbopt.common.executor import executor
 from bbopt.common.numbers import Number
 from bbopt.common.progress import task
 from bbopt.common.results import Result
-from bbopt.common.saving import PathLike
 from bbopt.files.market_files import load
 from bbopt.market.market import Market
 from bbopt.reports.comparison import compare

@@ -11,7 +11,7 @@ from typing import IO, Any
 import matplotlib
 from matplotlib.figure import Figure
 
-from bbopt.common.saving import PathLike, replacing, require_writable
+from bbopt.common.atomic_writes import PathLike, replacing, require_writable
 
 CHART_ENDINGS = (".png", ".svg", ".pdf")
 #: Small, so that the text is still legible when a phone scales the chart down.

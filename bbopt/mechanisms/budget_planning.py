@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 
 from bbopt.common.errors import InputError
-from bbopt.common.numbers import Number, as_text, non_negative, readable
+from bbopt.common.numbers import Number, as_text, format_figure, require_non_negative, to_number
 from bbopt.common.progress import task
-from bbopt.common.results import Result, jsonable, with_error
+from bbopt.common.results import Result, to_json_data, with_error
 from bbopt.market.market import Market
-from bbopt.market.menu import Menu
 from bbopt.market.money import common_unit
-from bbopt.mechanisms.catalogue import DEFAULT, price
-from bbopt.plans.plan import Plan, plain
+from bbopt.market.price_grid import PriceGrid
+from bbopt.mechanisms.pricing import DEFAULT, price
+from bbopt.plans.plan import Plan
 from bbopt.programs.closure import upper_bound
 
 _FIGURES = ("expected_value", "standard_error", "expected_spend", "expected_hires", "upper_bound")
@@ -39,7 +39,7 @@ class BudgetCurve(Result):
         return [{"budget": plan.budget, **{key: getattr(plan, key) for key in _FIGURES}} for plan in self.plans[:limit]]
 
     def to_dict(self) -> dict[str, Any]:
-        return jsonable({"mechanism": self.mechanism, "rows": self.records()})
+        return to_json_data({"mechanism": self.mechanism, "rows": self.records()})
 
     def facts(self) -> Sequence[tuple[str, str]]:
         return [("mechanism", self.mechanism)]
@@ -56,13 +56,13 @@ class LeastBudget(Result):
 
     def to_dict(self) -> dict[str, Any]:
         head = {"target": self.target, "budget": self.plan.schedule.budget, "lower_bound": self.lower_bound}
-        return jsonable(
+        return to_json_data(
             {**head, "mechanism": self.plan.mechanism, **{key: getattr(self.plan, key) for key in _FIGURES}}
         )
 
     def facts(self) -> Sequence[tuple[str, str]]:
         return [
-            ("target", readable(self.target)),
+            ("target", format_figure(self.target)),
             (
                 "least budget found",
                 f"{as_text(self.plan.schedule.budget)}, with the {self.plan.mechanism} plan",
@@ -73,7 +73,7 @@ class LeastBudget(Result):
             ),
             (
                 "lower bound",
-                f"{readable(self.lower_bound)}: with less, no truthful mechanism reaches the target",
+                f"{format_figure(self.lower_bound)}: with less, no truthful mechanism reaches the target",
             ),
         ]
 
@@ -92,7 +92,7 @@ def value_by_budget(
 
 def least_budget(market: Market, target: Number, mechanism: str | None = None, **options: Any) -> LeastBudget:
     """Search for the least budget whose plan has an expected value of `target`, to about 0.05% or one tick."""
-    wanted, plans = float(non_negative(target, "target")), dict[Fraction, Plan]()
+    wanted, plans = float(require_non_negative(target, "target")), dict[Fraction, Plan]()
     _require_reachable(market, wanted)
 
     def bound_at(budget: Fraction) -> float:
@@ -108,7 +108,7 @@ def least_budget(market: Market, target: Number, mechanism: str | None = None, *
         guess = market.exact_budget or market.exact_tick or Fraction(1)
         ruled_out, possible = _crossing(market, unit, bound_at, wanted, None, guess, 4.0)
         _, enough = _crossing(market, unit, value_at, wanted, ruled_out, possible, 1.05)
-    return LeastBudget(wanted, plain(enough), float(ruled_out or 0), plans[enough])
+    return LeastBudget(wanted, to_number(enough), float(ruled_out or 0), plans[enough])
 
 
 def _require_reachable(market: Market, wanted: float) -> None:
@@ -122,7 +122,7 @@ def _require_reachable(market: Market, wanted: float) -> None:
         most, error = market.members().value.multilinear(willing[market.entry_of])
     if wanted > most * (1 + 1e-12) + 4 * error:
         raise InputError(
-            f"no budget reaches it: hiring everyone who would accept is worth {readable(most)}. Lower it.",
+            f"no budget reaches it: hiring everyone who would accept is worth {format_figure(most)}. Lower it.",
             "target",
         )
 
@@ -152,7 +152,9 @@ def _crossing(
             min(growth**2, 100),
         )
     else:
-        raise InputError(f"this mechanism reached only {readable(high_value)} at any budget tried. Lower it.", "target")
+        raise InputError(
+            f"this mechanism reached only {format_figure(high_value)} at any budget tried. Lower it.", "target"
+        )
     for turn in range(200):
         step = _step(unit, high)
         first, last = low // step + 1, math.ceil(high / step) - 1
@@ -178,7 +180,7 @@ def _budget_unit(market: Market, mechanism: str) -> Fraction | None:
         return None
     if market.exact_tick is not None or not market.costs.is_discrete:
         return market.exact_tick
-    prices = np.unique(Menu.of(market.costs, market.price_range(rules=True)).prices)
+    prices = np.unique(PriceGrid.of(market.costs, market.price_range(rules=True)).prices)
     return common_unit(map(market.price_book, prices.tolist())) if len(prices) <= _MOST_EXACT_PRICES else None
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from bbopt.common.arrays import Floats, Ints
 from bbopt.common.jit import kernel, summing_kernel
-from bbopt.mechanisms.tuning.board import NO_ITEM, Items
+from bbopt.mechanisms.tuning.search_grid import NO_ITEM, Items
 
 
 @kernel

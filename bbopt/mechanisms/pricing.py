@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from bbopt.common import limits
-from bbopt.common.errors import InputError, unknown
-from bbopt.common.numbers import non_negative
+from bbopt.common.errors import InputError, unknown_name_error
+from bbopt.common.numbers import require_non_negative
 from bbopt.market.market import Market
 from bbopt.mechanisms.adaptive import adaptive
 from bbopt.mechanisms.any_size import any_size
@@ -20,14 +20,14 @@ from bbopt.mechanisms.ex_ante import ex_ante
 from bbopt.mechanisms.finishing import finished
 from bbopt.mechanisms.oblivious import oblivious
 from bbopt.mechanisms.sequential import sequential
-from bbopt.mechanisms.setting import Draft, Setting
+from bbopt.mechanisms.setting import Setting, UnevaluatedPlan
 from bbopt.mechanisms.symmetric import symmetric
 from bbopt.mechanisms.tuned import tuned
 from bbopt.mechanisms.uniform import uniform
 from bbopt.plans.draws import checked_seed
 from bbopt.plans.plan import Plan
 
-MECHANISMS: dict[str, Callable[[Setting], Draft]] = {
+MECHANISMS: dict[str, Callable[[Setting], UnevaluatedPlan]] = {
     "ex-ante": ex_ante,
     "sequential": sequential,
     "derandomized": derandomized,
@@ -59,20 +59,20 @@ def price(
     """
     mechanism = mechanism or DEFAULT
     if mechanism not in MECHANISMS:
-        raise unknown("mechanism", mechanism, MECHANISMS, "mechanism")
-    if epsilon is not None and (mechanism != "oblivious" or not non_negative(epsilon, "epsilon") < 1):
+        raise unknown_name_error("mechanism", mechanism, MECHANISMS, "mechanism")
+    if epsilon is not None and (mechanism != "oblivious" or not require_non_negative(epsilon, "epsilon") < 1):
         raise InputError(
             "it is for the oblivious mechanism, and lies from 0 to below 1. Leave it out otherwise.",
             "epsilon",
         )
-    share = None if epsilon is None else float(non_negative(epsilon, "epsilon"))
+    share = None if epsilon is None else float(require_non_negative(epsilon, "epsilon"))
     setting = replace(checked_setting(market, seed, effort), epsilon=share, exact_search=exact_search)
     return plan_for(setting, mechanism, cost_of_rules)
 
 
 def checked_setting(market: Market, seed: int, effort: float) -> Setting:
     """A setting from a user's options."""
-    effort = float(non_negative(effort, "effort"))
+    effort = float(require_non_negative(effort, "effort"))
     limits.require_within(effort, limits.EFFORT, "as an effort", "Ask for less.", "effort")
     return Setting(market, checked_seed(seed), effort)
 

@@ -7,7 +7,7 @@ import numpy as np
 from bbopt.market.offers import Offers
 from bbopt.mechanisms.scoring import Scorer, for_ranking
 from bbopt.mechanisms.setting import Setting
-from bbopt.plans.schedule import falling, rule_order
+from bbopt.plans.schedule import descending_order, rule_order
 
 Scored = tuple[float, Offers]
 
@@ -19,7 +19,7 @@ def in_orders(setting: Setting, offers: Offers) -> list[Offers]:
     singles = setting.market.value.singles()
     orders = [rule_order("bang-per-buck", offers.prices, offers.entries, singles)]
     if len(offers) <= 20_000:
-        orders.append(falling(singles[offers.entries], np.argsort(orders[0])))
+        orders.append(descending_order(singles[offers.entries], np.argsort(orders[0])))
     return [offers.take(order) for order in orders]
 
 

@@ -14,7 +14,7 @@ from bbopt.plans.schedule import RULES, Schedule, rule_order
 from bbopt.plans.simulation import lottery_ranges
 
 
-class ListWalk:
+class ListCursor:
     """A price list with its lotteries drawn."""
 
     def __init__(self, schedule: Schedule, seed: int) -> None:
@@ -61,7 +61,7 @@ class ListWalk:
         self._prices[agent] = np.nan
 
 
-class PolicyWalk:
+class PolicyCursor:
     """One run of an adaptive policy."""
 
     def __init__(self, schedule: Schedule, policy: Policy) -> None:

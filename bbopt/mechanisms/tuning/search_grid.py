@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bbopt.common.arrays import Floats, Ints, gather_rows, owners, starts_of
+from bbopt.common.arrays import Floats, Ints, gather_rows, item_rows, starts_of
 from bbopt.market.market import Market
-from bbopt.market.menu import Menu
-from bbopt.market.money import Purse
+from bbopt.market.money import IntegerPrices
 from bbopt.market.offers import Offers
+from bbopt.market.price_grid import PriceGrid
 from bbopt.market.price_range import PriceRange
 from bbopt.mechanisms.setting import Setting
 from bbopt.plans.recursion import offered_agents
@@ -40,13 +40,13 @@ class Listing(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Board:
-    """The budget is `purse.budget` units and `cell_count` cells. If those agree the recursions are exact;
+    """The budget is `integer_prices.budget` units and `cell_count` cells. If those agree the recursions are exact;
     otherwise a price that ends between two cells is shared between them."""
 
     market: Market
     items: Items
     prices: Floats
-    purse: Purse
+    integer_prices: IntegerPrices
     cell_count: int
 
     @classmethod
@@ -57,16 +57,21 @@ class Board:
         cells = most_cells if allowed.tick is None else min(most_cells, market.exact_budget // allowed.tick + 1)
         menu = _menu(market, allowed, int(np.clip(work / market.agent_count / cells, 10, 256)))
         starts, places = gather_rows(menu.starts, menu.rows[market.entry_of])
-        purse = Purse.of(menu.prices, market.price_book, market.exact_budget)
-        cell_count = max(min(purse.budget, most_cells), 1)
-        purse = replace(purse, prices=purse.prices[places])
-        items = Items(starts, purse.prices, purse.prices * (cell_count / max(purse.budget, 1)), menu.accept[places])
-        return cls(market, items, menu.prices[places], purse, cell_count)
+        integer_prices = IntegerPrices.of(menu.prices, market.price_book, market.exact_budget)
+        cell_count = max(min(integer_prices.budget, most_cells), 1)
+        integer_prices = replace(integer_prices, prices=integer_prices.prices[places])
+        items = Items(
+            starts,
+            integer_prices.prices,
+            integer_prices.prices * (cell_count / max(integer_prices.budget, 1)),
+            menu.accept[places],
+        )
+        return cls(market, items, menu.prices[places], integer_prices, cell_count)
 
     @property
     def is_exact(self) -> bool:
         """Whether a cell is one unit of money."""
-        return self.purse.budget <= self.cell_count
+        return self.integer_prices.budget <= self.cell_count
 
     @property
     def pass_work(self) -> float:
@@ -78,7 +83,7 @@ class Board:
         agents, size = offered_agents(Schedule.of(self.market, offers)), self.market.agent_count
         wanted = np.full(size, np.nan)
         wanted[agents] = offers.prices.repeat(offers.counts)
-        owner = owners(self.items.starts)
+        owner = item_rows(self.items.starts)
         nearest = np.lexsort((np.abs(self.prices - wanted[owner]), owner))
         items = np.full(size, NO_ITEM)
         listed = np.flatnonzero((np.diff(self.items.starts) > 0) & ~np.isnan(wanted))
@@ -120,22 +125,22 @@ def _round_amount(amount: float, *, up: bool) -> Fraction:
     )
 
 
-def _menu(market: Market, allowed: PriceRange, most: int) -> Menu:
+def _menu(market: Market, allowed: PriceRange, most: int) -> PriceGrid:
     """At most about `most` prices an entry. Continuous costs get even steps of probability and of money."""
     extra = None
     if not market.costs.is_discrete:
         reach = market.costs.cdf(allowed.high)
         low, high = (np.minimum(market.costs.quantile(reach * share), allowed.high)[:, None] for share in (1e-3, 0.999))
         extra = low + (high - low) * np.linspace(0, 1, most // 2 + 1)
-    menu = Menu.of(market.costs, allowed, most // 2, extra)
-    lengths, row = np.diff(menu.starts), owners(menu.starts)
+    menu = PriceGrid.of(market.costs, allowed, most // 2, extra)
+    lengths, row = np.diff(menu.starts), item_rows(menu.starts)
     from_top = menu.starts[row + 1] - 1 - np.arange(len(row))
     kept = from_top % (-(-lengths // (2 * most)))[row] == 0
     if not market.costs.is_discrete:  # the far tails of a grid buy nothing
         tops = menu.accept[menu.starts[row + 1] - 1]
         before = np.where(np.arange(len(row)) > menu.starts[row], np.roll(menu.accept, 1), 0.0)
         kept &= (menu.accept > 1e-5 * tops) & (before < (1 - 1e-7) * tops)
-    return Menu(
+    return PriceGrid(
         menu.rows,
         starts_of(np.bincount(row[kept], minlength=len(lengths))),
         menu.prices[kept],

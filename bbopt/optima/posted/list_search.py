@@ -12,8 +12,8 @@ from bbopt.common.clock import Deadline
 from bbopt.common.jit import kernel
 from bbopt.common.progress import task
 from bbopt.market.offers import Offers
-from bbopt.optima.adaptive_table import AdaptiveTable, Holdings
 from bbopt.optima.kinds import Kinds
+from bbopt.optima.posted.adaptive_table import AdaptiveTable, Holdings
 
 _WORK_AT_ONCE = 20_000_000
 

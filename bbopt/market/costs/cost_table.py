@@ -164,7 +164,7 @@ class CostTable:
         distribution = self.distributions[entry]
         discrete = self.batches[self.batch_of[distribution]].as_discrete()
         if discrete is None:
-            raise NotApplicableError("this needs costs with finitely many points. Discretise them.", "cost")
+            raise NotApplicableError("this needs costs with finitely many points", "cost", remedy="Discretise them.")
         return discrete.exact_support(int(self.batch_row[distribution]))
 
     def unrounded_points(self) -> list[Fraction]:

@@ -15,7 +15,7 @@ from bbopt.common.results import Result
 from bbopt.market.market import Market
 from bbopt.optima.audit import AUDIT_TOLERANCE, Audit
 from bbopt.optima.kinds import Kinds
-from bbopt.plans.measure import without_budget
+from bbopt.plans.estimation import ex_ante_stats
 from bbopt.plans.orders import fits_together
 from bbopt.plans.plan import Plan
 from bbopt.plans.policies.base import NOBODY
@@ -47,7 +47,7 @@ class PostedMechanism(Result):
     def _walk(self) -> tuple[Audit, Any]:
         market, schedule = self.market, self.plan.schedule
         if self.plan.may_overspend:
-            figures = without_budget(market, schedule)
+            figures = ex_ante_stats(market, schedule)
             once = len(np.unique(offered_agents(schedule))) == schedule.offers.counts.sum()
             on_average = figures.spend <= market.budget * (1 + AUDIT_TOLERANCE)
             return Audit(once, True, fits_together(schedule), on_average, figures.value, figures.spend), None

@@ -12,7 +12,7 @@ import numpy as np
 from bbopt.common import limits
 from bbopt.common.arrays import Bools, Floats
 from bbopt.common.errors import InputError
-from bbopt.common.numbers import non_negative
+from bbopt.common.numbers import require_non_negative
 from bbopt.market.amounts import Amounts
 from bbopt.market.labels import require_counting
 from bbopt.market.values.base import Value
@@ -87,7 +87,7 @@ class Function(Value):
         return self._as_fraction(frozenset(int(agent) for agent in agents))
 
     def _as_fraction(self, chosen: frozenset[int]) -> Fraction:
-        return non_negative(self.function(chosen), f"the value of the set {sorted(chosen)}")
+        return require_non_negative(self.function(chosen), f"the value of the set {sorted(chosen)}")
 
     def __call__(self, agents: Iterable[int]) -> float:
         return self._checked(frozenset(map(int, agents)))

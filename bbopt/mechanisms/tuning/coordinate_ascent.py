@@ -10,8 +10,8 @@ import numpy as np
 
 from bbopt.common.arrays import Floats, Ints
 from bbopt.common.jit import kernel
-from bbopt.mechanisms.tuning.board import NO_ITEM, Board, Items, Listing
-from bbopt.mechanisms.tuning.cells import gain_of, likely_cells, step_back, step_forward
+from bbopt.mechanisms.tuning.budget_bins import gain_of, likely_cells, step_back, step_forward
+from bbopt.mechanisms.tuning.search_grid import NO_ITEM, Board, Items, Listing
 
 _MOST_SHAKES = 300
 _PRICES_TRIED_IN_A_MOVE = 5

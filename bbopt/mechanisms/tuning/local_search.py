@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from bbopt.common.arrays import Floats
-from bbopt.mechanisms.groups import thinned
+from bbopt.mechanisms.groups import subsample
 from bbopt.mechanisms.scoring import Scorer
 from bbopt.mechanisms.setting import Setting
-from bbopt.mechanisms.tuning.board import NO_ITEM, Board, Listing
+from bbopt.mechanisms.tuning.budget_scan import scan_budgets
 from bbopt.mechanisms.tuning.exact_search import exact_list
-from bbopt.mechanisms.tuning.scaling import scan_budgets
+from bbopt.mechanisms.tuning.search_grid import NO_ITEM, Board, Listing
 
 
 def polished(board: Board, listing: Listing, scorer: Scorer, trials: int, seed: int) -> Listing:
@@ -46,7 +46,7 @@ def with_best_group_prices(setting: Setting, trials: int) -> Setting:
             distances = np.abs(np.arange(len(options)) - np.searchsorted(options, best[number]))
             changed = [
                 np.where(np.arange(len(best)) == number, price, best)
-                for price in thinned(options[distances <= reach], 9)
+                for price in subsample(options[distances <= reach], 9)
             ]
             best = max([best, *changed], key=rate) if len(known) < trials else best
     return setting.with_prices(groups.pinned(best))

@@ -7,18 +7,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from bbopt.common import limits
-from bbopt.common.arrays import Bools, Floats, Ints, gather_rows, owners, starts_of
+from bbopt.common.arrays import Bools, Floats, Ints, gather_rows, item_rows, starts_of
 from bbopt.market.costs.base import Cost
+from bbopt.market.costs.cost_table import CostTable
 from bbopt.market.costs.discrete import Discrete
-from bbopt.market.costs.table import CostTable
-from bbopt.market.price_range import PriceRange, multiples, significant
+from bbopt.market.price_range import PriceRange, multiples, round_to_digits
 
 _GRID_POINTS = 8_000_000
 _FINEST_GRID = 256
 
 
 @dataclass(frozen=True, eq=False)
-class Menu:
+class PriceGrid:
     """Entry i's prices are `prices[starts[r]:starts[r + 1]]` with r = `rows[i]`; like entries share a row.
 
     Prices and their `accept` probabilities both rise strictly along a row. For discrete costs the menu is
@@ -33,7 +33,7 @@ class Menu:
     @classmethod
     def of(
         cls, costs: CostTable, allowed: PriceRange, resolution: int | None = None, extra: Floats | None = None
-    ) -> Menu:
+    ) -> PriceGrid:
         """The menu of `allowed` prices, with about `resolution` of them for a continuous cost.
 
         `extra`, of shape (entries, k), adds prices for continuous costs; NaN is a blank.
@@ -82,7 +82,7 @@ def _support(cost: Discrete, rows: Ints, allowed: PriceRange) -> tuple[Ints, Flo
         prices, accept = prices[items], accept[items]
     if allowed.tick is None and not allowed.low.any() and prices.max(initial=0) <= allowed.high.min():
         return np.diff(starts), prices, accept
-    row = owners(starts)
+    row = item_rows(starts)
     prices = np.maximum(allowed.round_up(prices), allowed.low[row])
     kept = prices <= allowed.high[row]
     kept[:-1] &= (prices[:-1] != prices[1:]) | (row[:-1] != row[1:])
@@ -97,7 +97,7 @@ def _grid(
         ticks = multiples(np.arange(round(high.max() / float(allowed.tick)) + 1), allowed.tick)
         prices = np.tile(ticks, (len(rows), 1))
     else:
-        prices = np.hstack([tidy(cost, cost.price_grid(rows, resolution), rows[:, None], 7), low, high])
+        prices = np.hstack([shorten_prices(cost, cost.price_grid(rows, resolution), rows[:, None], 7), low, high])
     if extra is not None:
         prices = np.hstack([prices, extra])
     prices = np.clip(allowed.round_up(prices), low, high)
@@ -108,8 +108,10 @@ def _grid(
     return kept.sum(axis=1), prices[kept], accept[kept]
 
 
-def tidy(cost: Cost | CostTable, prices: Floats, rows: Ints, digits: int, rounding: np.ufunc = np.rint) -> Floats:
+def shorten_prices(
+    cost: Cost | CostTable, prices: Floats, rows: Ints, digits: int, rounding: np.ufunc = np.rint
+) -> Floats:
     """Prices as short decimals, except where that would change their acceptance, as just below an atom."""
-    rounded = significant(prices, digits, rounding)
+    rounded = round_to_digits(prices, digits, rounding)
     before = cost.cdf(prices, rows)
     return np.where(np.abs(cost.cdf(rounded, rows) - before) <= 10.0 ** (3 - digits) * before, rounded, prices)

@@ -6,10 +6,10 @@ from bbopt.common import limits
 from bbopt.common.clock import Deadline
 from bbopt.market.market import Market
 from bbopt.market.offers import Offers
-from bbopt.optima.adaptive_table import MOST_STATES, AdaptiveTable
 from bbopt.optima.kinds import Kinds
-from bbopt.optima.list_search import best_list, list_count
-from bbopt.optima.posted_mechanism import PostedMechanism
+from bbopt.optima.posted.adaptive_table import MOST_STATES, AdaptiveTable
+from bbopt.optima.posted.list_search import best_list, list_count
+from bbopt.optima.posted.mechanism import PostedMechanism
 from bbopt.plans.plan import Plan
 from bbopt.plans.policy_runs import usual_offers
 from bbopt.plans.schedule import Schedule
@@ -23,10 +23,12 @@ _MOST_MOVES = 2_000_000
 def solve_best_adaptive(market: Market, deadline: Deadline) -> Solution:
     """Each agent is asked at most once, and the next agent and price may depend on the answers."""
     kinds, market = Kinds.of(market), market.replace(arrival="chosen")
-    table = AdaptiveTable.of(kinds, kinds.purse, True, MOST_STATES, deadline)
+    table = AdaptiveTable.of(kinds, kinds.integer_prices, True, MOST_STATES, deadline)
     # Where prices had to be rounded up to fit 64 bits, the bound comes from the unrounded ones.
     exact = (
-        table if kinds.purse.wide is None else AdaptiveTable.of(kinds, kinds.purse.wide, True, MOST_STATES, deadline)
+        table
+        if kinds.integer_prices.wide is None
+        else AdaptiveTable.of(kinds, kinds.integer_prices.wide, True, MOST_STATES, deadline)
     )
     if table is None or exact is None:
         return _out_of_time("best-adaptive", market, deadline)
@@ -46,7 +48,7 @@ def solve_best_sequential(market: Market, deadline: Deadline) -> Solution:
     """A fixed order, and fixed prices that are cost points or no offer."""
     kinds, market = Kinds.of(market), market.replace(arrival="chosen")
     limits.require_within(list_count(kinds), _MOST_LISTS, "price lists", "Use the tuned mechanism of `bbopt price`.")
-    table = AdaptiveTable.of(kinds, kinds.purse.wide or kinds.purse, True, MOST_STATES, deadline)
+    table = AdaptiveTable.of(kinds, kinds.integer_prices.wide or kinds.integer_prices, True, MOST_STATES, deadline)
     if table is None:
         return _out_of_time("best-sequential", market, deadline)
     found = best_list(table, deadline)

@@ -1,0 +1,1 @@
+"""Thresholds of rare events and shared helpers."""

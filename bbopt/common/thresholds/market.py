@@ -1,0 +1,1 @@
+"""Thresholds of costs, values and money."""

@@ -1,0 +1,1 @@
+"""Thresholds of the mechanisms and their searches."""

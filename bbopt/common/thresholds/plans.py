@@ -1,0 +1,1 @@
+"""Thresholds of exact evaluation and simulation."""

@@ -1,0 +1,1 @@
+"""Thresholds of comparisons, reports and the command line."""

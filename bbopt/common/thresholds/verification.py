@@ -1,0 +1,1 @@
+"""Thresholds of verification and the search for bad markets."""
