@@ -19,7 +19,7 @@ from bbopt.market.money import common_unit
 from bbopt.market.price_grid import PriceGrid
 from bbopt.mechanisms.pricing import DEFAULT, price
 from bbopt.plans.plan import Plan
-from bbopt.programs.closure import upper_bound
+from bbopt.programs.algorithms.upper_bound import upper_bound
 
 _FIGURES = ("expected_value", "standard_error", "expected_spend", "expected_hires", "upper_bound")
 _RESOLUTION = 2000

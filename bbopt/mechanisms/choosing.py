@@ -13,7 +13,7 @@ from bbopt.plans.policy_runs import default_policy_samples
 from bbopt.plans.sampling import draw_sample
 from bbopt.plans.schedule import Schedule
 from bbopt.plans.simulation import default_samples
-from bbopt.programs.closure import upper_bound
+from bbopt.programs.algorithms.upper_bound import upper_bound
 
 #: How many standard errors a sampled lead must reach before a start is given up.
 _CLEAR_LEAD = 2.0

@@ -13,7 +13,7 @@ from bbopt.mechanisms.sequential import by_bang_per_buck
 from bbopt.mechanisms.setting import Guarantee, Setting, UnevaluatedPlan
 from bbopt.plans.estimation import estimate_stats
 from bbopt.plans.schedule import Schedule
-from bbopt.programs.lagrangian_direct import additive_weights
+from bbopt.programs.algorithms.multiplier_search import additive_weights
 
 
 def derandomized(setting: Setting) -> UnevaluatedPlan:

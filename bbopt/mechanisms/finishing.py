@@ -9,7 +9,7 @@ from bbopt.plans.estimation import estimate_stats
 from bbopt.plans.evaluation import at_least
 from bbopt.plans.plan import Plan
 from bbopt.plans.schedule import Schedule, acceptance
-from bbopt.programs.closure import upper_bound
+from bbopt.programs.algorithms.upper_bound import upper_bound
 
 
 def finished(setting: Setting, mechanism: str, draft: UnevaluatedPlan) -> Plan:

@@ -17,7 +17,7 @@ from bbopt.mechanisms.setting import Guarantee, Setting, UnevaluatedPlan
 from bbopt.plans.draws import checked_seed
 from bbopt.plans.plan import Plan
 from bbopt.plans.schedule import ORDERS
-from bbopt.programs.lagrangian_direct import additive_weights
+from bbopt.programs.algorithms.multiplier_search import additive_weights
 from bbopt.programs.solution import Solution
 
 

@@ -11,8 +11,8 @@ from bbopt.common.arrays import Floats, Ints, gather_rows
 from bbopt.market.market import Market
 from bbopt.market.price_grid import PriceGrid
 from bbopt.market.price_range import PriceRange
-from bbopt.programs.greedy import solve_greedy
-from bbopt.programs.lagrangian_direct import solve_weighted
+from bbopt.programs.algorithms.greedy import solve_greedy
+from bbopt.programs.algorithms.multiplier_search import solve_weighted
 
 _MOST_OPTIONS = 96
 

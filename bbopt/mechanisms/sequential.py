@@ -5,7 +5,7 @@ from __future__ import annotations
 from bbopt.market.offers import Offers
 from bbopt.mechanisms.guarantees import printed_sequential_share, sequential_share
 from bbopt.mechanisms.setting import NEEDS_ORDER, Guarantee, Setting, UnevaluatedPlan
-from bbopt.programs.lagrangian_direct import additive_weights
+from bbopt.programs.algorithms.multiplier_search import additive_weights
 
 
 def sequential(setting: Setting) -> UnevaluatedPlan:

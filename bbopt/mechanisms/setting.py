@@ -23,11 +23,11 @@ from bbopt.plans.estimation import ex_ante_stats
 from bbopt.plans.outcomes import OutcomeStats
 from bbopt.plans.policies.base import Policy
 from bbopt.plans.schedule import Schedule
-from bbopt.programs.closure import upper_bound
-from bbopt.programs.greedy import offers_to_members
-from bbopt.programs.lagrangian_direct import solve_weighted
-from bbopt.programs.multilinear import QUICK, best_point
-from bbopt.programs.segments import buy_segments
+from bbopt.programs.algorithms.greedy import offers_to_members
+from bbopt.programs.algorithms.multilinear import QUICK, best_point
+from bbopt.programs.algorithms.multiplier_search import solve_weighted
+from bbopt.programs.algorithms.segments import buy_segments
+from bbopt.programs.algorithms.upper_bound import upper_bound
 
 _MOST_GREEDY_SYMMETRIC_AGENTS = 64
 _Made = TypeVar("_Made")

@@ -15,7 +15,7 @@ from bbopt.market.price_range import PriceRange
 from bbopt.market.values.correlated import of_mean_hires
 from bbopt.mechanisms.guarantees import printed_sequential_share, sequential_share
 from bbopt.mechanisms.setting import Guarantee, Setting, UnevaluatedPlan
-from bbopt.programs.lagrangian_direct import solve_weighted
+from bbopt.programs.algorithms.multiplier_search import solve_weighted
 
 
 def agents_are_alike(market: Market, allowed: PriceRange) -> bool:

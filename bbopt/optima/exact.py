@@ -23,8 +23,8 @@ from bbopt.optima.posted.solving import posted_solution, solve_best_adaptive, so
 from bbopt.optima.profiles import outcome_estimate, profile_count
 from bbopt.plans.plan import Plan
 from bbopt.plans.schedule import Schedule
-from bbopt.programs.closure import upper_bound
-from bbopt.programs.lagrangian_direct import solve_lagrangian
+from bbopt.programs.algorithms.multiplier_search import solve_lagrangian
+from bbopt.programs.algorithms.upper_bound import upper_bound
 from bbopt.programs.solution import Solution, status_of
 
 

@@ -12,7 +12,7 @@ from bbopt.common.clock import Deadline
 from bbopt.common.errors import NotApplicableError
 from bbopt.market.market import Market
 from bbopt.optima.direct_mechanism import DirectMechanism
-from bbopt.programs.closure import upper_bound
+from bbopt.programs.algorithms.upper_bound import upper_bound
 from bbopt.programs.indexed import IndexedProgram, linear
 from bbopt.programs.solution import Solution, status_of
 from bbopt.solvers.checked import Outcome

@@ -23,7 +23,7 @@ from bbopt.plans.sampling import draw_sample
 from bbopt.plans.schedule import Schedule
 from bbopt.plans.simulation import default_samples
 from bbopt.plans.states import TooMuchWork
-from bbopt.programs.closure import upper_bound
+from bbopt.programs.algorithms.upper_bound import upper_bound
 
 EVALUATION_ORDERS = ("listed", "random", "worst")
 _MOST_NAMED_AGENTS = 1000

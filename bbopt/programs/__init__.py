@@ -5,19 +5,19 @@ from typing import TYPE_CHECKING
 from bbopt.common.lazy import lazy_attributes
 
 if TYPE_CHECKING:
-    from bbopt.programs.concave_closure import ConcaveClosure
-    from bbopt.programs.declarative import Program
+    from bbopt.programs.adapters.cvxpy_closure import ConcaveClosure
+    from bbopt.programs.adapters.cvxpy_lagrangian import Lagrangian
+    from bbopt.programs.adapters.program import Program
     from bbopt.programs.knapsack_model import Knapsack
-    from bbopt.programs.lagrangian import Lagrangian
 
 __all__ = ["ConcaveClosure", "Knapsack", "Lagrangian", "Program"]
 
 __getattr__ = lazy_attributes(
     __name__,
     {
-        "ConcaveClosure": "bbopt.programs.concave_closure",
+        "ConcaveClosure": "bbopt.programs.adapters.cvxpy_closure",
         "Knapsack": "bbopt.programs.knapsack_model",
-        "Lagrangian": "bbopt.programs.lagrangian",
-        "Program": "bbopt.programs.declarative",
+        "Lagrangian": "bbopt.programs.adapters.cvxpy_lagrangian",
+        "Program": "bbopt.programs.adapters.program",
     },
 )

@@ -8,12 +8,12 @@ import pyomo.core as pyo
 from bbopt.common import limits
 from bbopt.common.clock import Deadline
 from bbopt.market.market import Market
-from bbopt.programs.closure import upper_bound
-from bbopt.programs.greedy import independent_solution
+from bbopt.programs.algorithms.greedy import independent_solution
+from bbopt.programs.algorithms.multiplier_search import additive_weights
+from bbopt.programs.algorithms.steps import Steps, default_steps
+from bbopt.programs.algorithms.upper_bound import upper_bound
 from bbopt.programs.indexed import IndexedProgram, linear
-from bbopt.programs.lagrangian_direct import additive_weights
 from bbopt.programs.solution import Solution
-from bbopt.programs.steps import Steps, default_steps
 
 _MOST_ROWS = 1_000_000
 

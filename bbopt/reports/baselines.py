@@ -16,7 +16,7 @@ from bbopt.market.market import Market
 from bbopt.plans.draws import COSTS, run_keys, uniforms
 from bbopt.plans.outcomes import OutcomeStats, Runs
 from bbopt.plans.sampling import stakes_by_entry
-from bbopt.programs.lagrangian_direct import additive_weights
+from bbopt.programs.algorithms.multiplier_search import additive_weights
 
 _CELLS = 500_000
 

@@ -17,8 +17,8 @@ from bbopt.optima.catalogue import solve
 from bbopt.optima.exact import BENCHMARKS, has_known_costs
 from bbopt.plans.outcomes import OutcomeStats
 from bbopt.plans.plan import Plan
-from bbopt.programs.closure import upper_bound
-from bbopt.programs.lagrangian_direct import additive_weights
+from bbopt.programs.algorithms.multiplier_search import additive_weights
+from bbopt.programs.algorithms.upper_bound import upper_bound
 from bbopt.programs.solution import Solution
 from bbopt.reports import baselines
 from bbopt.reports.narrative import ON_AVERAGE

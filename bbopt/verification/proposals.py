@@ -14,7 +14,7 @@ from bbopt.files.market_files import from_dict
 from bbopt.market.market import Market
 from bbopt.optima.catalogue import solve
 from bbopt.optima.exact import BENCHMARKS
-from bbopt.programs.closure import upper_bound
+from bbopt.programs.algorithms.upper_bound import upper_bound
 from bbopt.solvers.rational import exact_optimum
 from bbopt.verification.checker import deterministic
 from bbopt.verification.checker.arithmetic import Invalid, Undecided

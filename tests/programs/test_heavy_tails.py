@@ -7,7 +7,7 @@ from scipy import stats
 
 import bbopt
 from bbopt import costs, values
-from bbopt.programs.closure_columns import affordable
+from bbopt.programs.algorithms.closure_master import affordable
 
 TAILS = {
     "pareto 0.7": stats.pareto(0.7, scale=2),

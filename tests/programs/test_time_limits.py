@@ -7,7 +7,7 @@ import pytest
 import bbopt
 from bbopt.common import clock
 from bbopt.programs import ConcaveClosure, Lagrangian
-from bbopt.programs.closure import upper_bound
+from bbopt.programs.algorithms.upper_bound import upper_bound
 from bbopt.solvers import other
 from bbopt.solvers.highs import HighsModel
 from tests.support.markets import small

@@ -13,7 +13,7 @@ from bbopt.optima.posted.mechanism import PostedMechanism
 from bbopt.plans.plan import Plan
 from bbopt.plans.policy_runs import usual_offers
 from bbopt.plans.schedule import Schedule
-from bbopt.programs.closure import upper_bound
+from bbopt.programs.algorithms.upper_bound import upper_bound
 from bbopt.programs.solution import Solution, status_of
 
 _MOST_LISTS = 10**10

@@ -8,8 +8,8 @@ import cvxpy as cp
 
 from bbopt.common.arrays import Floats
 from bbopt.market.market import Market
-from bbopt.programs.convex import Constraints, ConvexProgram
-from bbopt.programs.lagrangian_direct import additive_weights
+from bbopt.programs.adapters.cvxpy_program import Constraints, ConvexProgram
+from bbopt.programs.algorithms.multiplier_search import additive_weights
 from bbopt.programs.solution import Solution
 
 

@@ -18,10 +18,10 @@ from bbopt.market.market import Market
 from bbopt.market.offers import Offers
 from bbopt.market.values import Value
 from bbopt.market.values.forms import Estimate, Layers
-from bbopt.programs.bounds import fresh_value, value_and_bound
-from bbopt.programs.lagrangian_direct import solve_lagrangian
+from bbopt.programs.algorithms.linear_bounds import fresh_value, value_and_bound
+from bbopt.programs.algorithms.multiplier_search import solve_lagrangian
+from bbopt.programs.algorithms.steps import Steps
 from bbopt.programs.solution import Solution, status_of
-from bbopt.programs.steps import Steps
 
 #: Past this many pieces, a value with no incremental form is bought in `_ROUNDS` rounds, not piece by piece.
 _MOST_SINGLE_PIECES = 1500

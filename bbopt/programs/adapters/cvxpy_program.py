@@ -19,11 +19,11 @@ from bbopt.common.errors import InfeasibleError, InputError, NotApplicableError,
 from bbopt.common.numbers import format_figure
 from bbopt.market.market import Market
 from bbopt.market.surplus import Surplus
-from bbopt.programs.bounds import Bound
-from bbopt.programs.closure import upper_bound
-from bbopt.programs.closure_columns import affordable
-from bbopt.programs.declarative import Program
-from bbopt.programs.lagrangian_direct import solve_weighted
+from bbopt.programs.adapters.program import Program
+from bbopt.programs.algorithms.closure_master import affordable
+from bbopt.programs.algorithms.linear_bounds import Bound
+from bbopt.programs.algorithms.multiplier_search import solve_weighted
+from bbopt.programs.algorithms.upper_bound import upper_bound
 from bbopt.programs.solution import CONTINUOUS_TOLERANCE, Solution, status_of
 from bbopt.solvers.checked import HIGHS
 from bbopt.solvers.cvxpy_adapter import Compiled, CvxpyOutcome, holds, is_linear, solve_cvxpy

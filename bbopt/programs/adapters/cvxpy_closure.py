@@ -17,9 +17,9 @@ from bbopt.common.errors import LimitError, NotApplicableError, unknown_name_err
 from bbopt.market.market import Market
 from bbopt.market.values.best_sets import best_sets, can_price_sets
 from bbopt.market.values.correlated import closed_form_at, has_closed_form, topped_up
-from bbopt.programs.closure import by_columns, systematic_maker
-from bbopt.programs.closure_columns import within_supply
-from bbopt.programs.convex import Constraints, ConvexProgram
+from bbopt.programs.adapters.cvxpy_program import Constraints, ConvexProgram
+from bbopt.programs.algorithms.closure_master import within_supply
+from bbopt.programs.algorithms.upper_bound import by_columns, systematic_maker
 from bbopt.programs.solution import Solution
 
 _FULL_BY_DEFAULT = 12

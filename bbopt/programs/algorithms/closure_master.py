@@ -23,8 +23,8 @@ from bbopt.market.surplus import Surplus
 from bbopt.market.values.best_sets import best_sets
 from bbopt.market.values.closure import SetColumns
 from bbopt.market.values.correlated import systematic_sets
-from bbopt.programs.bounds import additive_bound
-from bbopt.programs.segments import buy_segments
+from bbopt.programs.algorithms.linear_bounds import additive_bound
+from bbopt.programs.algorithms.segments import buy_segments
 from bbopt.solvers.highs import HighsModel
 from bbopt.solvers.linear import LinearProgram
 

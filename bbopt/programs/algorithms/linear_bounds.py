@@ -18,8 +18,8 @@ from bbopt.market.price_grid import PriceGrid
 from bbopt.market.values import Value
 from bbopt.market.values.extension import of_layers
 from bbopt.market.values.forms import Estimate, Layers, SumForm
-from bbopt.programs.lagrangian_direct import solve_weighted
-from bbopt.programs.segments import buy_segments
+from bbopt.programs.algorithms.multiplier_search import solve_weighted
+from bbopt.programs.algorithms.segments import buy_segments
 
 _DESCENT_STEPS = 150
 _SAMPLED_SETS = 16

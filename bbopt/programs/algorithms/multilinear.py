@@ -16,12 +16,12 @@ from bbopt.common.clock import Deadline
 from bbopt.market.curves import Curves, pick
 from bbopt.market.market import Market
 from bbopt.market.values import Value
-from bbopt.programs.closure import upper_bound
-from bbopt.programs.greedy import Pieces, gradient_samples, greedy_quantiles, independent_solution
-from bbopt.programs.lagrangian_direct import solve_lagrangian
-from bbopt.programs.segments import buy_segments
+from bbopt.programs.algorithms.greedy import Pieces, gradient_samples, greedy_quantiles, independent_solution
+from bbopt.programs.algorithms.multiplier_search import solve_lagrangian
+from bbopt.programs.algorithms.segments import buy_segments
+from bbopt.programs.algorithms.upper_bound import upper_bound
+from bbopt.programs.algorithms.vertex_search import VertexSearch
 from bbopt.programs.solution import Solution
-from bbopt.programs.vertex_search import VertexSearch
 
 #: Vertex combinations times agents that the exact search takes on, when asked for itself and inside a plan.
 PATIENT, QUICK = 3e8, 2e6

@@ -14,11 +14,11 @@ from bbopt.common.arrays import Floats
 from bbopt.common.clock import Deadline
 from bbopt.common.errors import LimitError
 from bbopt.market.market import Market
-from bbopt.programs.closure import upper_bound
-from bbopt.programs.greedy import Pieces, greedy_quantiles, independent_solution
+from bbopt.programs.algorithms.greedy import Pieces, greedy_quantiles, independent_solution
+from bbopt.programs.algorithms.steps import Steps, default_steps
+from bbopt.programs.algorithms.upper_bound import upper_bound
+from bbopt.programs.algorithms.vertex_search import VertexSearch
 from bbopt.programs.solution import Solution
-from bbopt.programs.steps import Steps, default_steps
-from bbopt.programs.vertex_search import VertexSearch
 
 _MOST_ALLOCATIONS = 300_000_000
 _INSTEAD = "Ask for fewer steps, or use greedy."

@@ -16,9 +16,9 @@ from bbopt.common.arrays import Bools, Floats
 from bbopt.common.clock import Deadline
 from bbopt.market.market import Market
 from bbopt.market.values.correlated import has_closed_form, of_mean_hires, systematic_sets
-from bbopt.programs.bounds import Bound, bound_by_layers, bound_by_totals, value_and_bound
-from bbopt.programs.greedy import Pieces, greedy_quantiles, offers_to_members, solve_greedy
-from bbopt.programs.lagrangian_direct import solve_weighted
+from bbopt.programs.algorithms.greedy import Pieces, greedy_quantiles, offers_to_members, solve_greedy
+from bbopt.programs.algorithms.linear_bounds import Bound, bound_by_layers, bound_by_totals, value_and_bound
+from bbopt.programs.algorithms.multiplier_search import solve_weighted
 from bbopt.programs.solution import Solution, status_of
 
 _MOST_LISTED_AGENTS = 1000
@@ -92,7 +92,7 @@ def systematic_maker(market: Market, quantiles: Floats) -> Callable[[], tuple[Bo
 
 def by_columns(market: Market, cap_prices: bool, deadline: Deadline) -> Solution:
     """Column generation, whatever the size."""
-    from bbopt.programs.closure_columns import generate_columns
+    from bbopt.programs.algorithms.closure_master import generate_columns
 
     members = market.members()
     found = generate_columns(members, cap_prices, deadline)

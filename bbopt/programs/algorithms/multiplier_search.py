@@ -18,7 +18,7 @@ from bbopt.market.offers import Offers
 from bbopt.market.price_grid import PriceGrid, shorten_prices
 from bbopt.market.price_range import PriceRange
 from bbopt.market.surplus import Surplus
-from bbopt.programs.segments import buy_segments
+from bbopt.programs.algorithms.segments import buy_segments
 from bbopt.programs.solution import CONTINUOUS_TOLERANCE, Solution, status_of
 
 _PRICE_DIGITS = 10

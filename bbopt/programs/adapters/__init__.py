@@ -1,0 +1,1 @@
+"""The public model classes: add, remove, solve, sweep, write and print, for cvxpy and for Pyomo."""

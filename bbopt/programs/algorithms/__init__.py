@@ -1,0 +1,1 @@
+"""Fast methods for the programs. None of them uses cvxpy or Pyomo."""
