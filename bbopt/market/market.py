@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence, Sized
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence, Sized
 from fractions import Fraction
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -26,6 +26,8 @@ from bbopt.market.values import Value, as_value
 from bbopt.market.values.labelled import Labelled
 
 ARRIVALS = ("chosen", "random")
+
+_Result = TypeVar("_Result")
 
 
 class Market:
@@ -89,7 +91,12 @@ class Market:
         self._require_ordered_limits()
         if self.counts.max() > 1 and names is not None:
             self.names.require_no_member_names(self.counts)
+        self._derived: dict[Hashable, Any] = {}
         self._sealed = True
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave behind what `derived` keeps, which may not pickle and can be computed again."""
+        return {**vars(self), "_derived": {}}
 
     def __setattr__(self, name: str, item: Any) -> None:
         if getattr(self, "_sealed", False):
@@ -267,6 +274,16 @@ class Market:
     def __repr__(self) -> str:
         budget = as_text(self.exact_budget)
         return f"Market({self.agent_count:,} agents, {self.value.kind} value, budget {budget})"
+
+
+def derived(market: Market, key: Hashable, compute: Callable[[], _Result]) -> _Result:
+    """The result of `compute()`, kept on `market` under `key` so that it is computed once.
+
+    It must depend on nothing but the market and the key. A copy made by `replace` or by pickling starts afresh.
+    """
+    if key not in market._derived:
+        market._derived[key] = compute()
+    return market._derived[key]
 
 
 class _PriceLimit:

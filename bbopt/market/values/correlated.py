@@ -2,17 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from bbopt.common.arrays import Bools, Floats, Ints
-
-if TYPE_CHECKING:
-    from bbopt.market.values.base import Value
+from bbopt.market.values.set_function import SetFunction
 
 
-def has_closed_form(value: Value) -> bool:
+def has_closed_form(value: SetFunction) -> bool:
     """Whether the value is additive, or a rising concave function of the number hired."""
     form = value.sum_form
     if form is None:
@@ -20,7 +16,7 @@ def has_closed_form(value: Value) -> bool:
     return form.knots is None or (bool(np.all(form.weights == form.weights[0])) and value.shape.fits_theorems)
 
 
-def of_mean_hires(value: Value, hires: float) -> tuple[float, float]:
+def of_mean_hires(value: SetFunction, hires: float) -> tuple[float, float]:
     """The closure of a function of the number hired, and its slope, where that number has this mean."""
     form = value.sum_form
     assert form is not None
@@ -28,7 +24,7 @@ def of_mean_hires(value: Value, hires: float) -> tuple[float, float]:
     return float(below + (hires % 1) * (above - below)), float(above - below)
 
 
-def closed_form_at(value: Value, q: Floats, counts: Ints) -> float | None:
+def closed_form_at(value: SetFunction, q: Floats, counts: Ints) -> float | None:
     """V+ where `counts[i]` copies of agent i have marginal `q[i]`; None if it has no closed form."""
     if value.additive_weights is not None:
         return float(value.additive_weights @ (counts * q))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,9 +13,7 @@ from bbopt.common.jit import kernel
 from bbopt.common.numbers import require_int
 from bbopt.common.rare_events import LEAST_ERROR, Events, Weighting, usual_error_of
 from bbopt.market.values.forms import Estimate, Layers, SumForm
-
-if TYPE_CHECKING:
-    from bbopt.market.values.base import Value
+from bbopt.market.values.set_function import SetFunction
 
 _MOST_ENUMERATED = 14
 _CELLS_AT_ONCE = 2**22
@@ -24,7 +21,7 @@ _MOST_SAMPLED_CELLS = 2**27
 _MOST_RECURSION_CELLS = 30_000_000
 
 
-def multilinear(value: Value, q: Floats, samples: int, seed: int) -> Estimate:
+def multilinear(value: SetFunction, q: Floats, samples: int, seed: int) -> Estimate:
     """V(q)."""
     if value.additive_weights is not None:
         return Estimate(float(value.additive_weights @ q))
@@ -35,7 +32,7 @@ def multilinear(value: Value, q: Floats, samples: int, seed: int) -> Estimate:
     return _sampled_value(value, q, samples, seed) if enumerated is None else Estimate(float(enumerated))
 
 
-def gradient(value: Value, q: Floats, samples: int, seed: int) -> Estimate:
+def gradient(value: SetFunction, q: Floats, samples: int, seed: int) -> Estimate:
     """The gradient of V at q."""
     closed = _closed_form(value, q)
     if closed is not None:
@@ -44,7 +41,7 @@ def gradient(value: Value, q: Floats, samples: int, seed: int) -> Estimate:
     return _sampled_gradient(value, q, samples, seed) if enumerated is None else Estimate(enumerated, np.zeros(len(q)))
 
 
-def most_added(value: Value) -> Floats:
+def most_added(value: SetFunction) -> Floats:
     """The most that each agent can add to a set; of a function with no known shape, only a guess."""
     if value.shape.submodular:
         return value.singles()
@@ -52,7 +49,7 @@ def most_added(value: Value) -> Floats:
     return np.maximum(value.singles(), best_set)
 
 
-def _closed_form(value: Value, q: Floats) -> tuple[float, Floats] | None:
+def _closed_form(value: SetFunction, q: Floats) -> tuple[float, Floats] | None:
     if value.additive_weights is not None:
         return float(value.additive_weights @ q), value.additive_weights
     if value.links is not None:
@@ -87,7 +84,7 @@ def _drawn_sets(q: Floats, samples: int, seed: int) -> Iterator[tuple[Ints, Bool
         yield rows, generator.random((len(rows), len(q))) < q
 
 
-def _sampled_value(value: Value, q: Floats, samples: int, seed: int) -> Estimate:
+def _sampled_value(value: SetFunction, q: Floats, samples: int, seed: int) -> Estimate:
     samples = _affordable_samples(q, samples)
     values = np.concatenate([value.of_sets(hired) for _, hired in _drawn_sets(q, samples, seed)])
     events = Events(q, most_added(value))
@@ -108,7 +105,7 @@ def _sampled_value(value: Value, q: Floats, samples: int, seed: int) -> Estimate
     return Estimate(weighting.mean(values), weighting.error(values, events.unseen_after_forcing(forced, samples)))
 
 
-def _sampled_gradient(value: Value, q: Floats, samples: int, seed: int) -> Estimate:
+def _sampled_gradient(value: SetFunction, q: Floats, samples: int, seed: int) -> Estimate:
     samples = _affordable_samples(q, samples)
     centre = total = squares = np.zeros(())
     for rows, hired in _drawn_sets(q, samples, seed):
