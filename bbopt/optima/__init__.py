@@ -1,21 +1,5 @@
 """Exact benchmarks for small markets. The classes are Pyomo models, open to inspection and export."""
 
-from typing import TYPE_CHECKING
+import lazy_loader
 
-from bbopt.common.lazy import lazy_attributes
-
-if TYPE_CHECKING:
-    from bbopt.optima.deterministic import ExPostDeterministic
-    from bbopt.optima.randomised import ExAnte, ExPost, FirstBest
-
-__all__ = ["ExAnte", "ExPost", "ExPostDeterministic", "FirstBest"]
-
-__getattr__ = lazy_attributes(
-    __name__,
-    {
-        "ExAnte": "bbopt.optima.randomised",
-        "ExPost": "bbopt.optima.randomised",
-        "ExPostDeterministic": "bbopt.optima.deterministic",
-        "FirstBest": "bbopt.optima.randomised",
-    },
-)
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

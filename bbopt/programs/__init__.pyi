@@ -1,0 +1,6 @@
+# The public names, for type checkers and for lazy_loader.
+
+from .adapters.cvxpy_closure import ConcaveClosure as ConcaveClosure
+from .adapters.cvxpy_lagrangian import Lagrangian as Lagrangian
+from .adapters.program import Program as Program
+from .knapsack_model import Knapsack as Knapsack
