@@ -42,7 +42,7 @@ class ExPostDeterministic(ProfileProgram):
         quantiles: list[Terms] = [[] for _ in range(len(market))]
         prices = self._integer_prices.prices.tolist()
         for (profile, cell), x in model.x.items():
-            agent = int(kinds.cell_kinds[cell])
+            agent = int(kinds.point_kinds[cell])
             self._present[profile][agent] = x
             steps = [
                 (prices[t] - prices[t - 1], model.x[profiles.moved(profile, cell, t), t])

@@ -72,7 +72,7 @@ class DirectMechanism(Result):
         np.add.at(paid, self.at, self.chances[:, None] * self.hires * self.payments)
         hired, paid = (total / np.maximum(profiles.counts, 1) for total in (hired, paid))
         for kind in range(len(kinds)):
-            for cell, lie in itertools.permutations(kinds.cells(kind), 2):
+            for cell, lie in itertools.permutations(kinds.points(kind), 2):
                 honest = np.flatnonzero(profiles.counts[:, cell])
                 lying = [profiles.moved(profile, cell, lie) for profile in honest.tolist()]
                 gain = (
@@ -112,8 +112,8 @@ class DirectMechanism(Result):
         if len(costs) != kinds.market.agent_count:
             raise InputError(f"give one cost for each of the {kinds.market.agent_count} agents.", "costs")
         for kind, cost in zip(kinds.agent_kinds.tolist(), costs, strict=True):
-            cell = next((cell for cell in kinds.cells(kind) if cost is not None and kinds.prices[cell] >= cost), -1)
-            if cell < 0 and len(kinds.masses(kind)) == len(kinds.cells(kind)):
+            cell = next((cell for cell in kinds.points(kind) if cost is not None and kinds.prices[cell] >= cost), -1)
+            if cell < 0 and len(kinds.masses(kind)) == len(kinds.points(kind)):
                 raise InputError(f"{cost} is above every cost that this agent can have. Report one of those.", "costs")
             cells.append(cell)
         return cells
@@ -133,7 +133,7 @@ class DirectMechanism(Result):
                     "profile": int(self.at[outcome]),
                     "outcome": outcome,
                     "probability": float(self.chances[outcome]),
-                    "agents": labels[kinds.cell_kinds[cell]],
+                    "agents": labels[kinds.point_kinds[cell]],
                     "cost": float(kinds.prices[cell]),
                     "reporting": int(counts[cell]),
                     "hired": int(self.hires[outcome, cell]),

@@ -97,7 +97,7 @@ def _as_knapsack(name: str, market: Market, deadline: Deadline) -> Solution:
     if not name.startswith("best-"):
         return replace(best, program=name)
     kinds, cells = best.mechanism.profiles.kinds, np.flatnonzero(best.mechanism.hires[0])
-    offers = Offers.fixed(kinds.cell_kinds[cells], kinds.prices[cells]).for_entries(market.entry_of)
+    offers = Offers.fixed(kinds.point_kinds[cells], kinds.prices[cells]).for_entries(market.entry_of)
     return posted_solution(
         name,
         market,

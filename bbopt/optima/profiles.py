@@ -24,7 +24,7 @@ def outcome_estimate(kinds: Kinds) -> int:
     """How many (profile, hired set) pairs there are, were the budget no object."""
     sizes = kinds.sizes.tolist()
     return math.prod(
-        math.comb(size + len(kinds.masses(k)) + len(kinds.cells(k)) - 1, size) for k, size in enumerate(sizes)
+        math.comb(size + len(kinds.masses(k)) + len(kinds.points(k)) - 1, size) for k, size in enumerate(sizes)
     )
 
 
@@ -50,7 +50,7 @@ class Profiles:
         limits.require_within(count, limit, "cost profiles", remedy)
         limits.require_within(count * len(kinds.prices), 200 * limit, "profiles times cost points", remedy)
         blocks = [
-            _splits(int(size), kinds.masses(kind), len(kinds.cells(kind))) for kind, size in enumerate(kinds.sizes)
+            _splits(int(size), kinds.masses(kind), len(kinds.points(kind))) for kind, size in enumerate(kinds.sizes)
         ]
         counts, chances, period = np.empty((count, len(kinds.prices)), dtype=np.int32), np.ones(count), count
         for kind, (splits, masses) in enumerate(blocks):

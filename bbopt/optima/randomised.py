@@ -17,7 +17,7 @@ from bbopt.common.clock import Deadline
 from bbopt.common.errors import NotApplicableError
 from bbopt.market.market import Market
 from bbopt.optima.direct_mechanism import DirectMechanism
-from bbopt.optima.kinds import Kinds
+from bbopt.optima.kinds import Kinds, Merge
 from bbopt.optima.profile_program import ProfileProgram, Terms
 from bbopt.optima.profiles import Profiles
 from bbopt.programs.indexed import linear
@@ -36,7 +36,7 @@ class OutcomeProgram(ProfileProgram):
     )
 
     def __init__(self, market: Market, *, merge: bool = False) -> None:
-        self._merge = "all" if merge else "entries"
+        self._merge: Merge = "all" if merge else "entries"
         super().__init__(market)
 
     def _declare(self) -> None:
@@ -69,7 +69,7 @@ class OutcomeProgram(ProfileProgram):
         )
         by_kind: list[Terms] = [[] for _ in kinds.members]
         for (c, cell), x in model.x.items():
-            kind = kinds.cell_kinds[cell]
+            kind = kinds.point_kinds[cell]
             by_kind[kind].append((profiles.chances[c] * profiles.counts[c, cell] / kinds.sizes[kind], x))
         self._declare_quantiles([by_kind[kind] for kind in kinds.agent_kinds[np.cumsum(market.counts) - 1]])
 
@@ -81,7 +81,7 @@ class OutcomeProgram(ProfileProgram):
                 (kinds.prices[above] - kinds.prices[above - 1]) / self._money,
                 self.model.x[self.profiles.moved(profile, cell, above), above],
             )
-            for above in range(cell + 1, kinds.starts[kinds.cell_kinds[cell] + 1])
+            for above in range(cell + 1, kinds.starts[kinds.point_kinds[cell] + 1])
         ]
 
     def _declare_monotone(self) -> dict[tuple[int, int], Terms]:

@@ -60,8 +60,8 @@ class Proposer:
             kinds, witness = found.profiles.kinds, {}
             for counts, hires in zip(found.profiles.counts, found.hires, strict=True):
                 levels, cells = np.diff(kinds.starts), np.flatnonzero(counts)
-                levels[kinds.cell_kinds[cells]] = cells - kinds.starts[kinds.cell_kinds[cells]]
-                witness[deterministic.label(levels.tolist())] = kinds.cell_kinds[np.flatnonzero(hires)].tolist()
+                levels[kinds.point_kinds[cells]] = cells - kinds.starts[kinds.point_kinds[cells]]
+                witness[deterministic.label(levels.tolist())] = kinds.point_kinds[np.flatnonzero(hires)].tolist()
             deterministic.value_of(market, witness)
         except (BboptError, Invalid, KeyError):  # floats may have merged or dropped a cost point
             raise Undecided("the MILP solver gave no mechanism that holds exactly") from None

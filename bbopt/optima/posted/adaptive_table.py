@@ -72,9 +72,9 @@ def _by_hires(kinds: Kinds, integer_prices: IntegerPrices, limit: float) -> tupl
             states + int(radices.prod(axis=1).sum()) + len(codes) * len(kinds.prices),
         )
         limits.require_within(states, limit, "or more states", _INSTEAD)
-        parents, cells = np.nonzero((radices[:, kinds.cell_kinds] > 1) & (integer_prices.prices <= left[:, None]))
+        parents, cells = np.nonzero((radices[:, kinds.point_kinds] > 1) & (integer_prices.prices <= left[:, None]))
         new_codes, new_left = (
-            codes[parents] + strides[kinds.cell_kinds[cells]],
+            codes[parents] + strides[kinds.point_kinds[cells]],
             left[parents] - integer_prices.prices[cells],
         )
         amounts, ranks = np.unique(new_left, return_inverse=True)
@@ -141,7 +141,7 @@ class AdaptiveTable:
             np.full(len(holding), -1),
             np.full(len(holding), -1.0) if self.chooses else refused.copy(),
         )
-        for cell in self.kinds.cells(kind):
+        for cell in self.kinds.points(kind):
             child = self.holdings.children[holding, cell]
             open_ = np.flatnonzero((child >= 0) & (unasked[:, kind] > 0))
             hired = self.holdings.gains[holding[open_], kind] + self.to_come[self._states(child[open_], rest[open_])]

@@ -49,7 +49,7 @@ def list_count(kinds: Kinds) -> int:
     if kinds.sizes.sum() > 1000:
         return 10**30
     orders = math.factorial(int(kinds.sizes.sum())) // math.prod(map(math.factorial, kinds.sizes.tolist()))
-    return orders * math.prod(max(len(kinds.cells(kind)), 1) ** size for kind, size in enumerate(kinds.sizes.tolist()))
+    return orders * math.prod(max(len(kinds.points(kind)), 1) ** size for kind, size in enumerate(kinds.sizes.tolist()))
 
 
 def best_list(table: AdaptiveTable, deadline: Deadline, work: float = np.inf) -> BestList:
@@ -71,12 +71,14 @@ def best_list(table: AdaptiveTable, deadline: Deadline, work: float = np.inf) ->
     level, value, fresh = 0, 0.0, True
     with task("Searching lists") as advance:
         while level >= 0 and work > 0 and (fresh or not deadline.passed):
-            level, value = _search(holdings, table.to_come, kinds.cell_kinds, stack, level, value, fresh, _WORK_AT_ONCE)
+            level, value = _search(
+                holdings, table.to_come, kinds.point_kinds, stack, level, value, fresh, _WORK_AT_ONCE
+            )
             work, fresh = work - _WORK_AT_ONCE, False
             advance(1)
     cells = stack.best_list[: int(np.argmax(stack.best_list < 0))]
     members = [iter(agents.tolist()) for agents in kinds.members]
-    agents = np.array([next(members[kind]) for kind in kinds.cell_kinds[cells]], dtype=np.int64)
+    agents = np.array([next(members[kind]) for kind in kinds.point_kinds[cells]], dtype=np.int64)
     offers = Offers.fixed(agents, kinds.prices[cells]).for_entries(kinds.market.entry_of)
     return BestList(offers, value, max(value, stack.ceilings[: level + 1].max(initial=0)))
 
