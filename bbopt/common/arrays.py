@@ -36,12 +36,13 @@ def gather_rows(starts: Ints, rows: Ints) -> tuple[Ints, Ints]:
     """The starts of the chosen rows laid end to end, and the index of each of their items."""
     lengths = starts[rows + 1] - starts[rows]
     new_starts = starts_of(lengths)
-    return new_starts, np.arange(new_starts[-1]) + np.repeat(starts[rows] - new_starts[:-1], lengths)
+    shifts = np.repeat(starts[rows] - new_starts[:-1], lengths)
+    return new_starts, np.arange(new_starts[-1]) + shifts
 
 
 def sets_of(masks: Ints, size: int) -> Bools:
     """Bit masks as the rows of a (sets, agents) matrix."""
-    return (masks[:, None] >> np.arange(size) & 1).astype(bool)
+    return ((masks[:, None] >> np.arange(size)) & 1).astype(bool)
 
 
 def subset_sums(weights: Floats) -> Floats:

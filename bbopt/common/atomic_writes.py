@@ -17,7 +17,8 @@ PathLike = str | os.PathLike[str]
 
 def require_writable(path: PathLike, endings: Iterable[str] = (), inputs: Iterable[PathLike] = ()) -> Path:
     """Check an output path before the work starts: its ending, its folder, and that it is no input."""
-    target, allowed = Path(path), list(endings)
+    target = Path(path)
+    allowed = list(endings)
     if allowed and target.suffix.lower() not in allowed:
         raise InputError(f"its ending gives no format. End it in {' or '.join(allowed)}.", file=str(path))
     try:

@@ -12,8 +12,9 @@ class Deadline:
     """The moment `seconds` from now; never, if that is None."""
 
     def __init__(self, seconds: float | None = None) -> None:
-        unlimited = seconds is None or seconds == math.inf
-        self._end = math.inf if unlimited else time.monotonic() + float(require_non_negative(seconds, "time_limit"))
+        self._end = math.inf
+        if seconds is not None and seconds != math.inf:
+            self._end = time.monotonic() + float(require_non_negative(seconds, "time_limit"))
 
     @property
     def remaining(self) -> float:

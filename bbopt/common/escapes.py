@@ -15,7 +15,7 @@ def printable(text: str) -> str:
     return _UNSAFE.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
 
 
-def unescaped(text: str) -> str:
+def unescape(text: str) -> str:
     """`text` with each character that was spelled out, by `printable` or by a narrow encoding, put back."""
     return re.sub(_ESCAPE, lambda found: found[0].encode().decode("unicode_escape"), text)
 
@@ -25,4 +25,4 @@ def with_names_as_typed(message: str) -> str:
 
     An invisible character after an ASCII one stays spelled out, since it is often the fault to be pointed at.
     """
-    return re.sub(rf"(?<=[^\x00-\x7f])(?:{_ESCAPE})+", lambda found: printable(unescaped(found[0])), message)
+    return re.sub(rf"(?<=[^\x00-\x7f])(?:{_ESCAPE})+", lambda found: printable(unescape(found[0])), message)

@@ -13,10 +13,10 @@ from typing import Any
 from bbopt.common import limits
 from bbopt.common.errors import InputError, WorkerLostError
 from bbopt.common.numbers import require_int
+from bbopt.common.thresholds import common as thresholds
 
 #: Like the built-in `map`: results come in the order of the jobs.
 Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
-_CONNECT_SECONDS = 10
 
 
 @contextmanager
@@ -26,9 +26,8 @@ def executor(scheduler: str | None = None, workers: int | None = None) -> Iterat
     It raises `WorkerLostError` if a process or the scheduler goes away. A job's own error is raised as it is.
     """
     if workers is not None:
-        limits.require_within(
-            require_int(workers, "workers", 1), limits.WORKERS, "workers", "Ask for fewer.", "workers"
-        )
+        count = require_int(workers, "workers", 1)
+        limits.require_within(count, limits.WORKERS, "workers", "Ask for fewer.", "workers")
     if scheduler is not None:
         with _client(scheduler) as client:
             yield partial(_on_cluster, client)
@@ -48,7 +47,8 @@ def _on_pool(pool: Any, job: Callable[[Any], Any], items: Iterable[Any]) -> Iter
     from loky import BrokenProcessPool
 
     try:
-        for future in [pool.submit(job, item) for item in items]:
+        futures = [pool.submit(job, item) for item in items]
+        for future in futures:
             yield future.result()
     except BrokenProcessPool as error:
         raise WorkerLostError(
@@ -61,7 +61,8 @@ def _on_cluster(client: Any, job: Callable[[Any], Any], items: Iterable[Any]) ->
     from distributed.comm import CommClosedError
 
     try:
-        for future in [client.submit(job, item, pure=False) for item in items]:
+        futures = [client.submit(job, item, pure=False) for item in items]
+        for future in futures:
             yield future.result()
     except KilledWorker as error:
         raise WorkerLostError("the cluster lost each worker that took one of the jobs. Check their memory.") from error
@@ -79,11 +80,12 @@ def _client(scheduler: str) -> Iterator[Any]:
     except ImportError:
         raise InputError('Dask is not installed. Install bbopt with its "cluster" extra.', "scheduler") from None
     try:
-        client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+        client = Client(scheduler, timeout=thresholds.CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"no scheduler answers there ({error}). Check the address.", "scheduler") from None
     # The client logs a lost scheduler with tracebacks, on top of the error that is raised for it.
-    log, silence = logging.getLogger("distributed.client"), logging.Filter("nothing")
+    log = logging.getLogger("distributed.client")
+    silence = logging.Filter("nothing")  # it passes only the records of a logger of that name
     log.addFilter(silence)
     try:
         yield client

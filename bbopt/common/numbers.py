@@ -10,13 +10,14 @@ from typing import Any
 
 from bbopt.common import limits
 from bbopt.common.errors import InputError
+from bbopt.common.thresholds import common as thresholds
 
 Number = int | float | str | Decimal | Fraction
 
-#: Digits on each side of a fraction's bar. Exact sums of typed numbers get long; Python prints up to 4,300.
-_FRACTION_DIGITS = 4000
-#: The least budget, tick or cap. Prices and gains are fractions of those, and need room above the least float.
-_LEAST_DIVISIBLE = 1e-300
+#: Up to here, floats hold every whole number.
+WHOLE_FLOATS = 2**53
+
+_LARGEST = int(limits.LARGEST_NUMBER)
 
 
 def to_fraction(number: Any, field: str | None = None) -> Fraction:
@@ -24,28 +25,33 @@ def to_fraction(number: Any, field: str | None = None) -> Fraction:
     if isinstance(number, numbers.Rational) and not isinstance(number, bool):
         value = Fraction(int(number.numerator), int(number.denominator))
     elif isinstance(number, str) and number.count("/") == 1:
-        top, bottom = (Fraction(_decimal(part, field, _FRACTION_DIGITS)) for part in number.split("/"))
-        if bottom == 0:
-            raise InputError(f"{number!r} divides by zero. Give a finite number.", field)
-        value = top / bottom
+        value = _parse_ratio(number, field)
     else:
-        value = Fraction(_decimal(number, field, limits.NUMBER_DIGITS))
-    # Whatever a float holds is small enough: a computed price or probability may be far below any typed one.
-    if abs(value.numerator) > value.denominator * _LARGEST or (value and not float(value)):
+        value = Fraction(_to_decimal(number, field, limits.NUMBER_DIGITS))
+    is_too_large = abs(value.numerator) > value.denominator * _LARGEST
+    # Whatever a float holds is not too small: a computed price or probability may be far below any typed one.
+    if is_too_large or (value != 0 and float(value) == 0):
         raise range_error(field)
     return value
 
 
-_LARGEST = int(limits.LARGEST_NUMBER)
+def _parse_ratio(text: str, field: str | None) -> Fraction:
+    above, below = text.split("/")
+    numerator = Fraction(_to_decimal(above, field, thresholds.FRACTION_DIGITS))
+    denominator = Fraction(_to_decimal(below, field, thresholds.FRACTION_DIGITS))
+    if denominator == 0:
+        raise InputError(f"{text!r} divides by zero. Give a finite number.", field)
+    return numerator / denominator
 
 
-def _decimal(number: Any, field: str | None, most_digits: int) -> Decimal:
+def _to_decimal(number: Any, field: str | None, most_digits: int) -> Decimal:
     try:
         if isinstance(number, bool) or not isinstance(number, str | Decimal | numbers.Real):
             raise InvalidOperation
         value = Decimal(str(number))
     except InvalidOperation:
-        raise InputError(f'{str(number)[:60]!r} is not a number. Write one such as 12, 0.25 or "1/3".', field) from None
+        quoted = str(number)[: thresholds.QUOTED_CHARACTERS]
+        raise InputError(f'{quoted!r} is not a number. Write one such as 12, 0.25 or "1/3".', field) from None
     if not value.is_finite():
         raise InputError(f"{number} is not a finite number. Replace it with one.", field)
     # Checked before the conversion, which would otherwise expand 1e999999999 in full.
@@ -57,8 +63,8 @@ def _decimal(number: Any, field: str | None, most_digits: int) -> Decimal:
 def range_error(field: str | None) -> InputError:
     """The error for a number that floating point cannot work with."""
     return InputError(
-        f"a number is out of range. Keep sizes from {_LEAST_DIVISIBLE:g} to {limits.LARGEST_NUMBER:g}, with at most "
-        f"{limits.NUMBER_DIGITS} digits; change the unit if need be.",
+        f"a number is out of range. Keep sizes from {thresholds.LEAST_DIVISIBLE:g} to {limits.LARGEST_NUMBER:g}, "
+        f"with at most {limits.NUMBER_DIGITS} digits; change the unit if need be.",
         field,
     )
 
@@ -71,10 +77,10 @@ def require_non_negative(number: Any, field: str) -> Fraction:
     return value
 
 
-def divisible(number: Any, field: str) -> Fraction:
+def require_divisible(number: Any, field: str) -> Fraction:
     """A budget, tick or cap exactly, refused if it is negative or too small to divide."""
     value = require_non_negative(number, field)
-    if 0 < float(value) < _LEAST_DIVISIBLE:
+    if 0 < float(value) < thresholds.LEAST_DIVISIBLE:
         raise range_error(field)
     return value
 
@@ -99,7 +105,7 @@ def to_number(amount: Fraction) -> float | Fraction:
 
 def as_json(value: Fraction) -> int | float | str:
     """`value` for JSON or TOML without loss: a plain number where one holds it, else "p/q"."""
-    if value.denominator == 1 and abs(value) <= 2**53:
+    if value.denominator == 1 and abs(value) <= WHOLE_FLOATS:
         return int(value)
     return float(value) if fits_float(value) else str(value)
 
@@ -112,7 +118,9 @@ def as_text(value: Fraction) -> str:
 
 def format_figure(figure: float, digits: int = 6) -> str:
     """A computed figure to `digits` significant digits, with thousands separators."""
-    if not math.isfinite(figure) or figure == 0 or not 1e-5 <= abs(figure) < 1e16:
+    if not thresholds.LEAST_PLAIN_FIGURE <= abs(figure) < thresholds.LARGEST_PLAIN_FIGURE:  # zero and NaN too
         return f"{figure:.{digits}g}"
-    text = f"{figure:,.{max(0, digits - 1 - math.floor(math.log10(abs(figure))))}f}"
+    exponent = math.floor(math.log10(abs(figure)))
+    decimals = max(0, digits - 1 - exponent)
+    text = f"{figure:,.{decimals}f}"
     return text.rstrip("0").rstrip(".") if "." in text else text

@@ -16,80 +16,78 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bbopt.common.arrays import Floats, Ints
+from bbopt.common.thresholds import common as thresholds
 
-#: An event is rare if a plain sample expects it fewer times than this, and it has less than this chance.
-_FEW_OCCURRENCES = 50
-_RARE_CHANCE = 0.01
-#: One over a smaller chance, times the runs, would overflow.
-_LEAST_FORCED_CHANCE = 1e-290
-#: Rare events are forced if one of them would move the mean by this many standard errors.
-_NOTICEABLE = 0.5
-#: With fewer runs, neither half of a sample would show its spread.
-_LEAST_RUNS_TO_SPLIT = 8
 #: The distance from the 10th to the 90th percentile of a normal distribution, in standard deviations.
 _DECILE_RANGE = 2.563
-#: A sampled figure never has the error 0, which stands for "exact".
-LEAST_ERROR = 1e-300
+_DECILES = (0.1, 0.9)
 
 
 class Events(NamedTuple):
-    """Event k is expected `chances[k]` times in a run, and changes the run's value by at most `stakes[k]`."""
+    """Event k is expected `probabilities[k]` times in a run, and changes the run's value by at most `stakes[k]`."""
 
-    chances: Floats
+    probabilities: Floats
     stakes: Floats
 
     def take(self, events: Ints) -> Events:
         """The chosen events."""
-        return Events(self.chances[events], self.stakes[events])
+        return Events(self.probabilities[events], self.stakes[events])
 
     def unseen_value(self, samples: int) -> float:
         """The most that they can add to a mean while `samples` runs expect to see only one of them."""
-        possible = self.take(np.flatnonzero(self.chances > 0))
+        possible = self.take(np.flatnonzero(self.probabilities > 0))
         if not len(possible.stakes):
             return 0.0
         highest = int(possible.stakes.argmax())
-        if possible.chances[highest] * samples >= 1:
+        if possible.probabilities[highest] * samples >= 1:
             return float(possible.stakes[highest] / samples)
-        chances, stakes = possible.take(np.argsort(-possible.stakes))
-        before = np.cumsum(chances) - chances
-        return float(stakes @ np.clip(1 / samples - before, 0, chances))
+        # The one expected occurrence is spent on the highest stakes first.
+        by_stake = possible.take(np.argsort(-possible.stakes))
+        spent_before = np.cumsum(by_stake.probabilities) - by_stake.probabilities
+        spent = np.clip(1 / samples - spent_before, 0, by_stake.probabilities)
+        return float(by_stake.stakes @ spent)
 
     def to_force(self, samples: int, usual_error: float) -> Ints:
         """The rare events, if a sample that is otherwise good to `usual_error` needs them; or else none."""
-        is_rare = self.chances < min(_FEW_OCCURRENCES / samples, _RARE_CHANCE)
-        rare = np.flatnonzero(is_rare & (self.chances > _LEAST_FORCED_CHANCE) & (self.chances * self.stakes > 0))
-        needed = could_matter(self.take(rare).unseen_value(samples), usual_error)
-        return rare if needed and samples >= _LEAST_RUNS_TO_SPLIT else rare[:0]
+        is_rare = self.probabilities < min(thresholds.FEW_OCCURRENCES / samples, thresholds.RARE_PROBABILITY)
+        can_be_forced = self.probabilities > thresholds.LEAST_FORCED_PROBABILITY
+        has_value = self.probabilities * self.stakes > 0
+        rare = np.flatnonzero(is_rare & can_be_forced & has_value)
+        is_needed = could_matter(self.take(rare).unseen_value(samples), usual_error)
+        if is_needed and samples >= thresholds.LEAST_RUNS_TO_SPLIT:
+            return rare
+        return np.zeros(0, dtype=np.int64)
 
     def shares(self) -> Floats:
         """The share of the forced runs that each event gets: its share of the value at stake."""
-        at_stake = self.chances * self.stakes
+        at_stake = self.probabilities * self.stakes
         return at_stake / at_stake.sum()
 
     def deal(self, runs: int, generator: np.random.Generator) -> Ints:
         """One event for each forced run, in proportion to `shares`."""
-        places = (np.arange(runs) + generator.random()) / runs
-        return np.minimum(np.searchsorted(np.cumsum(self.shares()), places), len(self.chances) - 1)
+        evenly_spaced = (np.arange(runs) + generator.random()) / runs
+        events = np.searchsorted(np.cumsum(self.shares()), evenly_spaced)
+        return np.minimum(events, len(self.probabilities) - 1)
 
     def likelihood_ratios(self, occurrences: NDArray[Any]) -> Floats:
         """How many times likelier each run is if forced than if plain, from a (runs, events) table of what happened."""
-        return occurrences @ (self.shares() / self.chances)
+        return occurrences @ (self.shares() / self.probabilities)
 
     def unseen_after_forcing(self, forced: Ints, samples: int) -> float:
         """`unseen_value` for a sample in which half the runs are given to the `forced` events."""
-        others = self.take(np.setdiff1d(np.arange(len(self.chances)), forced))
-        at_stake = float(self.chances[forced] @ self.stakes[forced])
+        others = self.take(np.setdiff1d(np.arange(len(self.probabilities)), forced))
+        at_stake = float(self.probabilities[forced] @ self.stakes[forced])
         return others.unseen_value(samples // 2) + at_stake / (samples // 2)
 
 
 def could_matter(shift: float, usual_error: float) -> bool:
     """Whether a shift of a mean would show beside its error."""
-    return shift > _NOTICEABLE * usual_error
+    return shift > thresholds.NOTICEABLE_SHIFT * usual_error
 
 
 def usual_error_of(values: Floats) -> float:
     """The standard error from the bulk of a sample. Unlike the true one, a rare event that occurs cannot move it."""
-    low, high = np.quantile(values, [0.1, 0.9])
+    low, high = np.quantile(values, _DECILES)
     return float(high - low) / _DECILE_RANGE / math.sqrt(len(values))
 
 
@@ -110,24 +108,24 @@ class Weighting:
         weights = 1 / (plain_runs + forced_runs * likelihood_ratios)
         return cls(plain_runs, weights / weights.sum())
 
-    def mean(self, figures: Floats) -> float:
-        """The estimate of a figure's expectation, from its value in each run."""
-        return float(figures.mean() if self.weights is None else self.weights @ figures)
+    def mean(self, observations: Floats) -> float:
+        """The estimate of a quantity's expectation, from its value in each run."""
+        return float(observations.mean() if self.weights is None else self.weights @ observations)
 
-    def deviation(self, figures: Floats) -> float:
+    def deviation(self, observations: Floats) -> float:
         """The estimate of its standard deviation between runs."""
-        if not np.ptp(figures):
+        if not np.ptp(observations):
             return 0.0
         if self.weights is None:
-            return float(figures.std(ddof=1))
-        return math.sqrt(self.mean((figures - self.mean(figures)) ** 2))
+            return float(observations.std(ddof=1))
+        return math.sqrt(self.mean((observations - self.mean(observations)) ** 2))
 
-    def error(self, figures: Floats, unseen: float = 0.0) -> float:
+    def error(self, observations: Floats, unseen: float = 0.0) -> float:
         """The standard error of `mean`, with room for the `unseen` value that the sample could have missed."""
         if self.weights is None:
-            observed = self.deviation(figures) / math.sqrt(len(figures))
+            observed = self.deviation(observations) / math.sqrt(len(observations))
         else:
-            terms = self.weights * (figures - self.mean(figures))
+            terms = self.weights * (observations - self.mean(observations))
             halves = np.split(terms, [self.plain_runs])
             observed = math.sqrt(sum(len(half) * half.var(ddof=1) for half in halves))
-        return max(math.hypot(observed, unseen), LEAST_ERROR)
+        return max(math.hypot(observed, unseen), thresholds.LEAST_ERROR)

@@ -11,60 +11,103 @@ from typing import TYPE_CHECKING, Any
 
 from bbopt.common.escapes import printable
 from bbopt.common.numbers import as_json, format_figure
+from bbopt.common.thresholds import common as thresholds
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_ROWS_SHOWN = 20
-
 
 class Result(ABC):
-    """Subclass it with `@dataclass(frozen=True, repr=False, eq=False)`."""
+    """What every result can do: print itself, show in a notebook, and turn into JSON data or a frame.
+
+    Subclass it with `@dataclass(frozen=True, repr=False, eq=False)`.
+    """
 
     @abstractmethod
     def to_dict(self) -> dict[str, Any]:
-        """The result as strict JSON data, with None where a figure is infinite or absent."""
+        """The result as strict JSON data.
+
+        Returns
+        -------
+        dict
+            What `--json` prints, with None where a figure is infinite or absent.
+        """
 
     @abstractmethod
     def facts(self) -> Sequence[tuple[str, str]]:
-        """The headline figures, as labels and text."""
+        """The headline figures, as they are printed.
+
+        Returns
+        -------
+        sequence of (str, str)
+            A label and a text for each.
+        """
 
     def records(self, limit: int | None = None) -> list[dict[str, Any]]:
-        """The rows of the result's table, or the first `limit` of them. Empty if it has no table."""
+        """The rows of the result's table.
+
+        Parameters
+        ----------
+        limit : int, optional
+            Give only this many, from the top.
+
+        Returns
+        -------
+        list of dict
+            Each row by column name. The list is empty if the result has no table.
+        """
         return []
 
     def to_frame(self) -> pd.DataFrame:
-        """The result's table as a pandas frame; its figures in one row if it has no table."""
+        """The result's table as a pandas frame.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The rows of `records`; or the result's figures in one row, if it has no table.
+        """
         import pandas as pd
 
-        figures = {key: item for key, item in self.to_dict().items() if not isinstance(item, list | dict)}
-        return pd.DataFrame(self.records() or [figures])
+        scalars = {key: item for key, item in self.to_dict().items() if not isinstance(item, list | dict)}
+        return pd.DataFrame(self.records() or [scalars])
 
-    def _head(self) -> list[list[str]]:
-        records = self.records(_ROWS_SHOWN + 1)
+    def _shown_rows(self) -> list[list[str]]:
+        """The header and the first rows of the table, as text."""
+        records = self.records(thresholds.SHOWN_ROWS + 1)
         if not records:
             return []
         header = list(records[0])
-        rows = [[cell_text(record.get(key)) for key in header] for record in records[:_ROWS_SHOWN]]
-        return [header, *rows, *([["..."] * len(header)] if len(records) > _ROWS_SHOWN else [])]
+        rows = [header]
+        for record in records[: thresholds.SHOWN_ROWS]:
+            rows.append([cell_text(record.get(key)) for key in header])
+        if len(records) > thresholds.SHOWN_ROWS:
+            rows.append(["..."] * len(header))
+        return rows
 
     def __repr__(self) -> str:
-        parts = [type(self).__name__, *_aligned([[label, printable(text)] for label, text in self.facts()])]
-        table = _aligned(self._head())
-        return "\n".join([*parts, "", *table] if table else parts)
+        facts = [[label, printable(text)] for label, text in self.facts()]
+        lines = [type(self).__name__, *_align(facts)]
+        rows = self._shown_rows()
+        if rows:
+            lines += ["", *_align(rows)]
+        return "\n".join(lines)
 
     def _repr_html_(self) -> str:
         facts = "".join(
             f"<tr><th>{html.escape(label)}</th><td>{html.escape(text)}</td></tr>" for label, text in self.facts()
         )
-        rows = "".join(
-            "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row) + "</tr>"
-            for number, row in enumerate(self._head())
-            for tag in ["td" if number else "th"]
-        )
-        return f"<table><caption>{type(self).__name__}</caption>{facts}</table>" + (
-            f"<table>{rows}</table>" if rows else ""
-        )
+        markup = f"<table><caption>{type(self).__name__}</caption>{facts}</table>"
+        rows = self._shown_rows()
+        if rows:
+            header = _html_row(rows[0], "th")
+            body = "".join(_html_row(row, "td") for row in rows[1:])
+            markup += f"<table>{header}{body}</table>"
+        return markup
+
+
+def _html_row(row: list[str], tag: str) -> str:
+    cells = "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row)
+    return f"<tr>{cells}</tr>"
 
 
 def cell_text(item: Any) -> str:
@@ -74,10 +117,14 @@ def cell_text(item: Any) -> str:
     return format_figure(item) if isinstance(item, float) else printable(str(item))
 
 
-def _aligned(rows: list[list[str]]) -> list[str]:
+def _align(rows: list[list[str]]) -> list[str]:
+    """The rows as indented lines, with each column padded to its widest cell."""
     widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
-    padded = [[cell + " " * (width - _width(cell)) for cell, width in zip(row, widths, strict=True)] for row in rows]
-    return [("  " + "  ".join(row)).rstrip() for row in padded]
+    lines = []
+    for row in rows:
+        padded = [cell + " " * (width - _width(cell)) for cell, width in zip(row, widths, strict=True)]
+        lines.append(("  " + "  ".join(padded)).rstrip())
+    return lines
 
 
 def _width(text: str) -> int:

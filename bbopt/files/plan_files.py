@@ -18,7 +18,7 @@ from bbopt.files.schema import inside
 from bbopt.files.tables.table import Table
 from bbopt.files.tables.writing import NameReader, csv_text
 from bbopt.market.amounts import Amounts
-from bbopt.market.market import ARRIVALS, Market, checked_counts
+from bbopt.market.market import ARRIVALS, Market, require_counts
 from bbopt.market.names import Names
 from bbopt.plans.draws import checked_seed
 from bbopt.plans.own_plans import TypedOffer, schedule_for, schedule_of, typed_offer
@@ -168,7 +168,7 @@ def _stored_schedule(document: Mapping[str, Any], typed: list[TypedOffer], order
     if arrival not in ARRIVALS:
         raise unknown_name_error("arrival", arrival, ARRIVALS, "arrival")
     names = Names.of(agents, len(agents))
-    counts = checked_counts([require_int(count, "agents", 1) for count in agents.values()], len(agents))
+    counts = require_counts([require_int(count, "agents", 1) for count in agents.values()], len(agents))
     worth = (
         Amounts.computed(document.get("values"), "values").broadcast((len(agents),), "values").floats
         if order == "bang-per-buck"

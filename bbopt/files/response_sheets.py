@@ -9,9 +9,9 @@ from typing import Any
 
 from bbopt.common.atomic_writes import PathLike
 from bbopt.common.errors import InputError
-from bbopt.files.tables.cells import cleaned
+from bbopt.files.tables.cells import clean_text
 from bbopt.files.tables.table import Table
-from bbopt.files.tables.writing import NameReader, looks
+from bbopt.files.tables.writing import NameReader, appearance
 from bbopt.plans.campaign import Campaign
 from bbopt.plans.plan import Plan
 
@@ -41,12 +41,12 @@ def resume(
 
 def _replayed(plan: Plan, table: Table) -> Campaign:
     prices, campaign = table.amounts("price", optional=True), plan.campaign()
-    answered = [row for row, cell in enumerate(table.cells("accepted")) if cleaned(cell) or prices[row] is not None]
+    answered = [row for row, cell in enumerate(table.cells("accepted")) if clean_text(cell) or prices[row] is not None]
     answers = dict(zip(answered, table.take(answered).answers("accepted"), strict=True))
     name_in = NameReader(plan.schedule.names)
     for row, cell in enumerate(table.cells("agent")):
         try:
-            _record(campaign, name_in(cell), cleaned(cell), prices[row], answers.get(row, False))
+            _record(campaign, name_in(cell), clean_text(cell), prices[row], answers.get(row, False))
         except InputError as error:
             raise table.fault(row, error.field or "agent", error.problem) from None
     return campaign
@@ -60,6 +60,6 @@ def _record(campaign: Campaign, agent: str, written: str, price: Any, accepted: 
         upcoming = None
         with suppress(InputError):  # with random arrival, it is nobody's turn
             upcoming = campaign.next_offer().agent
-        if upcoming is None or looks(upcoming) != looks(written):
+        if upcoming is None or appearance(upcoming) != appearance(written):
             raise
         campaign.record(upcoming, price, accepted)

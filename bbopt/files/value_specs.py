@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 from bbopt.common.errors import InputError, unknown_name_error
 from bbopt.files.schema import Label, Number, Sources, Spec, TableSpec, inside, validated
-from bbopt.files.tables.cells import cleaned
+from bbopt.files.tables.cells import clean_text
 from bbopt.market import values
 from bbopt.market.names import Names
 
@@ -105,7 +105,7 @@ class _Linked(ValueSpec, TableSpec):
         """Each entry's links, with a notice of any agent on one side only."""
         if any(getattr(entries, self.uses or "")):
             raise InputError(f"the agents have `{self.uses}` too. Keep those or the file.", "file")
-        names = [cleaned(name) for name in entries.name]
+        names = [clean_text(name) for name in entries.name]
         strangers, unlinked = sorted(set(links) - set(names)), [name for name in names if name not in links]
         if len(unlinked) == len(names):
             raise unknown_name_error("agent", strangers[0], names, "agent")

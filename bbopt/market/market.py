@@ -12,7 +12,7 @@ import numpy as np
 from bbopt.common import limits
 from bbopt.common.arrays import Floats, Ints, freeze, starts_of
 from bbopt.common.errors import InputError, unknown_name_error
-from bbopt.common.numbers import Number, as_json, as_text, divisible
+from bbopt.common.numbers import Number, as_json, as_text, require_divisible
 from bbopt.common.version import FORMAT
 from bbopt.market.amounts import Amounts
 from bbopt.market.costs.cost_table import CostTable
@@ -74,12 +74,12 @@ class Market:
             size = len(table)
         limits.require_within(size, limits.ENTRIES, "entries", "Merge identical agents with `count`.", "agents")
         self.costs: CostTable = table if len(table) == size else table.take(np.zeros(size, dtype=np.int64))
-        self.counts: Ints = checked_counts(counts, size)
+        self.counts: Ints = require_counts(counts, size)
         self.names: Names = Names.of(names, size)
         self._require_one_order(value, by_entry)
         self.value: Value = as_value(value, self.counts, self.names)
-        self.exact_budget: Fraction = divisible(budget, "budget")
-        self.exact_tick: Fraction | None = None if tick is None else divisible(tick, "tick")
+        self.exact_budget: Fraction = require_divisible(budget, "budget")
+        self.exact_tick: Fraction | None = None if tick is None else require_divisible(tick, "tick")
         if self.exact_tick == 0:
             raise InputError("it is zero. Give a positive tick, or leave it out.", "tick")
         self.arrival = arrival
@@ -317,7 +317,7 @@ def _member_name(names: Names, entry_of: Ints, starts: Ints, agent: int) -> str:
     return member_name(names[entry], agent - starts[entry], starts[entry + 1] - starts[entry])
 
 
-def checked_counts(given: Any, size: int) -> Ints:
+def require_counts(given: Any, size: int) -> Ints:
     """The entries' counts, as whole numbers within the limit."""
     counts = Amounts(given, "count").broadcast((size,), "count").floats
     wrong = np.flatnonzero((counts < 1) | (counts != np.rint(counts)))

@@ -34,7 +34,7 @@ _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
 _SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'"})
 
 
-def cleaned(cell: Cell) -> str:
+def clean_text(cell: Cell) -> str:
     """A cell as text, without the space and invisible marks around it."""
     if isinstance(cell, float):
         return str(int(cell)) if cell.is_integer() else repr(cell)
@@ -43,12 +43,12 @@ def cleaned(cell: Cell) -> str:
 
 def heading_key(cell: Cell) -> str:
     """A column's name with case, spaces and underscores set aside."""
-    return re.sub(r"[\s_-]+", "", unicodedata.normalize("NFKC", cleaned(cell)).casefold())
+    return re.sub(r"[\s_-]+", "", unicodedata.normalize("NFKC", clean_text(cell)).casefold())
 
 
 def is_missing(cell: Cell) -> bool:
     """Whether a cell that should hold a number says that there is none."""
-    return isinstance(cell, str) and cleaned(cell).casefold() in _MISSING
+    return isinstance(cell, str) and clean_text(cell).casefold() in _MISSING
 
 
 def currency_signs(cell: Cell) -> list[str]:
@@ -58,7 +58,7 @@ def currency_signs(cell: Cell) -> list[str]:
 
 def answer(cell: Cell) -> bool | None:
     """Yes or no in the usual spellings; None for anything else."""
-    word = cleaned(cell).casefold()
+    word = clean_text(cell).casefold()
     return True if _YES.fullmatch(word) else False if _NO.fullmatch(word) else None
 
 
@@ -66,7 +66,7 @@ def readings(cell: Cell) -> dict[str, float | Fraction]:
     """The cell's number under each decimal mark that can read it."""
     if isinstance(cell, float):
         return {".": cell, ",": cell}
-    text = unicodedata.normalize("NFKC", cleaned(cell)).translate(_SIGNS).removeprefix("'")
+    text = unicodedata.normalize("NFKC", clean_text(cell)).translate(_SIGNS).removeprefix("'")
     text = text[2:-1] if text.startswith('="') and text.endswith('"') else text
     text = "-" + text[1:-1] if text.startswith("(") and text.endswith(")") else text
     text = re.sub(r"(?<=[0-9])([.,])-$", r"\g<1>0", text)  # 12,-

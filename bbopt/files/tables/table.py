@@ -15,7 +15,7 @@ from bbopt.common.atomic_writes import PathLike
 from bbopt.common.errors import InputError
 from bbopt.common.numbers import to_fraction
 from bbopt.files.documents import reading
-from bbopt.files.tables.cells import Cell, answer, cleaned, currency_signs, heading_key, is_missing, readings
+from bbopt.files.tables.cells import Cell, answer, clean_text, currency_signs, heading_key, is_missing, readings
 from bbopt.files.tables.grids import read_grid
 from bbopt.files.tables.headers import Numbered
 from bbopt.files.tables.totals import summary_row
@@ -73,7 +73,7 @@ class Table:
             grid = read_grid(read_bytes(path), wanted, sheet, encoding, words)
             if is_log and grid.has_rival_sheets:
                 raise InputError("several sheets have these columns and some rows. Choose one with --sheet.")
-            header = [cleaned(cell) for cell in grid.header]
+            header = [clean_text(cell) for cell in grid.header]
             # A failed save must not look like a campaign with the whole budget left.
             if is_log and not "".join(header).strip(",;|"):
                 raise InputError(
@@ -143,7 +143,7 @@ class Table:
 
     def texts(self, column: str, *, optional: bool = False) -> list[str]:
         """A column of names. They stay text, so 007 and NA are names like any other."""
-        texts = [cleaned(cell) for cell in self.cells(column)]
+        texts = [clean_text(cell) for cell in self.cells(column)]
         if not optional and "" in texts:
             raise self.fault(texts.index(""), column, "the cell is empty. Fill it in, or delete the row.")
         return texts
@@ -154,7 +154,7 @@ class Table:
         answers = [answer(cell) for cell in cells]
         if None in answers:
             row = answers.index(None)
-            raise self.fault(row, column, f"{cleaned(cells[row])[:60]!r} is no answer. Write yes or no.")
+            raise self.fault(row, column, f"{clean_text(cells[row])[:60]!r} is no answer. Write yes or no.")
         return [bool(item) for item in answers]
 
     def amounts(self, column: str, *, optional: bool = False, signed: bool = False, lenient: bool = False) -> list[Any]:
@@ -171,7 +171,7 @@ class Table:
                 continue
             options = {mark: number for mark, number in readings(cell).items() if self.decimal in (None, mark)}
             if not options and not lenient and not (optional and is_missing(cell)):
-                what = "the number is missing" if is_missing(cell) else f"{cleaned(cell)[:60]!r} is not a number"
+                what = "the number is missing" if is_missing(cell) else f"{clean_text(cell)[:60]!r} is not a number"
                 raise self.fault(cells.index(cell), column, f"{what}. Correct the cell, or delete the row.")
             if len(set(options.values())) > 1:
                 doubtful[cell] = options
@@ -180,9 +180,8 @@ class Table:
             if len(options) == 1:
                 proofs.setdefault(next(iter(options)), cell)
         if len(proofs) > 1 and not lenient:
-            problem = (
-                f"{cleaned(proofs[','])!r} and {cleaned(proofs['.'])!r} use different decimal marks. Write them alike."
-            )
+            comma, point = (clean_text(proofs[mark]) for mark in ",.")
+            problem = f"{comma!r} and {point!r} use different decimal marks. Write them alike."
             raise self.fault(max(map(cells.index, proofs.values())), column, problem)
         if len(signs := {sign for cell in dict.fromkeys([*known, *doubtful]) for sign in currency_signs(cell)}) > 1:
             raise InputError(
@@ -193,7 +192,7 @@ class Table:
             known |= {cell: options[mark] for cell, options in doubtful.items()}
         negative = next((cell for cell, number in known.items() if not signed and (number or 0) < 0), None)
         if negative is not None:
-            raise self.fault(cells.index(negative), column, f"{cleaned(negative)} is negative. Give zero or more.")
+            raise self.fault(cells.index(negative), column, f"{clean_text(negative)} is negative. Give zero or more.")
         return [known[cell] for cell in cells]
 
     def _decimal_mark(self, column: str, proofs: dict[str, Cell], doubt: Cell) -> str:
@@ -202,16 +201,16 @@ class Table:
         if len(marks) == 1:
             return marks.pop()
         marks = self._marks_in(range(len(self.header))) or ({"."} if self.separator != ";" else set())
-        if len(marks) == 1 and "," not in cleaned(doubt):
+        if len(marks) == 1 and "," not in clean_text(doubt):
             mark = marks.pop()
-            meaning = f"{cleaned(doubt)} in {column!r} was read as {float(readings(doubt)[mark]):g}"
+            meaning = f"{clean_text(doubt)} in {column!r} was read as {float(readings(doubt)[mark]):g}"
             self.notices.append(f"{self.name}: {meaning}. If that is wrong, set `decimal`.")
             return mark
         options = readings(doubt)
         raise self.fault(
             self.cells(column).index(doubt),
             column,
-            f"{cleaned(doubt)!r} is ambiguous: it may be {float(options['.']):g} or {float(options[',']):g}. "
+            f"{clean_text(doubt)!r} is ambiguous: it may be {float(options['.']):g} or {float(options[',']):g}. "
             'Say which mark is the decimal one, with decimal = "." or decimal = "," (--decimal for a plan or sheet).',
         )
 
@@ -223,7 +222,7 @@ class Table:
                 row[place] for row in self.all_rows[:_ROWS_CONSULTED] if place < len(row) and not is_missing(row[place])
             }
             options = [readings(cell) for cell in cells]
-            if all(options) and not any(re.match(r"0[0-9]", cleaned(cell)) for cell in cells):
+            if all(options) and not any(re.match(r"0[0-9]", clean_text(cell)) for cell in cells):
                 marks.update(mark for found in options if len(found) == 1 for mark in found)
         return marks
 
@@ -249,7 +248,7 @@ class Table:
 
     def _among(self, column: str, options: list[Any]) -> list[bool]:
         texts = self.texts(column, optional=True)
-        words = {cleaned(option) for option in options if isinstance(option, str)}
+        words = {clean_text(option) for option in options if isinstance(option, str)}
         truths = {option for option in options if isinstance(option, bool)}
         wanted = {
             float(to_fraction(option, f"where.{column}")) for option in options if not isinstance(option, str | bool)
@@ -285,11 +284,11 @@ def _filled_rows(
     for number, row in rows:
         if separator is None and len(row) == 1 and isinstance(row[0], str):
             row = [row[0].rstrip(",")]
-        if not any(map(cleaned, row)):
+        if not any(map(clean_text, row)):
             continue
         # Digits under a trailing separator of the header are the end of a number such as 1,200.
-        split_number = separator == "," and len(row) > named and cleaned(row[named]).isdigit()
-        if split_number or any(map(cleaned, row[width:])):
+        split_number = separator == "," and len(row) > named and clean_text(row[named]).isdigit()
+        if split_number or any(map(clean_text, row[width:])):
             problem = "it has more cells than the header. Put quotation marks round a cell that holds the separator."
             raise InputError(problem, f"row {number}")
         cells += max(len(row), 4)

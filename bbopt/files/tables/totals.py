@@ -6,7 +6,7 @@ import math
 import re
 from collections.abc import Sequence
 
-from bbopt.files.tables.cells import Cell, cleaned, readings
+from bbopt.files.tables.cells import Cell, clean_text, readings
 
 _LABEL = re.compile(r"(?i)(grand |sub-?)?(totals?|sum|summe|gesamt|average|mean)\b.{0,20}")
 _PLAIN_LABEL = re.compile(r"(?i)(grand |sub-?)?(totals?|sum|summe|gesamt|average):?")
@@ -17,8 +17,8 @@ def summary_row(rows: Sequence[Sequence[Cell]], places: Sequence[int]) -> tuple[
     """A row near the end that may be a total, or -1; and whether its numbers at `places` confirm that."""
     suspect = -1
     for row in range(max(len(rows) - _LAST_ROWS, 2), len(rows)):
-        words = [cleaned(cell) for cell in rows[row] if cleaned(cell) and not readings(cell)]
-        unlabelled = not words and not cleaned(rows[row][0]) and all(cleaned(above[0]) for above in rows[:row])
+        words = [clean_text(cell) for cell in rows[row] if clean_text(cell) and not readings(cell)]
+        unlabelled = not words and not clean_text(rows[row][0]) and all(clean_text(above[0]) for above in rows[:row])
         if (unlabelled or any(map(_LABEL.fullmatch, words))) and any(_sums_up(rows[: row + 1], at) for at in places):
             return row, True
         suspect = row if any(map(_PLAIN_LABEL.fullmatch, words)) else suspect

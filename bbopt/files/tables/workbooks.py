@@ -10,7 +10,7 @@ from typing import Any
 
 from bbopt.common import limits
 from bbopt.common.errors import InputError, unknown_name_error
-from bbopt.files.tables.cells import Cell, cleaned, heading_key
+from bbopt.files.tables.cells import Cell, clean_text, heading_key
 
 _ZIP, _OLD_WORKBOOK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c\s[^<>]*?\br="([A-Z]+)(\d+)"[^<>]*(?<!/)>')
@@ -61,7 +61,7 @@ def _cell(item: Any) -> Cell:
     if isinstance(item, bool) or not isinstance(item, int | float):
         return str(item)
     shown = float(f"{item:.15g}")  # a sum such as 0.1 + 0.2 means the 0.3 that the sheet shows
-    return shown if len(cleaned(shown)) <= 12 else float(item)
+    return shown if len(clean_text(shown)) <= 12 else float(item)
 
 
 def _require_modest(data: bytes) -> None:

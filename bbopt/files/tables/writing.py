@@ -10,8 +10,8 @@ from functools import cached_property
 from typing import Any
 
 from bbopt.common.errors import InputError
-from bbopt.common.escapes import printable, unescaped
-from bbopt.files.tables.cells import Cell, cleaned
+from bbopt.common.escapes import printable, unescape
+from bbopt.files.tables.cells import Cell, clean_text
 from bbopt.market.names import Names
 
 _RISKY = re.compile(r"[=+\-@'\s＝＋－＠]")
@@ -42,7 +42,7 @@ class NameReader:
 
     def __call__(self, cell: Cell) -> str:
         """The agent that a table's cell names; the cell's text, if it names none or could name several."""
-        raw = cell if isinstance(cell, str) else cleaned(cell)
+        raw = cell if isinstance(cell, str) else clean_text(cell)
         return self._match([raw[1:], raw] if raw.startswith("'") and _RISKY.match(raw[1:]) else [raw])
 
     def typed(self, text: str) -> str:
@@ -57,28 +57,28 @@ class NameReader:
         return spelled
 
     def _match(self, spellings: list[str]) -> str:
-        for spelling in [*spellings, *map(unescaped, spellings), *map(cleaned, spellings)]:
+        for spelling in [*spellings, *map(unescape, spellings), *map(clean_text, spellings)]:
             entry, _, member = spelling.rpartition("#")
             if spelling in self._names or (entry in self._names and member.isdecimal()):
                 return spelling
         for spelling in spellings:
             entry, _, member = spelling.rpartition("#")
-            if name := self._by_looks.get(looks(spelling)):
+            if name := self._by_looks.get(appearance(spelling)):
                 return name
-            if cleaned(member).isdecimal() and (name := self._by_looks.get(looks(entry))):
-                return f"{name}#{cleaned(member)}"
-        return cleaned(spellings[-1])
+            if clean_text(member).isdecimal() and (name := self._by_looks.get(appearance(entry))):
+                return f"{name}#{clean_text(member)}"
+        return clean_text(spellings[-1])
 
     @cached_property
     def _by_looks(self) -> dict[str, str | None]:
         """Each name by its looks, with None where several look alike."""
         found: dict[str, str | None] = {}
         for name in self._names:
-            key = looks(name)
+            key = appearance(name)
             found[key] = None if key in found else name
         return found
 
 
-def looks(name: str) -> str:
+def appearance(name: str) -> str:
     """What is left of a name once it is printed and copied: escapes, kinds of space and direction marks aside."""
-    return " ".join(cleaned(unescaped(name)).split())
+    return " ".join(clean_text(unescape(name)).split())

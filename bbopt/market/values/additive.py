@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from bbopt.common.arrays import Bools, Floats, Ints
-from bbopt.common.numbers import as_json, divisible
+from bbopt.common.numbers import as_json, require_divisible
 from bbopt.market.amounts import Amounts
 from bbopt.market.values.base import Value, ValueSpec
 from bbopt.market.values.forms import SumForm
@@ -52,7 +52,7 @@ class BudgetAdditive(Labelled):
     kind = "budget-additive"
 
     def __init__(self, values: Any, cap: Any) -> None:
-        self._sum, self._cap = Additive(values), divisible(cap, "cap")
+        self._sum, self._cap = Additive(values), require_divisible(cap, "cap")
         self.values, self.size, self.cap = self._sum.values, self._sum.size, float(self._cap)
         self._labels = self._sum._labels
 

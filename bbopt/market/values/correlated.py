@@ -43,7 +43,7 @@ def systematic_sets(q: Floats) -> tuple[Bools, Floats]:
     return np.diff(np.floor(ends[None, :] - middles[real, None]), axis=1) > 0, chances[real] / chances[real].sum()
 
 
-def topped_up(sets: Bools, chances: Floats, marginals: Floats) -> tuple[Bools, Floats]:
+def top_up(sets: Bools, chances: Floats, marginals: Floats) -> tuple[Bools, Floats]:
     """The distribution with agents added to sets that lack them, until each reaches its marginal."""
     sets = sets.copy()
     for agent in np.flatnonzero(marginals - chances @ sets > 1e-12):

@@ -11,7 +11,8 @@ from bbopt.common import limits
 from bbopt.common.arrays import Bools, Floats, Ints, item_rows, sets_of
 from bbopt.common.jit import kernel
 from bbopt.common.numbers import require_int
-from bbopt.common.rare_events import LEAST_ERROR, Events, Weighting, usual_error_of
+from bbopt.common.rare_events import Events, Weighting, usual_error_of
+from bbopt.common.thresholds.common import LEAST_ERROR
 from bbopt.market.values.forms import Estimate, Layers, SumForm
 from bbopt.market.values.set_function import SetFunction
 

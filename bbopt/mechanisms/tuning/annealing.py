@@ -108,7 +108,7 @@ def _force_rare_acceptances(board: Board, draws: Floats, generator: np.random.Ge
     plain_count = count - count // 2
     sellers = forced[rare.deal(count // 2, generator)]
     draws[sellers, np.arange(plain_count, count)] *= top_chances[sellers]
-    weights = Weighting.of_forced(plain_count, rare.likelihood_ratios(rare.chances > draws[forced].T)).weights
+    weights = Weighting.of_forced(plain_count, rare.likelihood_ratios(rare.probabilities > draws[forced].T)).weights
     assert weights is not None
     return weights
 

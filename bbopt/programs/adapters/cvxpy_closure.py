@@ -16,7 +16,7 @@ from bbopt.common.clock import Deadline
 from bbopt.common.errors import LimitError, NotApplicableError, unknown_name_error
 from bbopt.market.market import Market
 from bbopt.market.values.best_sets import best_sets, can_price_sets
-from bbopt.market.values.correlated import closed_form_at, has_closed_form, topped_up
+from bbopt.market.values.correlated import closed_form_at, has_closed_form, top_up
 from bbopt.programs.adapters.cvxpy_program import Constraints, ConvexProgram
 from bbopt.programs.algorithms.closure_master import within_supply
 from bbopt.programs.algorithms.upper_bound import by_columns, systematic_maker
@@ -181,7 +181,7 @@ class ConcaveClosure(ConvexProgram):
         supply = quantiles[market.entry_of]
         sets, chances = within_supply(self._sets, np.where(self._x.value > 1e-12, self._x.value, 0), supply)
         if not self.is_full:
-            sets, chances = topped_up(sets, chances, supply)
+            sets, chances = top_up(sets, chances, supply)
         attained = float(market.members().value.of_sets(sets) @ chances)
         return replace(solution, value=attained, make_sets=partial(tuple, (sets, chances)))  # type: ignore[arg-type]
 
