@@ -1,6 +1,6 @@
 # The public names, for type checkers and for lazy_loader.
 
-from .deterministic import ExPostDeterministic as ExPostDeterministic
-from .randomised import ExAnte as ExAnte
-from .randomised import ExPost as ExPost
-from .randomised import FirstBest as FirstBest
+from .adapters.deterministic import ExPostDeterministic as ExPostDeterministic
+from .adapters.randomised import ExAnte as ExAnte
+from .adapters.randomised import ExPost as ExPost
+from .adapters.randomised import FirstBest as FirstBest

@@ -15,7 +15,7 @@ from bbopt.common.clock import Deadline
 from bbopt.market.market import Market
 from bbopt.market.offers import Offers
 from bbopt.optima.brackets import rounded
-from bbopt.optima.first_best import solve_first_best
+from bbopt.optima.first_best_enumeration import solve_first_best
 from bbopt.optima.kinds import Kinds
 from bbopt.optima.posted.list_search import list_count
 from bbopt.optima.posted.mechanism import PostedMechanism

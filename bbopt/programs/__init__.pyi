@@ -3,4 +3,4 @@
 from .adapters.cvxpy_closure import ConcaveClosure as ConcaveClosure
 from .adapters.cvxpy_lagrangian import Lagrangian as Lagrangian
 from .adapters.program import Program as Program
-from .knapsack_model import Knapsack as Knapsack
+from .adapters.pyomo_knapsack import Knapsack as Knapsack

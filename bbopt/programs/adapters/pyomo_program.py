@@ -15,7 +15,7 @@ from bbopt.common.clock import Deadline
 from bbopt.common.errors import InputError, unknown_name_error
 from bbopt.market.market import Market
 from bbopt.programs.adapters.program import Program
-from bbopt.programs.built_in import BuiltIn
+from bbopt.programs.adapters.pyomo_built_in import BuiltIn
 from bbopt.solvers.checked import Outcome
 from bbopt.solvers.highs import write_model
 from bbopt.solvers.pyomo_adapter import Compiled

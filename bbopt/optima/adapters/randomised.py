@@ -16,11 +16,11 @@ from bbopt.common.arrays import Floats
 from bbopt.common.clock import Deadline
 from bbopt.common.errors import NotApplicableError
 from bbopt.market.market import Market
+from bbopt.optima.adapters.profile_program import ProfileProgram, Terms
 from bbopt.optima.direct_mechanism import DirectMechanism
 from bbopt.optima.kinds import Kinds, Merge
-from bbopt.optima.profile_program import ProfileProgram, Terms
 from bbopt.optima.profiles import Profiles
-from bbopt.programs.indexed import linear
+from bbopt.programs.adapters.pyomo_program import linear
 from bbopt.solvers.checked import Outcome
 
 _MOST_PROFILES, _MOST_OUTCOMES = 30_000, 1_000_000

@@ -12,8 +12,8 @@ from bbopt.common.clock import Deadline
 from bbopt.common.errors import NotApplicableError
 from bbopt.market.market import Market
 from bbopt.optima.direct_mechanism import DirectMechanism
+from bbopt.programs.adapters.pyomo_program import IndexedProgram, linear
 from bbopt.programs.algorithms.upper_bound import upper_bound
-from bbopt.programs.indexed import IndexedProgram, linear
 from bbopt.programs.solution import Solution, status_of
 from bbopt.solvers.checked import Outcome
 from bbopt.solvers.pyomo_components import variables_in_use

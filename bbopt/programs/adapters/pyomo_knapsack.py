@@ -8,11 +8,11 @@ import pyomo.core as pyo
 from bbopt.common import limits
 from bbopt.common.clock import Deadline
 from bbopt.market.market import Market
+from bbopt.programs.adapters.pyomo_program import IndexedProgram, linear
 from bbopt.programs.algorithms.greedy import independent_solution
 from bbopt.programs.algorithms.multiplier_search import additive_weights
 from bbopt.programs.algorithms.steps import Steps, default_steps
 from bbopt.programs.algorithms.upper_bound import upper_bound
-from bbopt.programs.indexed import IndexedProgram, linear
 from bbopt.programs.solution import Solution
 
 _MOST_ROWS = 1_000_000

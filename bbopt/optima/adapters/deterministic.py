@@ -11,11 +11,11 @@ from bbopt.common import limits
 from bbopt.common.clock import Deadline
 from bbopt.common.errors import SolverError
 from bbopt.market.values.forms import Layers, SumForm
+from bbopt.optima.adapters.profile_program import ProfileProgram, Terms
 from bbopt.optima.direct_mechanism import DirectMechanism
 from bbopt.optima.kinds import Kinds
-from bbopt.optima.profile_program import ProfileProgram, Terms
 from bbopt.optima.profiles import Profiles
-from bbopt.programs.indexed import linear
+from bbopt.programs.adapters.pyomo_program import linear
 from bbopt.solvers.checked import Outcome
 
 _MOST_PROFILES, _MOST_VARIABLES, _MOST_CUTS = 2_500, 300_000, 200
