@@ -1,46 +1,68 @@
-"""The first best by enumeration: the best affordable set at each cost profile."""
+"""The first best by enumeration: the best affordable set at each cost profile. `first_best` states the program."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from bbopt.common import limits
+from bbopt.common.arrays import Ints
 from bbopt.common.clock import Deadline
 from bbopt.common.progress import task
+from bbopt.common.thresholds import optima as thresholds
 from bbopt.market.market import Market
 from bbopt.optima.direct_mechanism import DirectMechanism
 from bbopt.optima.kinds import Kinds
 from bbopt.optima.profiles import Profiles, outcome_estimate, profile_count
 from bbopt.programs.solution import Solution, status_of
 
-_MOST_PROFILES, _MOST_OUTCOMES, _OUTCOMES_AT_ONCE = 300_000, 400_000_000, 500_000
-_INSTEAD = "`bbopt compare` gives a sampled first best."
+_REMEDY = "`bbopt compare` gives a sampled first best."
 
 
 def solve_first_best(market: Market, deadline: Deadline) -> Solution:
     """Costs are public, so the mechanism pays them and need not be truthful."""
     kinds = Kinds.of(market)
-    limits.require_within(profile_count(kinds), _MOST_PROFILES, "cost profiles", _INSTEAD)
-    limits.require_within(outcome_estimate(kinds), _MOST_OUTCOMES, "sets over all cost profiles", _INSTEAD)
-    profiles = Profiles.of(kinds, _MOST_PROFILES, _INSTEAD)
-    block = max(_OUTCOMES_AT_ONCE * len(profiles) // outcome_estimate(kinds), 1)
-    best, done = np.zeros_like(profiles.counts), 0
-    with task("Cost profiles", len(profiles)) as advance:
-        while done < len(profiles) and not deadline.passed:
-            at, hires = profiles.outcomes(20 * _OUTCOMES_AT_ONCE, _INSTEAD, among=slice(done, done + block))
-            order = np.lexsort((-kinds.values(profiles.by_kind(hires)), at))
-            firsts = order[np.flatnonzero(np.diff(at[order], prepend=-1))]
-            best[at[firsts]] = hires[firsts]
-            done += block
-            advance(len(firsts))
-    everywhere = np.arange(len(profiles))
-    mechanism = DirectMechanism(
-        profiles, everywhere, np.ones(len(profiles)), best, np.broadcast_to(kinds.prices, best.shape)
+    limits.require_within(profile_count(kinds), thresholds.MOST_ENUMERATED_PROFILES, "cost profiles", _REMEDY)
+    limits.require_within(
+        outcome_estimate(kinds), thresholds.MOST_ENUMERATED_OUTCOMES, "sets over all cost profiles", _REMEDY
     )
-    value = bound = mechanism.audit().require("individually_rational", "within_budget").value
-    if done < len(profiles):
-        most = kinds.values(kinds.sizes[None, :])[0] if market.value.shape.monotone else np.inf
-        bound += float(profiles.chances[done:].sum() * most)
+    profiles = Profiles.of(kinds, thresholds.MOST_ENUMERATED_PROFILES, _REMEDY)
+    hires, finished = _best_sets_in_time(profiles, deadline)
+    mechanism = DirectMechanism.deterministic(profiles, hires, np.broadcast_to(kinds.prices, hires.shape))
+    value = mechanism.audit().require("individually_rational", "within_budget").value
+    bound = value
+    timed_out = finished < len(profiles)
+    if timed_out:
+        bound += float(profiles.probabilities[finished:].sum() * _highest_value(kinds))
     method = f"the best set at each of {len(profiles):,} cost profiles"
-    status = status_of(market, value, bound, done < len(profiles))
+    status = status_of(market, value, bound, timed_out)
     return Solution("first-best", status, value, bound, market, method, mechanism.quantiles, mechanism=mechanism)
+
+
+def _best_sets_in_time(profiles: Profiles, deadline: Deadline) -> tuple[Ints, int]:
+    """The hires at each profile, and how many profiles were finished in time. The others hire nobody."""
+    block_size = thresholds.profiles_at_once(len(profiles), outcome_estimate(profiles.kinds))
+    hires = np.zeros_like(profiles.counts)
+    finished = 0
+    with task("Cost profiles", len(profiles)) as advance:
+        while finished < len(profiles) and not deadline.passed:
+            block = slice(finished, min(finished + block_size, len(profiles)))
+            hires[block] = _best_sets(profiles, block)
+            advance(block.stop - block.start)
+            finished = block.stop
+    return hires, finished
+
+
+def _best_sets(profiles: Profiles, block: slice) -> Ints:
+    """The most valuable affordable hires at each of these profiles."""
+    at, hires = profiles.outcomes(thresholds.MOST_OUTCOMES_AT_ONCE, _REMEDY, among=block)
+    order = np.lexsort((-profiles.values(hires), at))  # by profile, and the best first within each
+    opens_profile = np.diff(at[order], prepend=-1) != 0
+    return hires[order[opens_profile]]
+
+
+def _highest_value(kinds: Kinds) -> float:
+    """A value that no set exceeds."""
+    if not kinds.market.value.shape.monotone:
+        return np.inf
+    everybody = kinds.sizes[None, :]
+    return kinds.values(everybody)[0]

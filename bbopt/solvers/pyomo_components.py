@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Iterator
 from typing import Any
 
@@ -16,6 +17,7 @@ CONTAINERS = (pyo.Block, Disjunct)
 #: Components that rule out solutions.
 RESTRICTIONS = (pyo.Constraint, pyo.LogicalConstraint, Disjunction)
 
+#: Components that become part of the linear program.
 _READ = {*CONTAINERS, *RESTRICTIONS, pyo.Var, pyo.BooleanVar, pyo.Objective}
 #: These mean nothing until a constraint uses them. They go by name, to spare the import of their packages.
 _PASSIVE = {
@@ -30,6 +32,7 @@ _PASSIVE = {
     "SetOf",
     "Suffix",
 }
+#: What to do about a kind of component that is refused.
 _REMEDIES = {
     "SOSConstraint": "Write it as a Disjunction. For a Piecewise, choose a pw_repn without SOS, such as 'INC'.",
     "Complementarity": "Write it as a Disjunction.",
@@ -40,12 +43,18 @@ _USUAL_REMEDY = "Rewrite it with linear constraints, or deactivate it."
 
 def full_name(component: Any) -> str:
     """The name as it was given, after those of any blocks around it."""
-    return component.local_name if component.parent_block() is component.model() else component.name
+    is_at_top_level = component.parent_block() is component.model()
+    return component.local_name if is_at_top_level else component.name
 
 
 def restrictions(model: Any) -> dict[str, Any]:
     """The active constraints, logical constraints and disjunctions by full name, apart from those in disjuncts."""
     return {full_name(component): component for component in model.component_objects(RESTRICTIONS, active=True)}
+
+
+def active_members(component: Any) -> list[Any]:
+    """The members of a component that are not deactivated. A component without an index is its own one member."""
+    return [member for member in component.values() if member.active]
 
 
 def variables(model: Any, kind: Any = pyo.Var) -> list[Any]:
@@ -61,8 +70,9 @@ def variables_in_use(model: Any, apart_from: Collection[str]) -> Iterator[Any]:
             for member in component.values():
                 yield from identify_variables(member.expr)
     for boolean in variables(model, pyo.BooleanVar):
-        if boolean.get_associated_binary() is not None:
-            yield boolean.get_associated_binary()
+        binary = boolean.get_associated_binary()
+        if binary is not None:
+            yield binary
 
 
 def require_known_components(model: Any) -> None:
@@ -76,12 +86,22 @@ def require_known_components(model: Any) -> None:
             raise InputError(f"bbopt cannot solve a model with Pyomo's {kind}. {remedy}", full_name(component))
 
 
-def column_range(variable: Any) -> tuple[float | None, float | None]:
-    """The ends of a variable's range, with None for no end. Refuses a variable that has gaps in between."""
+def bounds_of(variable: Any) -> tuple[float, float]:
+    """A variable's lower and upper bound, infinite where it has none."""
     low, high = variable.bounds
+    if low is None:
+        low = -math.inf
+    if high is None:
+        high = math.inf
+    return low, high
+
+
+def column_range(variable: Any) -> tuple[float, float]:
+    """The ends of a variable's range, which meet if it is fixed. Refuses a variable that has gaps in between."""
+    low, high = bounds_of(variable)
     if variable.fixed:
         value = variable.value
-        if value is None or (low is not None and value < low) or (high is not None and value > high):
+        if value is None or value < low or value > high:
             raise InputError(f"it is fixed at {value}, outside its bounds. Fix it within them.", variable.name)
         if value not in variable.domain:
             raise InputError(f"it is fixed at {value}, outside its domain. Fix it within that.", variable.name)
@@ -97,16 +117,16 @@ def column_range(variable: Any) -> tuple[float | None, float | None]:
 
 def as_text(component: Any) -> str:
     """The active members of a constraint, logical constraint or disjunction, as formulas."""
-    members = [member for member in component.values() if member.active]
+    members = active_members(component)
     if component.ctype is Disjunction:
         return "; ".join(map(_disjunction_text, members))
     return "; ".join(str(member.expr) for member in members)
 
 
 def _disjunction_text(disjunction: Any) -> str:
-    choices = [
-        " and ".join(as_text(part) for part in disjunct.component_objects(RESTRICTIONS, active=True) if len(part))
-        for disjunct in disjunction.disjuncts
-        if disjunct.active
-    ]
-    return " or ".join(f"[{choice}]" for choice in choices)
+    return " or ".join(f"[{_disjunct_text(disjunct)}]" for disjunct in disjunction.disjuncts if disjunct.active)
+
+
+def _disjunct_text(disjunct: Any) -> str:
+    parts = disjunct.component_objects(RESTRICTIONS, active=True)
+    return " and ".join(as_text(part) for part in parts if len(part))

@@ -5,15 +5,14 @@ from __future__ import annotations
 from typing import Any
 
 import pyomo.core as pyo
+from pyomo.common.collections import ComponentSet
 from pyomo.common.errors import PyomoException
 from pyomo.gdp import Disjunct, Disjunction, GDP_Error
 from pyomo.repn import generate_standard_repn
 
 from bbopt.common.errors import InputError, SolverError
-from bbopt.solvers.pyomo_components import CONTAINERS, RESTRICTIONS, restrictions, variables
-
-#: How far a chosen disjunct's constraint may be broken, relative to its largest term, and in absolute terms.
-_RELATIVE_SLACK, _ABSOLUTE_SLACK = 1e-6, 1e-9
+from bbopt.common.thresholds import optima as thresholds
+from bbopt.solvers.pyomo_components import CONTAINERS, RESTRICTIONS, active_members, restrictions, variables
 
 
 def has_logic(model: Any) -> bool:
@@ -28,15 +27,20 @@ class LinearCopy:
     def __init__(self, original: Any) -> None:
         self._original = original
         self.model = original.clone()
-        self._numbers = list(zip(variables(original), variables(self.model), strict=True))
-        self._booleans = list(
-            zip(variables(original, pyo.BooleanVar), variables(self.model, pyo.BooleanVar), strict=True)
-        )
+        self._variable_twins = self._twins(pyo.Var)
+        self._boolean_twins = self._twins(pyo.BooleanVar)
         self._drop_given_big_ms()
         self._fix_linked_binaries()
-        self.rows = {name: self._rows_for(name, component) for name, component in restrictions(self.model).items()}
-        for disjunct in self.model.component_data_objects(Disjunct, active=True):
-            raise InputError("this Disjunct is in no active Disjunction. Put it in one, or delete it.", disjunct.name)
+        self.rows = {name: self._linearise(name, component) for name, component in restrictions(self.model).items()}
+        left_over = self._active(Disjunct)  # the transformation deactivates each one that it rewrites
+        if left_over:
+            raise InputError(
+                "this Disjunct is in no active Disjunction. Put it in one, or delete it.", left_over[0].name
+            )
+
+    def _twins(self, kind: Any) -> list[tuple[Any, Any]]:
+        """Each of the original's variables of one kind, beside the same variable of the copy."""
+        return list(zip(variables(self._original, kind), variables(self.model, kind), strict=True))
 
     def _drop_given_big_ms(self) -> None:
         """An M that is too small cuts off solutions. One worked out from the variables' bounds cannot."""
@@ -46,7 +50,7 @@ class LinearCopy:
 
     def _fix_linked_binaries(self) -> None:
         """Pyomo does this only for the Boolean variables that a logical constraint uses."""
-        for _, boolean in self._booleans:
+        for _, boolean in self._boolean_twins:
             binary = boolean.get_associated_binary()
             if binary is None or not boolean.fixed:
                 continue
@@ -54,26 +58,28 @@ class LinearCopy:
                 raise InputError(f"it is fixed at {boolean.value}, which {binary.name} is not. Free it.", boolean.name)
             binary.fix(int(boolean.value))
 
-    def _rows_for(self, name: str, component: Any) -> list[Any]:
+    def _linearise(self, name: str, component: Any) -> list[Any]:
+        """Rewrite one restriction of the copy as linear rows, and return those."""
         if component.ctype is pyo.Constraint:
             return list(component.values())
-        known = {id(member) for member in self._active((pyo.Constraint, Disjunction))}
+        rows_before = ComponentSet(self._active(pyo.Constraint))
         try:
-            if component.ctype is Disjunction:
-                disjunctions = [member for member in component.values() if member.active]
-            else:
-                members = [member for member in component.values() if member.active]
-                self._transform("contrib.logical_to_disjunctive", members)
-                disjunctions = [member for member in self._active(Disjunction) if id(member) not in known]
-            self._transform("gdp.bigm", disjunctions, assume_fixed_vars_permanent=True)
+            self._transform("gdp.bigm", self._as_disjunctions(component), assume_fixed_vars_permanent=True)
         except (GDP_Error, PyomoException, NotImplementedError, KeyError, ValueError) as error:
-            reason = " ".join(str(error).split()).split(" Please ")[0]
             raise InputError(
-                f"Pyomo cannot make this linear: {reason} Give each of its variables both bounds, and keep "
+                f"Pyomo cannot make this linear: {_cause_of(error)} Give each of its variables both bounds, and keep "
                 "inequalities in disjuncts rather than in logical constraints.",
                 name,
             ) from None
-        return [row for row in self._active(pyo.Constraint) if id(row) not in known]
+        return [row for row in self._active(pyo.Constraint) if row not in rows_before]
+
+    def _as_disjunctions(self, component: Any) -> list[Any]:
+        """The members of a disjunction, or the disjunctions that a logical constraint is rewritten with."""
+        if component.ctype is Disjunction:
+            return active_members(component)
+        before = ComponentSet(self._active(Disjunction))
+        self._transform("contrib.logical_to_disjunctive", active_members(component))
+        return [disjunction for disjunction in self._active(Disjunction) if disjunction not in before]
 
     def _active(self, kinds: Any) -> list[Any]:
         return list(self.model.component_data_objects(kinds, active=True))
@@ -86,9 +92,9 @@ class LinearCopy:
 
     def copy_back(self) -> None:
         """Give the original's variables the copy's values, and recheck the logic as it was written."""
-        for variable, twin in self._numbers:
+        for variable, twin in self._variable_twins:
             variable.set_value(twin.value, skip_validation=True)
-        for boolean, twin in self._booleans:
+        for boolean, twin in self._boolean_twins:
             binary = twin.get_associated_binary()
             if binary is not None:
                 boolean.set_value(binary.value > 0.5)
@@ -99,8 +105,15 @@ class LinearCopy:
                 )
 
 
+def _cause_of(error: Exception) -> str:
+    """Pyomo's message on one line, to show to the user. Its advice is cut: it offers options that bbopt lacks."""
+    message = " ".join(str(error).split())
+    return message.partition(" Please ")[0]
+
+
 def _holds(component: Any) -> bool:
-    members = [member for member in component.values() if member.active]
+    """Whether the variables' values satisfy a constraint, logical constraint or disjunction."""
+    members = active_members(component)
     if component.ctype is Disjunction:
         return all(map(_disjunction_holds, members))
     if component.ctype is pyo.LogicalConstraint:
@@ -118,5 +131,5 @@ def _disjunction_holds(disjunction: Any) -> bool:
 def _row_holds(row: Any) -> bool:
     form = generate_standard_repn(row.body, quadratic=False)
     terms = [weight * variable.value for weight, variable in zip(form.linear_coefs, form.linear_vars, strict=True)]
-    size = max(map(abs, [form.constant, *terms]))
-    return row.slack() >= -(_RELATIVE_SLACK * size + _ABSOLUTE_SLACK)
+    largest_term = max(map(abs, [form.constant, *terms]))
+    return row.slack() >= -(thresholds.DISJUNCT_RELATIVE_SLACK * largest_term + thresholds.DISJUNCT_ABSOLUTE_SLACK)

@@ -1,172 +1,133 @@
-"""The optimal deterministic mechanism (`eq:main`) as a MILP: monotone hires, and threshold payments that fit."""
+"""The class of the deterministic MILP. It rechecks every bill in whole units of money, and cuts off any excess."""
 
 from __future__ import annotations
 
 from typing import Any
 
 import numpy as np
-import pyomo.core as pyo
 
 from bbopt.common import limits
 from bbopt.common.clock import Deadline
 from bbopt.common.errors import SolverError
-from bbopt.market.values.forms import Layers, SumForm
-from bbopt.optima.adapters.profile_program import ProfileProgram, Terms
+from bbopt.common.thresholds import optima as thresholds
+from bbopt.optima import ex_post_deterministic
+from bbopt.optima.adapters.profile_program import ProfileProgram
 from bbopt.optima.direct_mechanism import DirectMechanism
+from bbopt.optima.index_sets import AdditiveValue, ConcaveValue, IndexSets, LayeredValue, OutcomeSets, Report
 from bbopt.optima.kinds import Kinds
 from bbopt.optima.profiles import Profiles
-from bbopt.programs.adapters.pyomo_program import linear
 from bbopt.solvers.checked import Outcome
 
-_MOST_PROFILES, _MOST_VARIABLES, _MOST_CUTS = 2_500, 300_000, 200
-_INSTEAD = "Use ex-post for an upper bound, and best-adaptive for a lower one."
+_REMEDY = "Use ex-post for an upper bound, and best-adaptive for a lower one."
 
 
 class ExPostDeterministic(ProfileProgram):
-    """`model.x[c, j]` is 1 if the agent of cell j is hired at profile c. With known costs it is a knapsack.
+    """The best truthful mechanism without randomness that never overspends: the paper's `eq:main`.
 
-    Like agents are not merged: a deterministic mechanism may have to treat them differently.
+    `bbopt.optima.ex_post_deterministic` states the program. It is a Pyomo model, which takes your own constraints on
+    `q`. `model.x[c, j]` is 1 if the agent of cost point j is hired at profile c. Like agents are not merged, since a
+    deterministic mechanism may have to treat them differently. With known costs the program is a knapsack.
+
+    Parameters
+    ----------
+    market
+        A small market with discrete costs, or a larger one with known costs.
+
+    Raises
+    ------
+    NotApplicableError
+        If a cost is continuous. `bbopt.solve` gives a bracket for such a market.
+    LimitError
+        If there are too many cost profiles, or the value needs too many variables.
+
+    Examples
+    --------
+    >>> import bbopt
+    >>> market = bbopt.Market(bbopt.costs.Fixed([2, 3, 4]), bbopt.values.Additive([3, 4, 5]), budget=6)
+    >>> solution = bbopt.optima.ExPostDeterministic(market).solve()
+    >>> solution.value, solution.mechanism.outcomes([2, 3, 4])
+    (8.0, [(1.0, {'a1': 2.0, 'a3': 4.0})])
     """
 
     name = "ex-post-deterministic"
-    legend = "c runs over cost profiles and i over agents; t- is the cost point below t; x is 0 or 1"
+    legend = ex_post_deterministic.LEGEND
 
-    def _declare(self) -> None:
-        model, market = self.model, self.market
-        kinds = self.kinds = Kinds.of(market, merge="none")
-        profiles = self.profiles = Profiles.of(kinds, _MOST_PROFILES, _INSTEAD)
-        self._integer_prices = kinds.integer_prices.wide or kinds.integer_prices
-        model.x = pyo.Var([tuple(pair) for pair in np.argwhere(profiles.counts).tolist()], domain=pyo.Binary)
-        self._present: list[dict[int, Any]] = [{} for _ in range(len(profiles))]
-        self._payments: dict[tuple[int, int], list[tuple[int, Any]]] = {}
-        quantiles: list[Terms] = [[] for _ in range(len(market))]
-        prices = self._integer_prices.prices.tolist()
-        for (profile, cell), x in model.x.items():
-            agent = int(kinds.point_kinds[cell])
-            self._present[profile][agent] = x
-            steps = [
-                (prices[t] - prices[t - 1], model.x[profiles.moved(profile, cell, t), t])
-                for t in range(cell + 1, kinds.starts[agent + 1])
-            ]
-            self._payments[profile, cell] = [(prices[cell], x), *steps]
-            entry = market.entry_of[agent]
-            quantiles[entry].append((profiles.chances[profile] / market.counts[entry], x))
-        self._bills: dict[int, list[tuple[int, Any]]] = {}
-        for (profile, _), terms in self._payments.items():
-            self._bills.setdefault(profile, []).extend(terms)
-        monotone = {key: terms[1][1] <= terms[0][1] for key, terms in self._payments.items() if len(terms) > 1}
-        self._rows("monotone", monotone, "x[c,i] >= x[c with i at its next cost]")
-        budgets = {
-            c: linear(terms) <= min(self._integer_prices.budget, sum(w for w, _ in terms))
-            for c, terms in self._bills.items()
-        }
-        self._rows("budget", budgets, "sum_i (c_i x[c,i] + sum_{t > c_i} (t - t-) x[c with i at t]) <= B")
-        model.cuts = pyo.ConstraintList(
-            doc="no set of hires that was found to overspend by less than the solver's tolerance"
-        )
-        self._declare_quantiles(quantiles)
-        model.objective = pyo.Objective(
-            expr=linear(self._declare_value()), sense=pyo.maximize, doc="sum_c P(c) v(those hired at c)"
-        )
+    def _build(self) -> None:
+        self.kinds = Kinds.of(self.market, merge="none")
+        self.profiles = Profiles.of(self.kinds, thresholds.MOST_MILP_PROFILES, _REMEDY)
+        money = self.kinds.integer_prices.wide or self.kinds.integer_prices
+        self._index = IndexSets(self.profiles, money.prices.tolist(), money.budget)
+        ex_post_deterministic.ex_post_deterministic(self.model, self._index, self._value_form())
 
-    def _declare_value(self) -> Terms:
-        value, chances = self.market.members().value, self.profiles.chances
+    def _value_form(self) -> ex_post_deterministic.ValueForm:
+        """The market's value in the form that needs the fewest variables."""
+        value = self.market.members().value
+        most_variables = thresholds.MOST_MILP_VALUE_VARIABLES
         if value.additive_weights is not None:
-            weights = value.additive_weights
-            return [
-                (chances[c] * weights[agent], x)
-                for c, present in enumerate(self._present)
-                for agent, x in present.items()
-            ]
+            return AdditiveValue(self.profiles, value.additive_weights)
         if value.links is not None:
-            return self._by_layers(value.links.layers)
+            layers = value.links.layers
+            variables = len(self.profiles) * len(layers.weights)
+            limits.require_within(variables, most_variables, "profiles times targets", _REMEDY)
+            return LayeredValue(self.profiles, layers)
         if value.sum_form is not None and value.shape.submodular:
-            return self._by_totals(value.sum_form)
-        return self._by_sets()
+            return ConcaveValue(self.profiles, value.sum_form)
+        return OutcomeSets(self.profiles, self.profiles.outcomes(most_variables, _REMEDY))
 
-    def _by_layers(self, layers: Layers) -> Terms:
-        count = len(self._present) * len(layers.weights)
-        limits.require_within(count, _MOST_VARIABLES, "profiles times targets", _INSTEAD)
-        y = self.model.y = pyo.Var(range(len(self._present)), range(len(layers.weights)), bounds=(0, 1))
-        rows = {
-            (c, layer): [(1, y[c, layer]), *([(-1, y[c, layer - 1])] if layers.continues[layer] else [])]
-            for c, layer in y
-        }
-        for c, present in enumerate(self._present):
-            for agent, x in present.items():
-                for layer in layers.first[layers.starts[agent] : layers.starts[agent + 1]].tolist():
-                    rows[c, layer].append((-1, x))
-        self._rows(
-            "worth",
-            {key: linear(terms) <= 0 for key, terms in rows.items()},
-            "y[c,t] <= sum_{i covers t} x[c,i]",
-        )
-        return [(self.profiles.chances[c] * layers.weights[layer], y[c, layer]) for c, layer in y]
-
-    def _by_totals(self, form: SumForm) -> Terms:
-        assert form.knots is not None and form.levels is not None
-        knots = np.unique(np.minimum(form.knots, form.weights.sum()))
-        levels = form.of_totals(knots)
-        slopes = np.diff(levels) / np.diff(knots)
-        y = self.model.y = pyo.Var(range(len(self._present)), bounds=(0, float(levels.max())))
-        rows = {
-            (c, piece): linear([(1, y[c]), *((-slope * form.weights[agent], x) for agent, x in present.items())])
-            <= levels[piece] - slope * knots[piece]
-            for c, present in enumerate(self._present)
-            for piece, slope in enumerate(slopes.tolist())
-        }
-        self._rows("worth", rows, "y[c] <= each straight piece of g, at sum_i w[i] x[c,i]")
-        return [(self.profiles.chances[c], y[c]) for c in y]
-
-    def _by_sets(self) -> Terms:
-        at, hires = self.profiles.outcomes(_MOST_VARIABLES, _INSTEAD)
-        y = self.model.y = pyo.Var(range(len(at)), bounds=(0, 1))
-        rows: dict[tuple[int, int], Terms] = {key: [(-1, x)] for key, x in self.model.x.items()}
-        totals: dict[tuple[int, int], Terms] = {}
-        for outcome, profile in enumerate(at.tolist()):
-            totals.setdefault((profile, -1), []).append((1, y[outcome]))
-            for cell in np.flatnonzero(hires[outcome]).tolist():
-                rows[profile, cell].append((1, y[outcome]))
-        all_rows = {key: linear(terms) == (key[1] < 0) * 1 for key, terms in (rows | totals).items()}
-        self._rows("worth", all_rows, "sum_{S holds i} y[c,S] = x[c,i], and sum_S y[c,S] = 1")
-        return list(
-            zip(
-                self.profiles.chances[at] * self.kinds.values(self.profiles.by_kind(hires)),
-                y.values(),
-                strict=True,
-            )
-        )
-
-    def _answer(self, solver: str, deadline: Deadline) -> tuple[Outcome, dict[str, Any]]:
-        """Recheck every bill in integers, and cut off any that the solver's tolerance let through."""
-        for _ in range(_MOST_CUTS):
-            outcome, _ = self._run(solver, deadline)
-            bills = (
-                [[(w, x) for w, x in terms if w and x.value] for terms in self._bills.values()]
-                if outcome.point is not None
-                else []
-            )
-            over = [terms for terms in bills if sum(amount for amount, _ in terms) > self._integer_prices.budget]
-            if not over:
+    def _find_optimum(self, solver: str, deadline: Deadline) -> tuple[Outcome, dict[str, Any]]:
+        """Solve until no bill is over the budget. The solver's tolerance can let one through."""
+        for _ in range(thresholds.MOST_CUT_ROUNDS):
+            outcome, _duals = self._run(solver, deadline)
+            if outcome.point is None:
                 return outcome, {}
-            for terms in over:
-                dearest = max(amount for amount, _ in terms)
-                # Swapping any of them for one at least as dear as the dearest overspends too.
-                rivals = (
-                    [x for amount, x in self._bills[terms[0][1].index()[0]] if amount >= dearest and not x.value]
-                    if len(self._bills) == 1
-                    else []
-                )
-                self.model.cuts.add(sum([x for _, x in terms] + rivals) <= len(terms) - 1)
-            self._built_in.record(["cuts"])
+            overspent = [profile for profile in self._index.present if self._overspends(profile)]
+            if not overspent:
+                return outcome, {}
+            for profile in overspent:
+                self._cut_off(profile)
+            self._built_in.adopt(["cuts"])
         raise SolverError(
             "the costs differ by too little for the solver to tell them apart", remedy="Round them to nine digits."
         )
 
-    def _mechanism(self, found: bool) -> DirectMechanism:
-        hires, payments = np.zeros_like(self.profiles.counts), np.zeros(self.profiles.counts.shape)
-        for (profile, cell), terms in self._payments.items():
-            if found and terms[0][1].value:
-                hires[profile, cell] = 1
-                payments[profile, cell] = self.kinds.prices[cell + sum(bool(x.value) for _, x in terms) - 1]
-        return DirectMechanism(self.profiles, np.arange(len(hires)), np.ones(len(hires)), hires, payments)
+    def _charges(self, profile: int) -> dict[Report, float]:
+        """What each x adds to a profile's bill if it is 1: the coefficients of the row `budget`, as exact integers."""
+        cost = self._index.cost
+        charges = {}
+        for point in self._index.present[profile]:
+            charges[profile, point] = cost[point]
+            for raised, higher_point in self._index.higher[profile, point]:
+                charges[raised, higher_point] = cost[higher_point] - cost[higher_point - 1]
+        return charges
+
+    def _is_hired(self, report: Report) -> bool:
+        return bool(self.model.x[report].value)
+
+    def _overspends(self, profile: int) -> bool:
+        bill = sum(amount for report, amount in self._charges(profile).items() if self._is_hired(report))
+        return bill > self._index.B
+
+    def _cut_off(self, profile: int) -> None:
+        """Forbid the x that make up this profile's bill to be 1 together, as a knapsack's cover inequality does."""
+        charges = self._charges(profile)
+        cover = [report for report, amount in charges.items() if amount > 0 and self._is_hired(report)]
+        substitutes = []
+        if len(self._index.present) == 1:
+            # A plain knapsack. Swapping any of the cover for one that costs as much as its highest overspends too.
+            highest = max(charges[report] for report in cover)
+            substitutes = [report for report in charges if charges[report] >= highest and not self._is_hired(report)]
+        self.model.cuts.add(sum(self.model.x[report] for report in cover + substitutes) <= len(cover) - 1)
+
+    def _read_mechanism(self) -> DirectMechanism:
+        """Each hire is paid their threshold: the highest cost point at which they would still be hired."""
+        hires = np.zeros_like(self.profiles.counts)
+        payments = np.zeros(hires.shape)
+        for profile, point in filter(self._is_hired, self._index.reports):
+            points_to_spare = sum(map(self._is_hired, self._index.higher[profile, point]))
+            hires[profile, point] = 1
+            payments[profile, point] = self.kinds.prices[point + points_to_spare]
+        return DirectMechanism.deterministic(self.profiles, hires, payments)
+
+    def _hire_nobody(self) -> DirectMechanism:
+        hires = np.zeros_like(self.profiles.counts)
+        return DirectMechanism.deterministic(self.profiles, hires, np.zeros(hires.shape))

@@ -1,32 +1,39 @@
-"""The base of the Pyomo models over cost profiles."""
+"""The base of the Pyomo programs over cost profiles: it solves, audits, and rebuilds the model for a new budget."""
 
 from __future__ import annotations
 
 from abc import abstractmethod
 from typing import Any
 
-import numpy as np
 import pyomo.core as pyo
 
 from bbopt.common.clock import Deadline
 from bbopt.common.errors import NotApplicableError
+from bbopt.common.thresholds import optima as thresholds
 from bbopt.market.market import Market
+from bbopt.optima.audit import Promise
 from bbopt.optima.direct_mechanism import DirectMechanism
-from bbopt.programs.adapters.pyomo_program import IndexedProgram, linear
+from bbopt.optima.kinds import Kinds
+from bbopt.optima.profiles import Profiles
+from bbopt.programs.adapters.pyomo_program import PyomoProgram
 from bbopt.programs.algorithms.upper_bound import upper_bound
 from bbopt.programs.solution import Solution, status_of
-from bbopt.solvers.checked import Outcome
+from bbopt.solvers.checked import HIGHS, Outcome
 from bbopt.solvers.pyomo_components import variables_in_use
 
-Terms = list[tuple[float, Any]]
 
+class ProfileProgram(PyomoProgram):
+    """A program whose solution is a sealed-bid mechanism.
 
-class ProfileProgram(IndexedProgram):
-    """Added constraints outlive a change of budget only if they are on `q`, since the outcomes change with it."""
+    The profiles and outcomes change with the budget, so a sweep rebuilds every built-in component but `q`.
+    """
 
     #: What the audit of a solution must confirm.
-    promises = ("truthful", "individually_rational", "within_budget")
+    promises: tuple[Promise, ...] = ("truthful", "individually_rational", "within_budget")
+    #: Whether the budget holds in every outcome, so that a cost above it is as good as never accepting.
     caps_prices = True
+    kinds: Kinds
+    profiles: Profiles
 
     def __init__(self, market: Market) -> None:
         if not market.costs.is_discrete:
@@ -35,36 +42,42 @@ class ProfileProgram(IndexedProgram):
             )
         super().__init__(market)
         self.model.q = pyo.Var(range(len(market)), bounds=(0, 1))
-        self._declare()
-        self._seal()
+        self._build()
+        self._built_in.adopt(self.model.component_map())
 
     @abstractmethod
-    def _declare(self) -> None:
-        """Put the variables, constraints and objective on `model`."""
+    def _build(self) -> None:
+        """Set `kinds` and `profiles` for `market`, and put the program's statement on `model`."""
 
     @abstractmethod
-    def _mechanism(self, found: bool) -> DirectMechanism:
-        """The mechanism in the variables' values; if none was `found`, the one that hires nobody."""
+    def _find_optimum(self, solver: str, deadline: Deadline) -> tuple[Outcome, dict[str, Any]]:
+        """Solve the model, leaving the solution in its variables. Returns the outcome and the duals by name."""
 
-    def _rows(self, name: str, rows: dict[Any, Any], formula: str) -> None:
-        self.model.add_component(name, pyo.Constraint(list(rows), rule=rows, doc=formula))
+    @abstractmethod
+    def _read_mechanism(self) -> DirectMechanism:
+        """The mechanism that the variables' values describe."""
 
-    def _declare_quantiles(self, terms: list[Terms]) -> None:
-        rows = {entry: linear([(-1, self.q[entry]), *own]) == 0 for entry, own in enumerate(terms)}
-        self._rows("quantile", rows, "q[i] = sum_c P(c) x[c,i]")
+    @abstractmethod
+    def _hire_nobody(self) -> DirectMechanism:
+        """The mechanism to fall back on if time runs out before the solver has any."""
 
     def _use_budget(self, market: Market) -> None:
         self.market = market
-        rebuilt = self._built_in.names - {"q"}
+        rebuilt = self._rebuilt_names()
         for name in rebuilt:
             self.model.del_component(name)
-        self._declare()
-        self._built_in.record(rebuilt)
+        self._build()
+        self._built_in.adopt(rebuilt)
+
+    def _rebuilt_names(self) -> set[str]:
+        return self._built_in.names - {"q"}
 
     def _require_sweepable(self) -> None:
         super()._require_sweepable()
-        used = {variable.parent_component().name for variable in variables_in_use(self.model, self._built_in.names)}
-        lost = (used | self._built_in.narrowed_variables()) & self._built_in.names - {"q"}
+        in_user_formulas = variables_in_use(self.model, apart_from=self._built_in.names)
+        restricted = {variable.parent_component().name for variable in in_user_formulas}
+        restricted |= self._built_in.narrowed_variables()
+        lost = restricted & self._rebuilt_names()
         if lost:
             raise NotApplicableError(
                 "this variable is rebuilt for each budget, so a sweep would lose what you asked of it",
@@ -72,29 +85,39 @@ class ProfileProgram(IndexedProgram):
                 remedy="Constrain q instead, or build a model for each budget.",
             )
 
-    def _answer(self, solver: str, deadline: Deadline) -> tuple[Outcome, dict[str, Any]]:
-        return self._run(solver, deadline)
-
     def solve(self, solver: str = "HIGHS", *, time_limit: float | None = None) -> Solution:
         deadline = Deadline(time_limit)
-        outcome, duals = self._answer(solver, deadline)
-        bound = outcome.bound
-        if outcome.timed_out and "truthful" in self.promises:
-            bound = min(bound, upper_bound(self.market, cap_prices=self.caps_prices, deadline=deadline).value)
-        if outcome.point is None and self._is_restricted():
-            return Solution(self.name, "time-limit", -np.inf, bound, self.market, f"{solver} found no solution in time")
-        mechanism = self._mechanism(outcome.point is not None)
+        outcome, duals = self._find_optimum(solver, deadline)
+        bound = self._best_bound(outcome, deadline)
+        if outcome.point is not None:
+            mechanism = self._read_mechanism()
+        elif self._is_restricted():  # hiring nobody may break a constraint of the user's
+            return self._no_solution(solver, bound)
+        else:
+            mechanism = self._hire_nobody()
         value = mechanism.audit().require(*self.promises).value
-        proof = "its duals" if outcome.duals is not None else "the solver's search"
+        gap_allowed = 0.0 if solver.upper() == HIGHS else thresholds.OTHER_SOLVER_GAP
+        bound_source = "the solver's search" if outcome.duals is None else "its duals"
+        if self.caps_prices:  # the budget has many rows then, and no one multiplier
+            duals.pop("budget", None)
         return Solution(
-            self.name,
-            status_of(self.market, value, bound, outcome.timed_out, 0 if solver.upper() == "HIGHS" else 1e-6),
-            value,
-            max(bound, value),
-            self.market,
-            f"Pyomo model over {len(mechanism.profiles):,} cost profiles on {solver}, audited; bound from {proof}",
-            mechanism.quantiles,
-            duals.get("budget") if not self.caps_prices else None,
-            duals={name: dual for name, dual in duals.items() if name != "budget" or not self.caps_prices},
+            program=self.name,
+            status=status_of(self.market, value, bound, outcome.timed_out, gap_allowed),
+            value=value,
+            bound=max(bound, value),
+            market=self.market,
+            method=(
+                f"Pyomo model over {len(self.profiles):,} cost profiles on {solver}, audited; bound from {bound_source}"
+            ),
+            quantiles=mechanism.quantiles,
+            multiplier=duals.get("budget"),
+            duals=duals,
             mechanism=mechanism,
         )
+
+    def _best_bound(self, outcome: Outcome, deadline: Deadline) -> float:
+        """The solver's bound. If it was cut short, the concave closure may be lower; it bounds truthful mechanisms."""
+        if not outcome.timed_out or "truthful" not in self.promises:
+            return outcome.bound
+        closure = upper_bound(self.market, cap_prices=self.caps_prices, deadline=deadline)
+        return min(outcome.bound, closure.value)

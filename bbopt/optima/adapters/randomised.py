@@ -1,12 +1,8 @@
-"""The optimal randomised mechanisms, as LPs over cost profiles c and hired sets S.
-
-z[c,S] is the probability of hiring S at c. Like agents are counted rather than named, which loses nothing:
-averaging a mechanism over swaps of like agents keeps it feasible and keeps its value.
-"""
+"""The classes of the three LPs over cost profiles and hired sets. They differ in how a solution pays its hires."""
 
 from __future__ import annotations
 
-from collections import defaultdict
+from abc import abstractmethod
 from typing import Any
 
 import numpy as np
@@ -15,169 +11,213 @@ import pyomo.core as pyo
 from bbopt.common.arrays import Floats
 from bbopt.common.clock import Deadline
 from bbopt.common.errors import NotApplicableError
+from bbopt.common.thresholds import optima as thresholds
 from bbopt.market.market import Market
-from bbopt.optima.adapters.profile_program import ProfileProgram, Terms
+from bbopt.optima import ex_ante, ex_post, first_best
+from bbopt.optima.adapters.profile_program import ProfileProgram
 from bbopt.optima.direct_mechanism import DirectMechanism
+from bbopt.optima.index_sets import IndexSets, OutcomeSets, RentSets
 from bbopt.optima.kinds import Kinds, Merge
 from bbopt.optima.profiles import Profiles
-from bbopt.programs.adapters.pyomo_program import linear
+from bbopt.optima.shared_rows import information_rent
 from bbopt.solvers.checked import Outcome
 
-_MOST_PROFILES, _MOST_OUTCOMES = 30_000, 1_000_000
-_INSTEAD = "Use concave-closure with cap_prices for an upper bound, and best-adaptive for a lower one."
+_REMEDY = "Use concave-closure with cap_prices for an upper bound, and best-adaptive for a lower one."
 
 
-class OutcomeProgram(ProfileProgram):
-    """The variables and objective that the three LPs share. `merge` also pools like agents of different entries."""
-
-    legend = (
-        "c runs over cost profiles, S over sets that may be hired there, and i over an entry's members at one "
-        "cost; i+ is the next cost up; money is in units of the largest cost"
-    )
+class RandomisedProgram(ProfileProgram):
+    """An LP whose variable z has the probability of each outcome: a cost profile, and a set that is hired there."""
 
     def __init__(self, market: Market, *, merge: bool = False) -> None:
         self._merge: Merge = "all" if merge else "entries"
         super().__init__(market)
 
-    def _declare(self) -> None:
-        model, market = self.model, self.market
-        kinds = self.kinds = Kinds.of(market, market.price_range(cap_prices=self.caps_prices), merge=self._merge)
-        profiles = self.profiles = Profiles.of(kinds, _MOST_PROFILES, _INSTEAD)
-        at, hires = profiles.outcomes(_MOST_OUTCOMES, _INSTEAD, affordable=self.caps_prices)
-        self._at, self._hires = at[hires.any(axis=1)], hires[hires.any(axis=1)]
-        self._money = kinds.prices.max(initial=0) or 1.0
-        labels = [
-            "_".join(f"{j}x{row[j]}" if row[j] > 1 else str(j) for j in np.flatnonzero(row)) for row in self._hires
-        ]
-        model.z = pyo.Var(list(zip(self._at.tolist(), labels, strict=True)), bounds=(0, 1))
-        model.x = pyo.Var([tuple(pair) for pair in np.argwhere(profiles.counts).tolist()], bounds=(0, 1))
-        self._z = list(model.z.values())
-        worth = profiles.chances[self._at] * kinds.values(profiles.by_kind(self._hires))
-        objective = linear(zip(worth, self._z, strict=True))
-        model.objective = pyo.Objective(expr=objective, sense=pyo.maximize, doc="sum_c P(c) sum_S v(S) z[c,S]")
-        shares: dict[int, Terms] = defaultdict(list)
-        marginals = {key: [(-float(profiles.counts[key]), x)] for key, x in model.x.items()}
-        for outcome, cell in np.argwhere(self._hires).tolist():
-            marginals[self._at[outcome], cell].append((self._hires[outcome, cell], self._z[outcome]))
-        for profile, z in zip(self._at.tolist(), self._z, strict=True):
-            shares[profile].append((1, z))
-        self._rows("distribution", {c: linear(terms) <= 1 for c, terms in shares.items()}, "sum_S z[c,S] <= 1")
-        self._rows(
-            "marginal",
-            {key: linear(terms) == 0 for key, terms in marginals.items()},
-            "x[c,i] = sum_{S holds i} z[c,S]",
-        )
-        by_kind: list[Terms] = [[] for _ in kinds.members]
-        for (c, cell), x in model.x.items():
-            kind = kinds.point_kinds[cell]
-            by_kind[kind].append((profiles.chances[c] * profiles.counts[c, cell] / kinds.sizes[kind], x))
-        self._declare_quantiles([by_kind[kind] for kind in kinds.agent_kinds[np.cumsum(market.counts) - 1]])
+    @abstractmethod
+    def _state(self, outcomes: OutcomeSets) -> None:
+        """Put the program's statement on `model`."""
 
-    def _higher(self, profile: int, cell: int) -> list[tuple[float, Any]]:
-        """For each higher cost that the agent could report: the step up to it, and their x there."""
-        kinds = self.kinds
-        return [
-            (
-                (kinds.prices[above] - kinds.prices[above - 1]) / self._money,
-                self.model.x[self.profiles.moved(profile, cell, above), above],
-            )
-            for above in range(cell + 1, kinds.starts[kinds.point_kinds[cell] + 1])
-        ]
+    @abstractmethod
+    def _rents(self, probabilities: Floats) -> Floats:
+        """What each hire gets above their cost, by outcome and cost point, if outcomes have these probabilities."""
 
-    def _declare_monotone(self) -> dict[tuple[int, int], Terms]:
-        """Add the monotonicity rows, and return the least truthful rent of each (profile, cell)."""
-        rents = {key: terms for key in self.model.x if (terms := self._higher(*key))}
-        rows = {key: linear([(1, terms[0][1]), (-1, self.model.x[key])]) <= 0 for key, terms in rents.items()}
-        self._rows("monotone", rows, "x[c,i] >= x[c with i at i+]")
-        return rents
+    def _build(self) -> None:
+        allowed = self.market.price_range(cap_prices=self.caps_prices)
+        self.kinds = Kinds.of(self.market, allowed, merge=self._merge)
+        self.profiles = Profiles.of(self.kinds, thresholds.MOST_LP_PROFILES, _REMEDY)
+        outcomes = self.profiles.outcomes(thresholds.MOST_LP_OUTCOMES, _REMEDY, affordable=self.caps_prices)
+        self._outcomes = outcomes.without_empty()
+        self._state(OutcomeSets(self.profiles, self._outcomes))
 
-    def _rents(self, chances: Floats) -> Floats:
-        """What each hired agent gets above their cost, in each outcome."""
-        return np.zeros(self._hires.shape)
+    def _index_sets(self, budget: float) -> IndexSets:
+        return IndexSets(self.profiles, self.kinds.prices.tolist(), budget)
 
-    def _answer(self, solver: str, deadline: Deadline) -> tuple[Outcome, dict[str, Any]]:
-        pooled = any(np.ptp(self.market.entry_of[agents]) for agents in self.kinds.members)
-        if pooled and self._is_restricted():
+    def _find_optimum(self, solver: str, deadline: Deadline) -> tuple[Outcome, dict[str, Any]]:
+        if self._pools_entries() and self._is_restricted():
             raise NotApplicableError(
                 "merged entries share one q, so a constraint would bind them all", "merge", remedy="Leave out `merge`."
             )
-        # On large models the interior point method with crossover is several times faster than simplex.
-        return self._run(solver, deadline, options={"solver": "ipm"} if len(self._z) > 5000 else None)
+        is_large = len(self.model.z) > thresholds.MOST_SIMPLEX_OUTCOMES
+        return self._run(solver, deadline, highs_options={"solver": "ipm"} if is_large else None)
 
-    def _mechanism(self, found: bool) -> DirectMechanism:
-        chances = np.array([z.value if found else 0.0 for z in self._z], dtype=np.float64)
-        chances /= np.maximum(np.bincount(self._at, chances), 1)[self._at]
-        used = chances > 1e-13
-        payments = self.kinds.prices + (self._rents(np.where(used, chances, np.inf)) if used.any() else 0 * self._hires)
-        return DirectMechanism(self.profiles, self._at[used], chances[used], self._hires[used], payments[used])
+    def _pools_entries(self) -> bool:
+        """Whether some kind has agents of more than one entry."""
+        return any(np.ptp(self.market.entry_of[agents]) > 0 for agents in self.kinds.members)
+
+    def _read_mechanism(self) -> DirectMechanism:
+        at, hires = self._outcomes
+        probabilities = np.array([z.value for z in self.model.z.values()], dtype=np.float64)
+        # The solver's rounding can take a profile's total a little above 1, and leave traces of other outcomes.
+        profile_totals = np.bincount(at, probabilities)
+        probabilities /= np.maximum(profile_totals, 1)[at]
+        probabilities[probabilities <= thresholds.NEGLIGIBLE_OUTCOME] = 0.0
+        payments = self.kinds.prices + self._rents(probabilities)
+        used = probabilities > 0
+        return DirectMechanism(self.profiles, at[used], probabilities[used], hires[used], payments[used])
+
+    def _hire_nobody(self) -> DirectMechanism:
+        at, hires = self._outcomes
+        return DirectMechanism(self.profiles, at[:0], np.zeros(0), hires[:0], np.zeros(hires[:0].shape))
 
 
-class FirstBest(OutcomeProgram):
-    """Costs are public: at each profile, hire the best set whose costs fit the budget."""
+class FirstBest(RandomisedProgram):
+    """The best that can be done when costs are public: at each profile, hire a set whose costs fit the budget.
+
+    `bbopt.optima.first_best` states the program. It is a Pyomo model, which takes your own constraints on `q`.
+
+    Parameters
+    ----------
+    market
+        A small market with discrete costs.
+    merge
+        Whether to pool like agents of different entries too. The model is then smaller, but takes no constraints.
+
+    Raises
+    ------
+    NotApplicableError
+        If a cost is continuous. `bbopt.solve` gives a bracket for such a market.
+    LimitError
+        If there are too many cost profiles or outcomes.
+
+    Examples
+    --------
+    Two sellers cost 1 or 3. Both are hired unless both cost 3.
+
+    >>> import bbopt
+    >>> market = bbopt.Market(bbopt.costs.Discrete([1, 3], [0.5, 0.5]), budget=4, counts=2)
+    >>> round(bbopt.optima.FirstBest(market).solve().value, 6)
+    1.75
+    """
 
     name = "first-best"
-    promises = ("individually_rational", "within_budget")  # type: ignore[assignment]
+    legend = first_best.LEGEND
+    promises = ("individually_rational", "within_budget")
+
+    def _state(self, outcomes: OutcomeSets) -> None:
+        first_best.first_best(self.model, self._index_sets(self.market.budget), outcomes)
+
+    def _rents(self, probabilities: Floats) -> Floats:
+        return np.zeros(self._outcomes.hires.shape)
 
 
-class ExAnte(OutcomeProgram):
-    """The paper's `eq:bayes-opt-prog`: the best truthful mechanism that keeps the budget in expectation."""
+class ExAnte(RandomisedProgram):
+    """The best truthful mechanism that keeps the budget in expectation: the paper's `eq:bayes-opt-prog`.
+
+    `bbopt.optima.ex_ante` states the program. It is a Pyomo model, which takes your own constraints on `q`.
+
+    Parameters
+    ----------
+    market
+        A small market with discrete costs.
+    merge
+        Whether to pool like agents of different entries too. The model is then smaller, but takes no constraints.
+
+    Raises
+    ------
+    NotApplicableError
+        If a cost is continuous. `bbopt.solve` gives a bracket for such a market.
+    LimitError
+        If there are too many cost profiles or outcomes.
+
+    Examples
+    --------
+    Two sellers cost 1 or 3. The first expected hire takes 1 of the budget, and a second would take 5.
+
+    >>> import bbopt
+    >>> market = bbopt.Market(bbopt.costs.Discrete([1, 3], [0.5, 0.5]), budget=4, counts=2)
+    >>> solution = bbopt.optima.ExAnte(market).solve()
+    >>> round(solution.value, 6), round(solution.multiplier, 6)
+    (1.6, 0.2)
+    """
 
     name = "ex-ante"
+    legend = ex_ante.LEGEND
     promises = ("truthful", "individually_rational", "within_budget_on_average")
     caps_prices = False
 
-    def _declare(self) -> None:
-        super()._declare()
-        self._least_rents, terms = self._declare_monotone(), []
-        for (profile, cell), x in self.model.x.items():
-            weight = self.profiles.chances[profile] * self.profiles.counts[profile, cell]
-            terms.append((weight * self.kinds.prices[cell], x))
-            terms += [
-                (weight * step * self._money, above) for step, above in self._least_rents.get((profile, cell), ())
-            ]
-        formula = "sum_c P(c) sum_i (c_i x[c,i] + sum_{t > c_i} (t - t-) x[c with i at t]) <= B"
-        self._rows("budget", {0: linear(terms) <= self.market.budget} if terms else {}, formula)
+    def _state(self, outcomes: OutcomeSets) -> None:
+        self._index = self._index_sets(self.market.budget)
+        ex_ante.ex_ante(self.model, self._index, outcomes)
 
-    def _rents(self, chances: Floats) -> Floats:
-        each = np.zeros(self.profiles.counts.shape)
-        for key, terms in self._least_rents.items():
-            if self.model.x[key].value > 1e-12:
-                each[key] = self._money * sum(step * x.value for step, x in terms) / self.model.x[key].value
-        return each[self._at]
+    def _rents(self, probabilities: Floats) -> Floats:
+        """The LP fixes only the expected rent, so an agent gets the same in each outcome that hires them."""
+        by_profile = np.zeros(self.profiles.counts.shape)
+        for profile, point in self._index.below_top:
+            hired = self.model.x[profile, point].value
+            if hired > thresholds.NEGLIGIBLE_PROBABILITY:
+                expected_rent = pyo.value(information_rent(self.model, self._index, profile, point))
+                by_profile[profile, point] = expected_rent / hired
+        return by_profile[self._outcomes.at]
 
 
-class ExPost(OutcomeProgram):
-    """The paper's `eq:main`: the best mechanism that is truthful in expectation and never overspends."""
+class ExPost(RandomisedProgram):
+    """The best mechanism that is truthful in expectation and never overspends: the paper's `eq:main`.
+
+    `bbopt.optima.ex_post` states the program. It is a Pyomo model, which takes your own constraints on `q`.
+
+    Parameters
+    ----------
+    market
+        A small market with discrete costs.
+    merge
+        Whether to pool like agents of different entries too. The model is then smaller, but takes no constraints.
+
+    Raises
+    ------
+    NotApplicableError
+        If a cost is continuous. `bbopt.solve` gives a bracket for such a market.
+    LimitError
+        If there are too many cost profiles or outcomes.
+
+    Examples
+    --------
+    >>> import bbopt
+    >>> market = bbopt.Market(bbopt.costs.Discrete([1, 3], [0.5, 0.5]), budget=4, counts=2)
+    >>> program = bbopt.optima.ExPost(market)
+    >>> round(program.solve().value, 6)
+    1.5
+    >>> program.add(program.hires() <= 1.2, name="few hires")
+    >>> round(program.solve().duals["few hires"], 6)
+    1.0
+    """
 
     name = "ex-post"
+    legend = ex_post.LEGEND
 
-    def _declare(self) -> None:
-        super()._declare()
-        model, rents = self.model, self._declare_monotone()
-        pairs = [(k, j) for k, j in np.argwhere(self._hires).tolist() if (self._at[k], j) in rents]
+    def _state(self, outcomes: OutcomeSets) -> None:
+        self._unit = float(self.kinds.prices.max(initial=0)) or 1.0
         # A budget that pays everyone the largest cost is as good as any larger one, and scales better.
-        self._spare = np.maximum(
-            min(self.market.budget, self._money * self.market.agent_count) - self._hires @ self.kinds.prices,
-            0,
-        )
-        model.r = pyo.Var([(k, j) for k, j in pairs if self._spare[k] > 0], bounds=(0, None))
-        owed = {key: [(-step * self.profiles.counts[key], x) for step, x in terms] for key, terms in rents.items()}
-        drawn: dict[int, Terms] = {}
-        for (outcome, cell), r in model.r.items():
-            owed[self._at[outcome], cell].append((1, r))
-            drawn.setdefault(outcome, [(-self._spare[outcome] / self._money, self._z[outcome])]).append((1, r))
-        formula = "sum_S r[c,S,i] = sum_{t > c_i} (t - t-) x[c with i at t]"
-        self._rows("rent", {key: linear(terms) == 0 for key, terms in owed.items()}, formula)
-        self._rows(
-            "budget",
-            {k: linear(terms) <= 0 for k, terms in drawn.items()},
-            "sum_i r[c,S,i] <= (B - cost(S)) z[c,S]",
-        )
+        self._useful_budget = min(self.market.budget, self._unit * self.market.agent_count)
+        index = self._index_sets(self._useful_budget)
+        ex_post.ex_post(self.model, index, outcomes, RentSets(index, outcomes), self._unit)
 
-    def _rents(self, chances: Floats) -> Floats:
-        totals = np.zeros(self._hires.shape)
-        for key, r in self.model.r.items():
-            totals[key] = r.value * self._money / chances[key[0]]
-        asked = totals.sum(axis=1)
-        fitting = np.divide(self._spare, asked, out=np.ones(len(asked)), where=asked > self._spare)
-        return totals * fitting[:, None] / np.maximum(self._hires, 1)
+    def _rents(self, probabilities: Floats) -> Floats:
+        """The hires at a cost point share r / z, which is trimmed if the solver's rounding takes it past the budget."""
+        hires = self._outcomes.hires
+        by_point = np.zeros(hires.shape)
+        for (outcome, point), r in self.model.r.items():
+            if probabilities[outcome] > 0:
+                by_point[outcome, point] = r.value * self._unit / probabilities[outcome]
+        asked = by_point.sum(axis=1)
+        available = np.maximum(self._useful_budget - hires @ self.kinds.prices, 0)
+        share_paid = np.divide(available, asked, out=np.ones(len(asked)), where=asked > available)
+        return by_point * share_paid[:, None] / np.maximum(hires, 1)

@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 
 from bbopt.common.results import Result
+from bbopt.common.thresholds.optima import AUDIT_TOLERANCE
 from bbopt.market.market import Market
-from bbopt.optima.audit import AUDIT_TOLERANCE, Audit
+from bbopt.optima.audit import Audit
 from bbopt.optima.kinds import Kinds
 from bbopt.plans.estimation import ex_ante_stats
 from bbopt.plans.orders import fits_together

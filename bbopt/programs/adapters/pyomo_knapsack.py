@@ -1,96 +1,131 @@
-"""The discretized program of section `s:optimal`, for additive values, as a Pyomo model."""
+"""The class of the knapsack program: it works out what each step buys, solves, and turns steps into offers."""
 
 from __future__ import annotations
 
 import numpy as np
-import pyomo.core as pyo
 
 from bbopt.common import limits
+from bbopt.common.arrays import Floats, Ints
 from bbopt.common.clock import Deadline
+from bbopt.common.numbers import require_int
+from bbopt.common.thresholds import optima as thresholds
 from bbopt.market.market import Market
-from bbopt.programs.adapters.pyomo_program import IndexedProgram, linear
+from bbopt.programs import knapsack
+from bbopt.programs.adapters.pyomo_program import PyomoProgram
 from bbopt.programs.algorithms.greedy import independent_solution
 from bbopt.programs.algorithms.multiplier_search import additive_weights
 from bbopt.programs.algorithms.steps import Steps, default_steps
 from bbopt.programs.algorithms.upper_bound import upper_bound
 from bbopt.programs.solution import Solution
 
-_MOST_ROWS = 1_000_000
 
+class Knapsack(PyomoProgram):
+    """The paper's reduction to small agents (section `s:optimal`), for additive values, as a Pyomo model.
 
-class Knapsack(IndexedProgram):
-    """Give agent a a whole number `model.steps[a]` of the m steps, which buys `model.quantile[a]`."""
+    The budget is cut into equal steps. The agent named a gets a whole number `model.steps[a]` of them, which buys
+    the acceptance probability `model.quantile[a]`. `bbopt.programs.knapsack` states the program.
+
+    Parameters
+    ----------
+    market
+        A market with an additive value.
+    steps
+        How many steps the budget is cut into. The default is the square of the number of agents, held down on
+        large markets.
+    cap_prices
+        Whether to allow no price above the budget.
+
+    Raises
+    ------
+    NotApplicableError
+        If the value is not additive. `bbopt.solve(market, "knapsack")` takes small markets with other values.
+    LimitError
+        If there are too many steps for this many agents.
+
+    Examples
+    --------
+    >>> import bbopt
+    >>> market = bbopt.Market(bbopt.costs.Fixed([2, 4]), bbopt.values.Additive([3, 5]), budget=4)
+    >>> program = bbopt.programs.Knapsack(market, steps=4)
+    >>> program.solve().quantiles.tolist()
+    [1.0, 0.5]
+    >>> program.add(program.model.steps["a1"] <= 1, name="one step")
+    >>> program.solve().quantiles.tolist()
+    [0.5, 0.75]
+    """
 
     name = "knapsack"
-    legend = "a runs over agents, i over entries and k over steps; Q[a,k] is what k steps buy; steps are whole"
+    legend = knapsack.LEGEND
     _adjustable = ("budget",)
 
     def __init__(self, market: Market, *, steps: int | None = None, cap_prices: bool = False) -> None:
         super().__init__(market)
-        weights = additive_weights(market, "the Knapsack model", 'bbopt.solve(market, "knapsack")')[market.entry_of]
-        self.steps, self.cap_prices = default_steps(len(weights)) if steps is None else steps, cap_prices
-        model, names = self.model, list(market.members().names)
-        self._names = names
-        model.steps = pyo.Var(names, domain=pyo.NonNegativeIntegers, bounds=(0, self.steps))
-        model.quantile = pyo.Var(names, bounds=(0, 1))
-        model.q = pyo.Var(range(len(market)), bounds=(0, 1))
-        model.objective = pyo.Objective(
-            expr=linear(zip(weights, model.quantile.values(), strict=True)),
-            sense=pyo.maximize,
-            doc="sum_a v[a] quantile[a]",
-        )
-        model.budget = pyo.Constraint(
-            expr=sum(model.steps.values()) <= self.steps, doc=f"sum_a steps[a] <= {self.steps}"
-        )
-        members = np.split(np.array(names, dtype=object), np.cumsum(market.counts)[:-1])
-        model.mean = pyo.Constraint(
-            range(len(market)),
-            rule=lambda _, i: len(members[i]) * model.q[i] == sum(model.quantile[name] for name in members[i]),
-            doc="q[i] = the mean of quantile[a] over its members",
-        )
+        entry_values = additive_weights(market, "the Knapsack model", 'bbopt.solve(market, "knapsack")')
+        self.steps = default_steps(market.agent_count) if steps is None else require_int(steps, "steps", 1)
+        self.cap_prices = cap_prices
+        self._names = list(market.members().names)
+
+        values = dict(zip(self._names, entry_values[market.entry_of].tolist(), strict=True))
+        members: list[list[str]] = [[] for _ in range(len(market))]
+        for name, entry in zip(self._names, market.entry_of.tolist(), strict=True):
+            members[entry].append(name)
+        knapsack.knapsack(self.model, values, members, self.steps)
+        self._built_in.adopt(self.model.component_map())
+        self.model.budget.doc = self.model.budget.doc.format(m=self.steps)
         self._use_budget(market)
-        self._seal()
 
     def _use_budget(self, market: Market) -> None:
-        self.market, model, members = market, self.model, market.members()
+        self.market = market
+        members = market.members()
         self._table = Steps.of(members, members.price_range(cap_prices=self.cap_prices), self.steps)
         bought = self._table.quantiles
-        rises = np.diff(bought, axis=1)
-        # Each agent's curve is concave, so it is the least of its distinct chords.
-        bends = np.argwhere(np.abs(np.diff(rises, axis=1, prepend=np.inf)) > 1e-12 * bought[:, -1:])
-        limits.require_within(len(bends), _MOST_ROWS, "rows in the knapsack model", "Ask for fewer steps.", "steps")
-        rows = {
-            (name, k): model.quantile[name] - float(rises[a, k]) * model.steps[name]
-            <= float(bought[a, k] - k * rises[a, k])
-            for a, k in bends.tolist()
-            for name in [self._names[a]]
-        }
-        model.del_component("curve")
-        model.curve = pyo.Constraint(
-            list(rows), rule=rows, doc="quantile[a] <= Q[a,k] + (Q[a,k+1] - Q[a,k]) (steps[a] - k)"
-        )
-        self._built_in.record(["curve"])
+        chords = []
+        chord_ends = {}
+        for agent, step in _distinct_chords(bought).tolist():
+            name = self._names[agent]
+            chords.append((name, step))
+            chord_ends[name, step] = float(bought[agent, step])
+            chord_ends[name, step + 1] = float(bought[agent, step + 1])
+        self.model.del_component("curve")
+        knapsack.curve(self.model, chord_ends, chords)
+        self._built_in.adopt(["curve"])
 
     def solve(self, solver: str = "HIGHS", *, time_limit: float | None = None) -> Solution:
         deadline = Deadline(time_limit)
-        outcome, _ = self._run(solver, deadline)
-        table, model = self._table, self.model
+        outcome, _duals = self._run(solver, deadline)
         bound = self._true_bound(outcome.bound, deadline)
         if outcome.point is None:
-            return Solution(self.name, "time-limit", -np.inf, bound, self.market, f"{solver} found no solution in time")
-        taken = np.array([round(model.steps[name].value) for name in self._names])
-        wanted = np.array([model.quantile[name].value for name in self._names])
-        quantiles = np.minimum(wanted, table.quantiles[np.arange(len(taken)), taken])
+            return self._no_solution(solver, bound)
+        curves = self._table.curves
         method = f"Pyomo model with {self.steps} steps on {solver}"
         return independent_solution(
-            self.name, self.market, table.curves, quantiles, bound, method, timed_out=outcome.timed_out
+            self.name, self.market, curves, self._read_quantiles(), bound, method, timed_out=outcome.timed_out
         )
 
-    def _true_bound(self, on_grid: float, deadline: Deadline) -> float:
-        """The bound for the true cost curves, which may lie below the grid's."""
+    def _read_quantiles(self) -> Floats:
+        """Each agent's quantile, trimmed where the solver's tolerance took it past what their steps buy."""
+        steps = np.array([round(self.model.steps[name].value) for name in self._names])
+        quantiles = np.array([self.model.quantile[name].value for name in self._names])
+        bought = self._table.quantiles[np.arange(len(steps)), steps]
+        return np.minimum(quantiles, bought)
+
+    def _true_bound(self, model_bound: float, deadline: Deadline) -> float:
+        """The bound for the true cost curves. With continuous costs they may lie below those of the price grid."""
         if self._table.shortfall <= 1:
-            return on_grid
+            return model_bound
         if not self._built_in.is_intact("budget"):
             return np.inf
-        scaled = np.inf if self._is_restricted() else on_grid * self._table.shortfall
-        return min(scaled, upper_bound(self.market, cap_prices=self.cap_prices, deadline=deadline).value)
+        closure = upper_bound(self.market, cap_prices=self.cap_prices, deadline=deadline).value
+        if self._is_restricted():  # a true solution, scaled down to the grid's curves, may break a user's constraint
+            return closure
+        return min(model_bound * self._table.shortfall, closure)
+
+
+def _distinct_chords(bought: Floats) -> Ints:
+    """Each (agent, step) from which the agent's curve rises at a new slope."""
+    slopes = np.diff(bought, axis=1)
+    slope_changes = np.abs(np.diff(slopes, axis=1, prepend=np.inf))
+    chords = np.argwhere(slope_changes > thresholds.CHORD_TOLERANCE * bought[:, -1:])
+    remedy = "Ask for fewer steps."
+    limits.require_within(len(chords), thresholds.MOST_KNAPSACK_ROWS, "rows in the knapsack model", remedy, "steps")
+    return chords
