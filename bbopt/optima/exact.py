@@ -1,17 +1,17 @@
-"""The exact benchmarks by name, with brackets for continuous costs and a shortcut for known ones."""
+"""The exact optima on any market: with a shortcut where one applies, and a bracket where costs are continuous."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-import bbopt.optima
+import bbopt.optima  # it loads its classes, and so Pyomo, on first use
+from bbopt.common.choices import ProgramName
 from bbopt.common.clock import Deadline
+from bbopt.common.thresholds import optima as thresholds
 from bbopt.market.market import Market
 from bbopt.market.offers import Offers
 from bbopt.optima.brackets import rounded
@@ -28,47 +28,102 @@ from bbopt.programs.algorithms.upper_bound import upper_bound
 from bbopt.programs.solution import Solution, status_of
 
 
-class Benchmark(NamedTuple):
-    """`size` estimates the work on a market; up to `quick`, that takes a few seconds."""
+@dataclass(frozen=True)
+class Benchmark:
+    """One exact optimum: how to find it where costs are discrete, and what kind of mechanism it is."""
 
-    solve: Callable[[Market, Deadline], Solution]
+    name: ProgramName
+    solve_discrete: Callable[[Market, Deadline], Solution]
+    #: An estimate of the work on a market with discrete costs.
     size: Callable[[Market], int]
-    quick: float
+    #: The size up to which the work takes a few seconds.
+    quick: int
+    #: Whether the budget holds in every outcome, and not only in expectation.
+    never_overspends: bool = True
+    #: Whether costs are private, so that the concave closure is a bound.
+    is_truthful: bool = True
+    #: Whether the mechanism posts prices, rather than taking sealed bids.
+    posts_prices: bool = False
+
+    def is_quick(self, market: Market) -> bool:
+        """Whether it takes only a few seconds on this market, whose costs are discrete."""
+        return self.size(market) <= self.quick
+
+    def solve(self, market: Market, *, time_limit: float | None = None, points: int | None = None) -> Solution:
+        """The optimum. With continuous costs it is a bracket from `points` cost points, or as many as are quick."""
+        deadline = Deadline(time_limit)
+        if self == EX_ANTE and market.value.additive_weights is not None:
+            return _ex_ante_by_lagrangian(market)
+        if not market.costs.is_discrete:
+            return _bracket(self, market, deadline, points)
+        if self.never_overspends and has_known_costs(market) and not self.is_quick(market):
+            return _best_set(self, market, deadline)
+        return self.solve_discrete(market, deadline)
 
 
-def _model(name: str, market: Market, deadline: Deadline, **options: bool) -> Solution:
-    return getattr(bbopt.optima, name)(market, **options).solve(time_limit=deadline.remaining)
+def _solve_ex_ante(market: Market, deadline: Deadline) -> Solution:
+    return bbopt.optima.ExAnte(market, merge=True).solve(time_limit=deadline.remaining)
 
 
-def _outcomes(market: Market, capped: bool = True) -> int:
-    return outcome_estimate(Kinds.of(market, market.price_range(cap_prices=capped)))
+def _solve_ex_post(market: Market, deadline: Deadline) -> Solution:
+    return bbopt.optima.ExPost(market, merge=True).solve(time_limit=deadline.remaining)
 
 
-def _adaptive_states(market: Market) -> int:
+def _solve_deterministic(market: Market, deadline: Deadline) -> Solution:
+    return bbopt.optima.ExPostDeterministic(market).solve(time_limit=deadline.remaining)
+
+
+def _capped_outcome_count(market: Market) -> int:
+    return outcome_estimate(Kinds.of(market))
+
+
+def _uncapped_outcome_count(market: Market) -> int:
+    return outcome_estimate(Kinds.of(market, market.price_range(cap_prices=False)))
+
+
+def _unmerged_profile_count(market: Market) -> int:
+    return profile_count(Kinds.of(market, merge="none"))
+
+
+def _adaptive_work(market: Market) -> int:
+    """A state of the search holds who was hired. With an additive value it may hold only the budget left."""
     kinds = Kinds.of(market)
-    # Writing the policy out and auditing it costs about a hundred prices' work at each state.
-    by_money = math.prod((kinds.sizes + 1).tolist()) * (kinds.integer_prices.budget + 1) * max(len(kinds.prices), 100)
-    return outcome_estimate(kinds) if market.value.additive_weights is None else min(outcome_estimate(kinds), by_money)
+    by_hires = outcome_estimate(kinds)
+    if market.value.additive_weights is None:
+        return by_hires
+    by_budget = thresholds.adaptive_work_by_budget(kinds.sizes.tolist(), kinds.integer_prices.budget, len(kinds.prices))
+    return min(by_hires, by_budget)
 
 
-BENCHMARKS = {
-    "ex-ante": Benchmark(partial(_model, "ExAnte", merge=True), partial(_outcomes, capped=False), 25_000),
-    "first-best": Benchmark(solve_first_best, _outcomes, 2_000_000),
-    "ex-post": Benchmark(partial(_model, "ExPost", merge=True), _outcomes, 20_000),
-    "ex-post-deterministic": Benchmark(
-        partial(_model, "ExPostDeterministic"),
-        lambda market: profile_count(Kinds.of(market, merge="none")),
-        85,
-    ),
-    "best-adaptive": Benchmark(solve_best_adaptive, _adaptive_states, 20_000_000),
-    "best-sequential": Benchmark(solve_best_sequential, lambda market: list_count(Kinds.of(market)), 20_000_000),
+def _price_list_count(market: Market) -> int:
+    return list_count(Kinds.of(market))
+
+
+EX_ANTE = Benchmark(
+    "ex-ante", _solve_ex_ante, _uncapped_outcome_count, thresholds.QUICK_EX_ANTE_OUTCOMES, never_overspends=False
+)
+FIRST_BEST = Benchmark(
+    "first-best", solve_first_best, _capped_outcome_count, thresholds.QUICK_FIRST_BEST_OUTCOMES, is_truthful=False
+)
+EX_POST = Benchmark("ex-post", _solve_ex_post, _capped_outcome_count, thresholds.QUICK_EX_POST_OUTCOMES)
+EX_POST_DETERMINISTIC = Benchmark(
+    "ex-post-deterministic", _solve_deterministic, _unmerged_profile_count, thresholds.QUICK_DETERMINISTIC_PROFILES
+)
+BEST_ADAPTIVE = Benchmark(
+    "best-adaptive", solve_best_adaptive, _adaptive_work, thresholds.QUICK_ADAPTIVE_WORK, posts_prices=True
+)
+BEST_SEQUENTIAL = Benchmark(
+    "best-sequential", solve_best_sequential, _price_list_count, thresholds.QUICK_SEQUENTIAL_LISTS, posts_prices=True
+)
+BENCHMARKS: dict[str, Benchmark] = {
+    benchmark.name: benchmark
+    for benchmark in (EX_ANTE, FIRST_BEST, EX_POST, EX_POST_DETERMINISTIC, BEST_ADAPTIVE, BEST_SEQUENTIAL)
 }
-_FINENESS = (48, 32, 24, 16, 12, 8, 6, 5, 4, 3, 2)
 
 
 def solver(name: str) -> Callable[..., Solution]:
     """The function that solves one benchmark."""
-    return partial(_solve, name)
+    return BENCHMARKS[name].solve
 
 
 def has_known_costs(market: Market) -> bool:
@@ -76,55 +131,46 @@ def has_known_costs(market: Market) -> bool:
     return market.costs.is_discrete and bool(np.all(market.curves(cap_prices=True).widths == 1))
 
 
-def _solve(name: str, market: Market, *, time_limit: float | None = None, points: int | None = None) -> Solution:
-    deadline = Deadline(time_limit)
-    if name == "ex-ante" and market.value.additive_weights is not None:
-        solution = solve_lagrangian(market)
-        assert solution.offers is not None
-        mechanism = PostedMechanism(market, Plan(Schedule.of(market, solution.offers, "any"), name, may_overspend=True))
-        mechanism.audit().require("truthful", "within_budget_on_average")
-        return replace(solution, program=name, mechanism=mechanism)
-    if not market.costs.is_discrete:
-        return _bracket(name, market, deadline, points)
-    if name != "ex-ante" and has_known_costs(market) and BENCHMARKS[name].size(market) > BENCHMARKS[name].quick:
-        return _as_knapsack(name, market, deadline)
-    return BENCHMARKS[name].solve(market, deadline)
+def _ex_ante_by_lagrangian(market: Market) -> Solution:
+    """With an additive value, posting the Lagrangian's prices to everybody is the ex ante optimum."""
+    solution = solve_lagrangian(market)
+    assert solution.offers is not None
+    plan = Plan(Schedule.of(market, solution.offers, "any"), EX_ANTE.name, may_overspend=True)
+    mechanism = PostedMechanism(market, plan)
+    mechanism.audit().require("truthful", "within_budget_on_average")
+    return replace(solution, program=EX_ANTE.name, mechanism=mechanism)
 
 
-def _as_knapsack(name: str, market: Market, deadline: Deadline) -> Solution:
-    """With known costs there is nothing to learn or to lie about, so every ex post optimum is the best set."""
-    best = BENCHMARKS["ex-post-deterministic"].solve(market, deadline)
-    if not name.startswith("best-"):
-        return replace(best, program=name)
-    kinds, cells = best.mechanism.profiles.kinds, np.flatnonzero(best.mechanism.hires[0])
-    offers = Offers.fixed(kinds.point_kinds[cells], kinds.prices[cells]).for_entries(market.entry_of)
-    return posted_solution(
-        name,
-        market,
-        Schedule.of(market, offers),
-        best.bound,
-        best.status == "time-limit",
-        "the best set, by a MILP",
-    )
+def _best_set(benchmark: Benchmark, market: Market, deadline: Deadline) -> Solution:
+    """With known costs there is nothing to learn or to lie about, so every ex post optimum hires the best set."""
+    best = EX_POST_DETERMINISTIC.solve_discrete(market, deadline)
+    if not benchmark.posts_prices:
+        return replace(best, program=benchmark.name)
+    kinds = best.mechanism.profiles.kinds
+    hired_points = np.flatnonzero(best.mechanism.hires[0])  # there is only one profile
+    hired_agents = kinds.point_kinds[hired_points]  # each agent is a kind of their own
+    offers = Offers.fixed(hired_agents, kinds.prices[hired_points]).for_entries(market.entry_of)
+    schedule = Schedule.of(market, offers)
+    timed_out = best.status == "time-limit"
+    return posted_solution(benchmark.name, market, schedule, best.bound, timed_out, "the best set, by a MILP")
 
 
-def _bracket(name: str, market: Market, deadline: Deadline, points: int | None) -> Solution:
-    """Rounding costs up gives a mechanism that works as it is; rounding down gives a bound."""
-    benchmark, capped = BENCHMARKS[name], name != "ex-ante"
+def _bracket(benchmark: Benchmark, market: Market, deadline: Deadline, points: int | None) -> Solution:
+    """Rounding costs up gives a mechanism that works as it is. Rounding them down gives a bound."""
     if points is None:
-        fitting = (
-            n for n in _FINENESS if benchmark.size(rounded(market, n, up=False, capped=capped)) <= benchmark.quick
-        )
-        points = next(fitting, 2) if market.agent_count <= 1000 else 2
-    lower = benchmark.solve(rounded(market, points, up=True, capped=capped), deadline)
-    bound, timed_out = math.inf, True
-    if name == "first-best" or not deadline.passed:  # the others have a bound that needs no second model
+        points = _most_quick_points(benchmark, market)
+    capped = benchmark.never_overspends
+    lower = benchmark.solve_discrete(rounded(market, points, up=True, capped=capped), deadline)
+    if benchmark.is_truthful and deadline.passed:  # the closure below is a bound that needs no second model
+        bound = math.inf
+        timed_out = True
+    else:
         # A list on cost points can do worse when costs fall; an adaptive buyer cannot.
-        above = BENCHMARKS["best-adaptive" if name == "best-sequential" else name]
-        upper = above.solve(rounded(market, points, up=False, capped=capped), deadline)
+        bounding = BEST_ADAPTIVE if benchmark == BEST_SEQUENTIAL else benchmark
+        upper = bounding.solve_discrete(rounded(market, points, up=False, capped=capped), deadline)
         bound = upper.bound
         timed_out = "time-limit" in (lower.status, upper.status)
-    if name != "first-best":
+    if benchmark.is_truthful:
         bound = min(bound, upper_bound(market, cap_prices=capped, deadline=deadline).value)
     return replace(
         lower,
@@ -135,3 +181,12 @@ def _bracket(name: str, market: Market, deadline: Deadline, points: int | None) 
         multiplier=None,
         duals={},
     )
+
+
+def _most_quick_points(benchmark: Benchmark, market: Market) -> int:
+    """The cost points of the finest bracket that is quick, or of the coarsest if none is."""
+    if market.agent_count <= thresholds.MOST_AGENTS_TO_FIT_A_BRACKET:
+        for points in thresholds.BRACKET_POINTS:
+            if benchmark.is_quick(rounded(market, points, up=False, capped=benchmark.never_overspends)):
+                return points
+    return min(thresholds.BRACKET_POINTS)

@@ -8,9 +8,9 @@ import math
 
 #: Agents. Kinds list their members one by one, and no exact optimum is in reach of a market near this size.
 MOST_AGENTS = 100_000
-#: Cost profiles in an LP. Each brings many outcomes, so past this the LP takes hours.
+#: Cost profiles in an LP. Each brings many outcomes, so an LP with more is far out of reach.
 MOST_LP_PROFILES = 30_000
-#: Outcomes in an LP. Each is a Pyomo variable with rows of its own, and a million take gigabytes.
+#: Outcomes in an LP. Each is a Pyomo variable with rows of its own, which are slow to build and large to keep.
 MOST_LP_OUTCOMES = 1_000_000
 #: Cost profiles in the deterministic MILP. Seven agents with three cost points each fit, and already take very long.
 MOST_MILP_PROFILES = 2_500
@@ -24,7 +24,7 @@ MOST_ENUMERATED_OUTCOMES = 400_000_000
 POINTS_PER_PROFILE = 200
 #: Cost points that a limit on outcomes allows each outcome. It bounds the memory of their hires.
 POINTS_PER_OUTCOME = 100
-#: Rows of the knapsack model's curves. Each is a Pyomo object, and a million take about a gigabyte.
+#: Rows of the knapsack model's curves. Each is a Pyomo expression, which is slow to build and large to keep.
 MOST_KNAPSACK_ROWS = 1_000_000
 
 
