@@ -5,9 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from bbopt.common.atomic_writes import PathLike, replacing, require_writable
+from bbopt.common.choices import Arrival
 from bbopt.common.errors import InputError
 from bbopt.common.numbers import require_non_negative
 from bbopt.files.documents import json_text, read_document, reading, require_document
@@ -22,7 +23,7 @@ class _MarketSpec(Spec):
     format: int = 1
     budget: Number
     tick: Number = None
-    arrival: str = "chosen"
+    arrival: str = "chosen"  # `Market` checks the word
     min_price: Number = None
     max_price: Number = None
     value: Any = {"kind": "additive"}
@@ -92,7 +93,7 @@ def _market(document: Mapping[str, Any], sources: Sources) -> Market:
         names=names,
         counts=[1 if count is None else count for count in entries.count],
         tick=spec.tick,
-        arrival=spec.arrival,
+        arrival=cast(Arrival, spec.arrival),
         min_price=_stricter(max, "min_price", spec.min_price, entries.min_price),
         max_price=_stricter(min, "max_price", spec.max_price, entries.max_price),
         groups=entries.group,

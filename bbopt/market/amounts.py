@@ -2,21 +2,27 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from bbopt.common import limits
 from bbopt.common.arrays import Floats, Ints, freeze
 from bbopt.common.errors import InputError
-from bbopt.common.numbers import as_json, fits_float, range_error, to_fraction
+from bbopt.common.numbers import WHOLE_FLOATS, Number, as_json, fits_float, range_error, to_fraction
+from bbopt.common.thresholds import market as thresholds
 from bbopt.market.labels import Labels, labels_of, require_ordered, shared_labels
 
-#: Below this, one less a float has lost over three of its digits.
-_SMALL_CHANCE = 1e-3
+
+class SupportsArray(Protocol):
+    """A NumPy array or scalar, or a pandas Series, Index or DataFrame."""
+
+    def __array__(self) -> np.ndarray[Any, Any]:
+        """The data as a NumPy array."""
 
 
 class Amounts:
@@ -27,24 +33,19 @@ class Amounts:
 
     def __init__(self, data: Any, field: str, *, signed: bool = False) -> None:
         self.unrounded: dict[int, Fraction] = {}
+        self.labels: Labels = None
         if isinstance(data, Amounts):
             self.floats: Floats = data.floats
             self.unrounded = data.unrounded
-            self.labels: Labels = data.labels
-            return
-        require_ordered(data, field)
-        if isinstance(data, list | tuple) and data and labels_of(data[0]) is not None:
-            shared_labels({f"{field}[{place}]": labels_of(row) for place, row in enumerate(data)})
-        self.labels = labels_of(data)
-        self.floats = freeze(self._read(data, field))
-        if self.floats.size:
-            low, high = self.floats.min(), self.floats.max()
-            if not (np.isfinite(low) and np.isfinite(high)):
-                raise InputError("a number is NaN or infinite. Replace it with a finite one.", field)
-            if max(high, -low) > limits.LARGEST_NUMBER:
-                raise range_error(field)
-            if low < 0 and not signed:
-                raise InputError(f"{low:g} is negative. Give zero or more.", field)
+            self.labels = data.labels
+        elif type(data) in (int, float) and 0 <= data < WHOLE_FLOATS:  # a market may be built from thousands of these
+            self.floats = freeze(np.array(data, dtype=np.float64))
+        else:
+            require_ordered(data, field)
+            _require_rows_alike(data, field)
+            self.labels = labels_of(data)
+            self.floats = freeze(self._read(data, field))
+            _require_in_range(self.floats, field, signed)
 
     @classmethod
     def computed(cls, data: Any, field: str) -> Amounts:
@@ -62,15 +63,15 @@ class Amounts:
         return amounts
 
     def _read(self, data: Any, field: str) -> Floats:
+        """The data as floats. Numbers that no float holds are noted in `unrounded`."""
         try:
             array = np.asarray(data)
         except ValueError:
             raise InputError("the rows differ in length. Give rows of one length.", field) from None
-        narrow = array.dtype.kind == "f" and array.dtype.itemsize < 8
-        if narrow:
-            return array.astype(str).astype(np.float64)
-        plain = array.dtype.kind == "f" and isinstance(data, np.ndarray)  # a list may hide long integers
-        if plain or (array.dtype.kind in "iuf" and not np.abs(array).max(initial=0) >= 2**53):
+        if array.dtype.kind == "f" and array.dtype.itemsize < np.dtype(np.float64).itemsize:
+            return array.astype(str).astype(np.float64)  # a float32 stands for its own shortest decimal
+        is_float_array = array.dtype.kind == "f" and isinstance(data, np.ndarray)  # a list may hide long integers
+        if is_float_array or (array.dtype.kind in "iuf" and not np.abs(array).max(initial=0) >= WHOLE_FLOATS):
             return np.array(array, dtype=np.float64, order="C")
         floats = np.empty(array.size)
         for index, item in enumerate(np.asarray(data, dtype=object).flat):
@@ -86,11 +87,12 @@ class Amounts:
 
     @cached_property
     def complements(self) -> Floats:
-        """One less each number. Near 1 it is worked out exactly, since floats would cancel a small chance away."""
+        """One less each number. Near 1 it is worked out exactly, since floats would cancel a small rest away."""
         complements = np.array(1 - self.floats)
-        near_one = np.flatnonzero((complements < _SMALL_CHANCE) & (complements > 0))
+        near_one = np.flatnonzero((complements < thresholds.SMALL_COMPLEMENT) & (complements > 0))
         _, firsts, places = np.unique(self.floats.flat[near_one], return_index=True, return_inverse=True)
-        complements.flat[near_one] = np.array([float(1 - self.exact(index)) for index in near_one[firsts]])[places]
+        distinct = np.array([float(1 - self.exact(index)) for index in near_one[firsts]])
+        complements.flat[near_one] = distinct[places]
         for index, number in self.unrounded.items():
             complements.flat[index] = float(1 - number)
         return freeze(complements)
@@ -113,11 +115,15 @@ class Amounts:
         if self.floats.shape == shape:
             return self
         try:
-            if not self.unrounded:
-                filled = Amounts(self, field)
+            if self.unrounded:
+                indices = np.arange(self.floats.size).reshape(self.floats.shape)
+                return self.take(np.broadcast_to(indices, shape))
+            filled = Amounts(self, field)
+            if self.floats.ndim == 0:
+                filled.floats = freeze(np.full(shape, self.floats))  # several times quicker than broadcasting
+            else:
                 filled.floats = freeze(np.broadcast_to(self.floats, shape).copy())
-                return filled
-            return self.take(np.broadcast_to(np.arange(self.floats.size).reshape(self.floats.shape), shape))
+            return filled
         except ValueError:
             raise InputError(
                 f"its shape {self.floats.shape} does not fit {shape}. Give one number, or one for each.",
@@ -129,3 +135,28 @@ class Amounts:
         if self.floats.ndim != 1:
             raise InputError(f"its shape is {self.floats.shape}. Give a flat list of numbers.", field)
         return self
+
+
+#: One number, which may be text such as "1/3", or a NumPy scalar.
+Scalar = Number | np.number[Any]
+#: One number, or an array or nested list of them.
+Numbers = Number | SupportsArray | Amounts | Sequence["Numbers"]
+
+
+def _require_rows_alike(data: Any, field: str) -> None:
+    """Refuse a list of Series whose indexes differ."""
+    if isinstance(data, list | tuple) and data and labels_of(data[0]) is not None:
+        shared_labels({f"{field}[{place}]": labels_of(row) for place, row in enumerate(data)})
+
+
+def _require_in_range(floats: Floats, field: str, signed: bool) -> None:
+    if not floats.size:
+        return
+    low = floats.min()
+    high = floats.max()
+    if not (np.isfinite(low) and np.isfinite(high)):
+        raise InputError("a number is NaN or infinite. Replace it with a finite one.", field)
+    if max(high, -low) > limits.LARGEST_NUMBER:
+        raise range_error(field)
+    if low < 0 and not signed:
+        raise InputError(f"{low:g} is negative. Give zero or more.", field)

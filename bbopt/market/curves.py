@@ -9,12 +9,10 @@ from numpy.typing import ArrayLike
 
 from bbopt.common import limits
 from bbopt.common.arrays import Floats, Ints, gather_rows, item_rows
-from bbopt.common.jit import kernel, unsigned
+from bbopt.common.thresholds import market as thresholds
+from bbopt.market.costs.ironing import iron
 from bbopt.market.offers import Offers
 from bbopt.market.price_grid import PriceGrid
-
-#: A quantile this close to a vertex, relatively, is taken to be the vertex, so that rounding makes no lotteries.
-_AT_VERTEX = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,20 +31,21 @@ class Curves:
     slopes: Floats
 
     @classmethod
-    def of(cls, menu: PriceGrid) -> Curves:
-        """Iron each entry's menu."""
-        starts, *columns = _iron(menu.starts, menu.prices, menu.accept)
-        if len(menu.rows) != len(starts) - 1 or np.any(menu.rows != np.arange(len(menu.rows))):
-            points = int(np.diff(starts)[menu.rows].sum())
+    def of(cls, grid: PriceGrid) -> Curves:
+        """Iron each entry's prices."""
+        starts, *columns = iron(grid.starts, grid.prices, grid.accept)
+        is_one_row_each = np.array_equal(grid.rows, np.arange(len(starts) - 1))
+        if not is_one_row_each:  # entries that share a row of the grid each get a copy of its curve
+            points = int(np.diff(starts)[grid.rows].sum())
             limits.require_within(points, limits.COST_POINTS, "curve points", "Round the costs, or set a tick.")
-            starts, items = gather_rows(starts, menu.rows)
+            starts, items = gather_rows(starts, grid.rows)
             columns = [column[items] for column in columns]
         return cls(starts, *columns)
 
     @classmethod
     def of_points(cls, prices: Floats, accept: Floats) -> Curves:
-        """The one curve through rising `prices`."""
-        return cls(*_iron(np.array([0, len(prices)]), prices, accept))
+        """The one curve through ascending `prices`."""
+        return cls(*iron(np.array([0, len(prices)]), prices, accept))
 
     def __len__(self) -> int:
         return len(self.starts) - 1
@@ -88,54 +87,28 @@ class Curves:
     def quantiles_for(self, entry: int, spends: ArrayLike) -> Floats:
         """The largest quantile of one entry that each expected payment buys."""
         quantiles, paid = self.vertices(entry)
-        free = int(np.searchsorted(paid, 0.0, side="right")) - 1
+        free = int(np.searchsorted(paid, 0.0, side="right")) - 1  # the last vertex that costs nothing
         return np.interp(np.asarray(spends, dtype=np.float64), paid[free:], quantiles[free:])
 
     @property
     def tops(self) -> Floats:
         """The largest quantile of each entry."""
-        return pick(self.quantiles, np.where(np.diff(self.starts) > 0, self.starts[1:] - 1, -1), 0.0)
+        last_vertices = np.where(np.diff(self.starts) > 0, self.starts[1:] - 1, -1)
+        return pick(self.quantiles, last_vertices, 0.0)
 
     def offers_at(self, quantiles: ArrayLike, counts: ArrayLike = 1) -> Offers:
         """The price, or lottery of two, that buys each entry's quantile from each of its `counts` members."""
         below, above, fraction = self.bracket(quantiles)
         gained = fraction * pick(self.widths, above, 0.0)
-        fraction[gained <= _AT_VERTEX * pick(self.quantiles, below, 0.0)] = 0.0
-        fraction[fraction > 1 - _AT_VERTEX] = 1.0
-        low, high = pick(self.prices, below, np.nan), pick(self.prices, above, np.nan)
+        fraction[gained <= thresholds.AT_VERTEX * pick(self.quantiles, below, 0.0)] = 0.0
+        fraction[fraction > 1 - thresholds.AT_VERTEX] = 1.0
+        low = pick(self.prices, below, np.nan)
+        high = pick(self.prices, above, np.nan)
         return Offers.lotteries(np.arange(len(self)), counts, low, high, fraction)
 
 
 def pick(column: Floats, vertices: Ints, otherwise: float) -> Floats:
     """The items of `column` at `vertices`, with `otherwise` at vertex -1."""
-    return np.where(vertices >= 0, column[vertices], otherwise) if len(column) else np.full(len(vertices), otherwise)
-
-
-@kernel
-def _iron(starts: Ints, prices: Floats, accept: Floats) -> tuple[Ints, Floats, Floats, Floats, Floats]:
-    """Andrew's monotone chain on each row."""
-    hull_starts = np.zeros(len(starts), np.int64)
-    size = len(prices)
-    kept, quantiles, widths, slopes = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
-    end = 0
-    for row in range(len(starts) - 1):
-        first, last_price, last_share, last_slope = end, 0.0, 0.0, 0.0
-        for item in range(unsigned(starts[row]), unsigned(starts[row + 1])):
-            price, share = prices[item], accept[item]
-            if share <= last_share:
-                continue
-            while True:
-                slope = price + (price - last_price) * last_share / (share - last_share)
-                if slope >= last_slope * (1 - 1e-12) or end == first:
-                    break
-                end -= 1
-                last_price, last_share, last_slope = (
-                    (kept[end - 1], quantiles[end - 1], slopes[end - 1]) if end > first else (0.0, 0.0, 0.0)
-                )
-            top = unsigned(end)
-            widths[top] = share - last_share
-            last_price, last_share, last_slope = price, share, max(slope, last_slope)
-            kept[top], quantiles[top], slopes[top] = last_price, last_share, last_slope
-            end += 1
-        hull_starts[row + 1] = end
-    return hull_starts, kept[:end], quantiles[:end], widths[:end], slopes[:end]
+    if not len(column):
+        return np.full(len(vertices), otherwise)
+    return np.where(vertices >= 0, column[vertices], otherwise)

@@ -21,10 +21,15 @@ def labels_of(data: Any) -> Labels:
 
 def shared_labels(fields: Mapping[str, Labels]) -> Labels:
     """The index that all the labelled `fields` have, refused if two differ."""
-    labelled = [(field, labels) for field, labels in fields.items() if labels is not None]
-    for field, labels in labelled[1:]:
-        require_same(labels, field, *labelled[0][::-1])
-    return labelled[0][1] if labelled else None
+    first_field = ""
+    shared = None
+    for field, labels in fields.items():
+        if shared is None:
+            first_field = field
+            shared = labels
+        else:
+            require_same(labels, field, shared, first_field)
+    return shared
 
 
 def require_same(labels: Labels, field: str, expected: Labels, other_field: str) -> None:
@@ -44,7 +49,8 @@ def require_in_place(labels: Labels, field: str, names: Sequence[Any], what: str
     """Refuse an index that has one of `names` at another place. One that shares no name with them is no sign."""
     if labels is None or len(labels) != len(names) or is_default(labels):
         return
-    own, texts = [str(label) for label in labels], [str(name) for name in names]
+    own = [str(label) for label in labels]
+    texts = [str(name) for name in names]
     known = set(texts)
     if labels.dtype.kind in "iu" and set(own) != known:  # row numbers meet numeric names by chance
         return

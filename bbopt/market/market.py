@@ -2,58 +2,94 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence, Sized
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sized
 from fractions import Fraction
 from functools import cached_property, partial
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args
 
 import numpy as np
 
 from bbopt.common import limits
 from bbopt.common.arrays import Floats, Ints, freeze, starts_of
+from bbopt.common.choices import Arrival
 from bbopt.common.errors import InputError, unknown_name_error
-from bbopt.common.numbers import Number, as_json, as_text, require_divisible
+from bbopt.common.numbers import as_json, as_text, require_divisible
 from bbopt.common.version import FORMAT
-from bbopt.market.amounts import Amounts
-from bbopt.market.costs.cost_table import CostTable
+from bbopt.market.amounts import Numbers, Scalar
+from bbopt.market.arguments import costs_by_entry, require_counts, require_groups, require_one_order
+from bbopt.market.costs.cost_table import Costs, CostTable
 from bbopt.market.curves import Curves
-from bbopt.market.labels import labels_of, require_in_place, require_ordered, require_same, shared_labels
+from bbopt.market.labels import require_ordered
 from bbopt.market.money import ExactPrices
 from bbopt.market.names import Names, member_name
 from bbopt.market.price_grid import PriceGrid
+from bbopt.market.price_limits import PriceLimit, PriceLimits
 from bbopt.market.price_range import PriceRange
-from bbopt.market.values import Value, as_value
-from bbopt.market.values.labelled import Labelled
+from bbopt.market.values import Value, ValueLike, as_value
 
-ARRIVALS = ("chosen", "random")
+ARRIVALS = get_args(Arrival)
 
 _Result = TypeVar("_Result")
 
 
 class Market:
-    """An immutable market. Entry i stands for `counts[i]` identical, independent agents.
+    """Sellers with private costs, the buyer's value function, a budget, and the buyer's rules. It is immutable.
 
-    `costs` is a cost, a batch of them, or a list of costs or SciPy distributions; a single one serves every
-    entry. `value` is a value function or any function of a frozenset of agent indices; by default each agent
-    is worth 1. `min_price`, `max_price` and `counts` take one number or one for each entry, and `groups` one
-    label for each entry; None means no limit or no group. The members of a group get one common price.
-    Data are matched by position, and pandas data whose indexes differ are refused.
-    `notices` and `sources` are what reading the market had to say, and the files that it came from.
+    A market is a list of entries. Entry i stands for `counts[i]` identical, independent agents, its members.
+    Data are matched to entries by position, and pandas data whose indexes differ are refused.
+
+    Parameters
+    ----------
+    costs : Cost, SciPy distribution, or a list of them
+        Each row of each cost is one entry. A single distribution serves every entry.
+    value : Value or callable, optional
+        One of `bbopt.values`, or any function of a frozenset of agent indices. By default each hire adds 1.
+    budget : number
+        The most that may ever be paid. Here and below, text such as "1/3" is a number too.
+    names : iterable, optional
+        A distinct name for each entry. By default they are a1, a2, ...
+    counts : int or array_like, default 1
+        The number of members, for all entries or for each.
+    tick : number, optional
+        Posted prices are multiples of it.
+    arrival : {"chosen", "random"}, default "chosen"
+        Whether the buyer picks the order of the offers, or agents turn up in random order.
+    min_price, max_price : number or array_like, optional
+        Limits on any offer, for all entries or for each. None is no limit.
+    groups : iterable, optional
+        A label or None for each entry. The members of a group get one common price.
+    notices, sources : iterable of str, optional
+        What reading the market had to say, and the files that it came from.
+
+    Raises
+    ------
+    InputError
+        If an argument is wrong, or two disagree. The message names the argument.
+
+    Examples
+    --------
+    >>> import bbopt
+    >>> costs = bbopt.costs.Uniform(0, [4, 8])
+    >>> market = bbopt.Market(costs, bbopt.values.Additive([1, 3]), 10, names=["ann", "crew"], counts=[1, 3])
+    >>> market
+    Market(4 agents, additive value, budget 10)
+    >>> market.members().names
+    ['ann', 'crew#1', 'crew#2', 'crew#3']
     """
 
     def __init__(
         self,
-        costs: Any,
-        value: Any = None,
-        budget: Number | None = None,
+        costs: Costs,
+        value: ValueLike | None = None,
+        budget: Scalar | None = None,
         *,
-        names: Iterable[Any] | None = None,
-        counts: Any = 1,
-        tick: Number | None = None,
-        arrival: str = "chosen",
-        min_price: Any = None,
-        max_price: Any = None,
-        groups: Iterable[Any] | None = None,
+        names: Iterable[object] | None = None,
+        counts: Numbers = 1,
+        tick: Scalar | None = None,
+        arrival: Arrival = "chosen",
+        min_price: PriceLimits = None,
+        max_price: PriceLimits = None,
+        groups: Iterable[object] | None = None,
         notices: Iterable[str] = (),
         sources: Iterable[str] = (),
     ) -> None:
@@ -67,28 +103,26 @@ class Market:
             require_ordered(given, field)
         if not isinstance(names, Mapping):  # its keys are the names
             require_ordered(names, "names")
-        names = names if names is None or isinstance(names, Sized) else list(names)
-        if len(table) == 1:
-            size = getattr(value, "size", None) or (len(names) if names is not None and len(names) else np.size(counts))
-        else:
-            size = len(table)
-        limits.require_within(size, limits.ENTRIES, "entries", "Merge identical agents with `count`.", "agents")
-        self.costs: CostTable = table if len(table) == size else table.take(np.zeros(size, dtype=np.int64))
+        if names is not None and not isinstance(names, Sized):
+            names = list(names)
+
+        self.costs: CostTable = costs_by_entry(table, value, names, counts)
+        size = len(self.costs)
         self.counts: Ints = require_counts(counts, size)
         self.names: Names = Names.of(names, size)
-        self._require_one_order(value, by_entry)
+        require_one_order(self.costs, self.names, value, by_entry)
         self.value: Value = as_value(value, self.counts, self.names)
         self.exact_budget: Fraction = require_divisible(budget, "budget")
         self.exact_tick: Fraction | None = None if tick is None else require_divisible(tick, "tick")
         if self.exact_tick == 0:
             raise InputError("it is zero. Give a positive tick, or leave it out.", "tick")
-        self.arrival = arrival
-        self._floors = _PriceLimit(min_price, size, "min_price", 0.0)
-        self._ceilings = _PriceLimit(max_price, size, "max_price", np.inf)
-        self.groups: tuple[str | None, ...] | None = _groups(groups, size)
+        self.arrival: Arrival = arrival
+        self._floors = PriceLimit(min_price, size, "min_price", 0.0)
+        self._ceilings = PriceLimit(max_price, size, "max_price", np.inf)
+        self.groups: tuple[str | None, ...] | None = require_groups(groups, size)
         self.notices: tuple[str, ...] = tuple(notices)
         self.sources: tuple[str, ...] = tuple(sources)
-        self._require_ordered_limits()
+        self._require_limits_in_order()
         if self.counts.max() > 1 and names is not None:
             self.names.require_no_member_names(self.counts)
         self._derived: dict[Hashable, Any] = {}
@@ -103,23 +137,7 @@ class Market:
             raise AttributeError(f"a Market is immutable. Use market.replace({name}=...).")
         super().__setattr__(name, item)
 
-    def _require_one_order(self, value: Any, by_entry: Mapping[str, Any]) -> None:
-        """Refuse pandas data whose indexes disagree with each other, or with the names."""
-        indexes = {"value": value._labels if isinstance(value, Labelled) else None}
-        indexes |= {field: labels_of(given) for field, given in by_entry.items()}
-        labels = shared_labels(indexes)
-        field = next((field for field, own in indexes.items() if own is not None), "")
-        self.costs.require_index(labels, field)
-        runs = [(0, labels, field)] if labels is not None else [(*run, "costs") for run in self.costs.labelled]
-        for start, own, field in runs:
-            span = slice(start, start + len(own))
-            names = self.names[span]
-            if self.names.labels is None:
-                require_in_place(own, field, names, "the names")
-            elif [str(label) for label in own] != names:  # an index of the names themselves agrees too
-                require_same(own, field, self.names.labels[span], "the names")
-
-    def _require_ordered_limits(self) -> None:
+    def _require_limits_in_order(self) -> None:
         crossed = np.flatnonzero(self.min_prices > self.max_prices)
         if crossed.size:
             entry = int(crossed[0])
@@ -164,7 +182,24 @@ class Market:
         return bool(bounded or self.exact_tick is not None or self.groups is not None)
 
     def replace(self, **changes: Any) -> Market:
-        """A copy with some of the constructor's arguments changed."""
+        """A copy with some of the constructor's arguments changed.
+
+        Parameters
+        ----------
+        **changes
+            Arguments of `Market`, by name.
+
+        Returns
+        -------
+        Market
+            The new market, checked as any other is.
+
+        Examples
+        --------
+        >>> import bbopt
+        >>> bbopt.Market(bbopt.costs.Fixed(2), budget=5).replace(budget=8, counts=6)
+        Market(6 agents, additive value, budget 8)
+        """
         arguments = {
             "costs": self.costs,
             "value": self.value,
@@ -194,7 +229,13 @@ class Market:
         return freeze(np.repeat(np.arange(len(self)), self.counts))
 
     def members(self) -> Market:
-        """The same market with one entry for each agent, named as in `workers#17`."""
+        """The same market with one entry for each agent.
+
+        Returns
+        -------
+        Market
+            Its entries are named as in `workers#17`. It is this market itself if every count is 1.
+        """
         return self if self.agent_count == len(self) else self._members
 
     @cached_property
@@ -211,14 +252,37 @@ class Market:
         )
 
     def mean_by_entry(self, per_member: Floats) -> Floats:
-        """Average figures given for the agents of `members()` over each entry."""
+        """Average numbers that are given for single agents over each entry.
+
+        Parameters
+        ----------
+        per_member : ndarray
+            One number for each agent of `members()`.
+
+        Returns
+        -------
+        ndarray
+            One mean for each entry.
+        """
         if len(per_member) == len(self):
             return per_member.copy()
         return np.bincount(self.entry_of, per_member, len(self)) / self.counts
 
     def price_range(self, *, cap_prices: bool = False, rules: bool = False) -> PriceRange:
-        """The prices that may be offered: at most the budget if `cap_prices`; on the tick and within the
-        price limits if `rules`. Programs and upper bounds ignore the rules; plans obey them."""
+        """The prices that each entry may be offered.
+
+        Parameters
+        ----------
+        cap_prices : bool, default False
+            Allow no price above the budget.
+        rules : bool, default False
+            Keep to the tick and the price limits. Plans do; programs and upper bounds do not.
+
+        Returns
+        -------
+        PriceRange
+            Each entry's `low` and `high` end, and the `tick`.
+        """
         cap = np.full(len(self), self.budget if cap_prices else np.inf)
         if not rules:
             return PriceRange(np.zeros(len(self)), cap)
@@ -232,44 +296,73 @@ class Market:
         resolution: int | None = None,
         extra: Floats | None = None,
     ) -> Curves:
-        """Each entry's ironed cost curve: exact for discrete costs, else on a grid, above the true one."""
+        """Each entry's ironed cost curve: exact for a discrete cost, and otherwise on a grid, above the true one.
+
+        Parameters
+        ----------
+        cap_prices, rules : bool, default False
+            Which prices may be offered, as in `price_range`.
+        resolution : int, optional
+            About how many prices a continuous cost's grid has. By default it depends on the market's size.
+        extra : ndarray, optional
+            More prices for those grids, of shape (entries, k). NaN is a blank.
+
+        Returns
+        -------
+        Curves
+            The vertices of every curve, with their prices, quantiles and slopes.
+        """
         allowed = self.price_range(cap_prices=cap_prices, rules=rules)
         return Curves.of(PriceGrid.of(self.costs, allowed, resolution, extra))
 
     @cached_property
     def price_book(self) -> ExactPrices:
-        """Gives the exact amount behind a price from this market's menus or curves."""
+        """Gives the exact amount behind a price from this market's price grids or curves."""
         limiting = [*self._floors.unrounded(), *self._ceilings.unrounded(), self.exact_budget]
         return ExactPrices.of([*self.costs.unrounded_points(), *limiting], self.exact_tick)
 
     def to_dict(self) -> dict[str, Any]:
-        """The market as `bbopt.from_dict` reads it, with no reference to other files."""
+        """The market as data, with no reference to other files.
+
+        Returns
+        -------
+        dict
+            The keys of a market file, as `bbopt.from_dict` reads them.
+
+        Raises
+        ------
+        InputError
+            If a cost or the value is one that no market file can hold.
+        """
         value, entries = self.value.to_spec(self.names)
         if value["kind"] == "table" and self.counts.max() > 1:
             raise InputError(
                 f"a {self.value.kind} value is saved as a table, whose entries have no count. Save market.members().",
                 "count",
             )
-        for entry, spec in enumerate(entries):
-            cost, row = self.costs.locate(entry)
-            optional = {
-                "count": int(self.counts[entry]) if self.counts[entry] > 1 else None,
-                "group": self.groups[entry] if self.groups else None,
-                "min_price": self._floors.to_json(entry),
-                "max_price": self._ceilings.to_json(entry),
-            }
-            entries[entry] = {
-                "name": self.names[entry],
-                **spec,
-                **{key: item for key, item in optional.items() if item is not None},
-                "cost": (cost.as_discrete() or cost).to_spec(row),
-            }
+        agents = [self._entry_spec(entry, value_keys) for entry, value_keys in enumerate(entries)]
         head: dict[str, Any] = {"format": FORMAT, "budget": as_json(self.exact_budget)}
         if self.exact_tick is not None:
             head["tick"] = as_json(self.exact_tick)
         if self.arrival != "chosen":
             head["arrival"] = self.arrival
-        return {**head, "value": value, "agents": entries}
+        return {**head, "value": value, "agents": agents}
+
+    def _entry_spec(self, entry: int, value_keys: dict[str, Any]) -> dict[str, Any]:
+        """One of a market file's `[[agents]]`."""
+        cost, row = self.costs.locate(entry)
+        optional = {
+            "count": int(self.counts[entry]) if self.counts[entry] > 1 else None,
+            "group": self.groups[entry] if self.groups else None,
+            "min_price": self._floors.to_json(entry),
+            "max_price": self._ceilings.to_json(entry),
+        }
+        return {
+            "name": self.names[entry],
+            **value_keys,
+            **{key: item for key, item in optional.items() if item is not None},
+            "cost": (cost.as_discrete() or cost).to_spec(row),
+        }
 
     def __repr__(self) -> str:
         budget = as_text(self.exact_budget)
@@ -286,51 +379,6 @@ def derived(market: Market, key: Hashable, compute: Callable[[], _Result]) -> _R
     return market._derived[key]
 
 
-class _PriceLimit:
-    """A limit on each entry's price, with `absent` standing where there is none."""
-
-    def __init__(self, given: Any, size: int, field: str, absent: float) -> None:
-        self._absent = absent
-        if isinstance(given, _PriceLimit):
-            self._amounts: Amounts = given._amounts.broadcast((size,), field)
-            self.floats: Floats = given.floats
-            return
-        items = np.asarray(given, dtype=None if isinstance(given, np.ndarray) else object)
-        missing = np.equal(items, np.array(None)) | np.equal(items, absent)
-        self._amounts = Amounts(np.where(missing, 0, items), field).broadcast((size,), field)
-        self.floats = freeze(np.where(missing, absent, self._amounts.floats))
-
-    def take(self, entries: Ints) -> _PriceLimit:
-        taken = _PriceLimit(None, len(entries), "", self._absent)
-        taken._amounts, taken.floats = self._amounts.take(entries), freeze(self.floats[entries])
-        return taken
-
-    def unrounded(self) -> list[Fraction]:
-        return list(self._amounts.unrounded.values())
-
-    def to_json(self, entry: int) -> int | float | str | None:
-        return None if self.floats[entry] == self._absent else self._amounts.to_json(entry)
-
-
 def _member_name(names: Names, entry_of: Ints, starts: Ints, agent: int) -> str:
     entry = entry_of[agent]
     return member_name(names[entry], agent - starts[entry], starts[entry + 1] - starts[entry])
-
-
-def require_counts(given: Any, size: int) -> Ints:
-    """The entries' counts, as whole numbers within the limit."""
-    counts = Amounts(given, "count").broadcast((size,), "count").floats
-    wrong = np.flatnonzero((counts < 1) | (counts != np.rint(counts)))
-    if wrong.size:
-        raise InputError(f"{counts[wrong[0]]:g} is not a count. Give a whole number, 1 or more.", "count")
-    limits.require_within(counts.sum(), limits.AGENTS, "agents", "Lower `count` and the budget alike.", "count")
-    return freeze(counts.astype(np.int64))
-
-
-def _groups(given: Iterable[Any] | None, size: int) -> tuple[str | None, ...] | None:
-    if given is None:
-        return None
-    labels: Sequence[str | None] = [None if label is None or label == "" else str(label) for label in given]
-    if len(labels) != size:
-        raise InputError(f"there are {len(labels)} labels for {size} agents. Give one each, or None.", "groups")
-    return tuple(labels) if any(labels) else None

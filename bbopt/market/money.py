@@ -4,18 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
+from bbopt.common import limits
 from bbopt.common.arrays import Floats, Ints
-from bbopt.common.numbers import as_json, fits_float, to_fraction
+from bbopt.common.numbers import WHOLE_FLOATS, as_json, fits_float, to_fraction
+from bbopt.common.thresholds import market as thresholds
 from bbopt.market.price_range import multiples
-
-_WIDEST = 2**61
-_MOST_CONVERTED = 5000
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +26,7 @@ class ExactPrices:
 
     @classmethod
     def of(cls, amounts: Iterable[Fraction], tick: Fraction | None = None) -> ExactPrices:
-        """The book that gives back these amounts."""
+        """The exact prices that give back these amounts."""
         return cls(tick, {float(amount): amount for amount in sorted(amounts) if not fits_float(amount)})
 
     def __call__(self, price: float) -> Fraction:
@@ -41,7 +40,7 @@ class ExactPrices:
         """Each price as a plain number where one holds it, and otherwise as a fraction."""
         listed = prices.tolist()
         if self.tick is None and not self.unrounded:
-            return [int(price) if price.is_integer() and price <= 2**53 else price for price in listed]
+            return [int(price) if price.is_integer() and price <= WHOLE_FLOATS else price for price in listed]
         texts = {price: as_json(self(price)) for price in set(listed)}
         return [texts[price] for price in listed]
 
@@ -51,7 +50,7 @@ class IntegerPrices:
     """A budget and prices as whole numbers of `unit`. A price above the budget is the budget plus one.
 
     Where no unit fits 64 bits, prices are rounded up by about 1e-18 of the budget, which never overspends;
-    `wide` then has the same integer_prices in Python's integers, if the prices are few.
+    `wide` then has the same amounts exactly, in Python's integers, if the prices are few.
     """
 
     unit: Fraction
@@ -61,51 +60,70 @@ class IntegerPrices:
     wide: IntegerPrices | None = None
 
     @classmethod
-    def of(cls, prices: Floats, book: ExactPrices, budget: Fraction) -> IntegerPrices:
-        """The coarsest unit that measures every affordable price."""
+    def of(cls, prices: Floats, exact_prices: ExactPrices, budget: Fraction) -> IntegerPrices:
+        """In the coarsest unit that measures every affordable price."""
         distinct, places = np.unique(prices, return_inverse=True)
-        if len(distinct) > _MOST_CONVERTED and budget > 0:
-            return cls._of_many(prices, book, budget)
-        amounts = [book(price) for price in distinct.tolist()]
-        unit = common_unit(amount for amount in amounts if amount <= budget) or budget or Fraction(1)
-        whole = cls._in_units(amounts, places, unit, budget, np.int64 if budget / unit < _WIDEST else object)
-        if budget / unit < _WIDEST:
-            return whole
-        odd = unit.denominator // math.gcd(unit.denominator, 10**400)  # keeps thirds and the like exact
-        odd = odd if odd < 10**6 else 1
-        fine = cls._in_units(amounts, places, _decade(budget * odd, 17) / odd, budget, np.int64)
-        return cls(fine.unit, fine.budget, fine.prices, False, whole)
+        if len(distinct) > thresholds.MOST_CONVERTED_PRICES and budget > 0:
+            return cls._of_many(prices, exact_prices, budget)
+        amounts = [exact_prices(price) for price in distinct.tolist()]
+        affordable = [amount for amount in amounts if amount <= budget]
+        unit = common_unit(affordable) or budget or Fraction(1)
+        if budget / unit < thresholds.WIDEST_BUDGET:
+            return cls._in_units(amounts, places, unit, budget, np.int64)
+        wide = cls._in_units(amounts, places, unit, budget, object)
+        rounded = cls._in_units(amounts, places, _rounding_unit(unit, budget), budget, np.int64)
+        return replace(rounded, is_exact=False, wide=wide)
 
     @classmethod
     def _in_units(
-        cls, amounts: list[Fraction], places: Ints, unit: Fraction, budget: Fraction, kind: Any
+        cls, amounts: list[Fraction], places: Ints, unit: Fraction, budget: Fraction, dtype: type
     ) -> IntegerPrices:
-        whole_budget = budget // unit
-        counts = [min(math.ceil(amount / unit), whole_budget + 1) for amount in amounts]
-        return cls(unit, whole_budget, np.array(counts, dtype=kind)[places])
+        """The prices `amounts[places]`, rounded up to whole units."""
+        budget_units = budget // unit
+        units = [min(math.ceil(amount / unit), budget_units + 1) for amount in amounts]
+        return cls(unit, budget_units, np.array(units, dtype=dtype)[places])
 
     @classmethod
-    def _of_many(cls, prices: Floats, book: ExactPrices, budget: Fraction) -> IntegerPrices:
+    def _of_many(cls, prices: Floats, exact_prices: ExactPrices, budget: Fraction) -> IntegerPrices:
+        """Without a fraction for each price: try the tick or a decimal grain, and round up if that fails."""
         fits = prices <= float(budget)
         affordable = np.where(fits, prices, 0.0)
-        grain = book.tick if book.tick and budget / book.tick < 2**50 else _decade(budget, 14)
-        steps = np.rint(affordable / float(grain))
-        is_exact = bool(np.all(multiples(steps, grain) == affordable)) and (grain == book.tick or not book.unrounded)
+        tick = exact_prices.tick
+        if tick and budget / tick < thresholds.MOST_EXACT_TICKS:
+            grain = tick
+        else:
+            grain = _power_of_ten(budget, thresholds.EXACT_DIGITS)
+        grains = np.rint(affordable / float(grain))
+        on_grain = bool(np.all(multiples(grains, grain) == affordable))
+        is_exact = on_grain and (grain == tick or not exact_prices.unrounded)
         if not is_exact:
-            grain = _decade(budget, 17)
-            steps = np.ceil(affordable / float(grain) * (1 + 2**-50))
-        common = int(np.gcd.reduce(steps.astype(np.int64))) or 1
-        whole_budget = budget // (grain * common)
-        counts = np.where(fits, np.minimum(steps.astype(np.int64) // common, whole_budget), whole_budget + 1)
-        return cls(grain * common, whole_budget, counts, is_exact)
+            grain = _power_of_ten(budget, thresholds.ROUNDED_DIGITS)
+            grains = np.ceil(affordable / float(grain) * (1 + thresholds.DIVISION_ROUNDING))
+        whole_grains = grains.astype(np.int64)
+        grains_per_unit = int(np.gcd.reduce(whole_grains)) or 1
+        unit = grain * grains_per_unit
+        budget_units = budget // unit
+        units = np.where(fits, np.minimum(whole_grains // grains_per_unit, budget_units), budget_units + 1)
+        return cls(unit, budget_units, units, is_exact)
 
 
 def common_unit(amounts: Iterable[Fraction]) -> Fraction:
     """The greatest amount that divides all of `amounts`; 0 if they are all 0."""
     listed = list(amounts)
-    return Fraction(math.gcd(*(a.numerator for a in listed)), math.lcm(*(a.denominator for a in listed)))
+    numerator = math.gcd(*(amount.numerator for amount in listed))
+    denominator = math.lcm(*(amount.denominator for amount in listed))
+    return Fraction(numerator, denominator)
 
 
-def _decade(amount: Fraction, digits: int) -> Fraction:
+def _rounding_unit(exact_unit: Fraction, budget: Fraction) -> Fraction:
+    """The finest decimal unit in which the budget fits 64 bits, divided so that thirds and the like stay exact."""
+    decimal_part = math.gcd(exact_unit.denominator, 10**limits.NUMBER_DIGITS)
+    divisor = exact_unit.denominator // decimal_part
+    if divisor >= thresholds.LARGEST_KEPT_DENOMINATOR:
+        divisor = 1
+    return _power_of_ten(budget * divisor, thresholds.ROUNDED_DIGITS) / divisor
+
+
+def _power_of_ten(amount: Fraction, digits: int) -> Fraction:
     """The power of ten that leaves `amount` with `digits` digits after its first."""
     return Fraction(10) ** (math.floor(math.log10(amount)) - digits)

@@ -9,14 +9,19 @@ from typing import Any
 
 from bbopt.common.arrays import Ints
 from bbopt.common.errors import InputError, unknown_name_error
+from bbopt.common.thresholds import market as thresholds
 from bbopt.market.labels import Labels, labels_of
+
+#: The digits of a member's number that always fit a 64-bit integer.
+_MEMBER_DIGITS = 18
 
 
 class Names(Sequence[str]):
     """Names made on demand, so that a million agents need no million strings."""
 
     def __init__(self, size: int, name_of: Callable[[int], str]) -> None:
-        self._size, self._name_of = size, name_of
+        self._size = size
+        self._name_of = name_of
         #: The index of the Series that they came from.
         self.labels: Labels = None
 
@@ -24,7 +29,7 @@ class Names(Sequence[str]):
     def of(cls, names: Iterable[Any] | None, size: int) -> Names:
         """The given names, checked; a1, a2, ... if there are none."""
         if names is None:
-            return cls(size, _numbered)
+            return cls(size, _default_name)
         listed = names if isinstance(names, Names) else [str(name) for name in names]
         if len(listed) != size:
             raise InputError(f"there are {len(listed)} names for {size} agents. Give one each.", "names")
@@ -56,7 +61,9 @@ class Names(Sequence[str]):
         return isinstance(other, Sequence) and list(self) == list(other)
 
     def __repr__(self) -> str:
-        return repr([*self[:10], "..."] if self._size > 10 else list(self))
+        if self._size > thresholds.SHOWN_NAMES:
+            return repr([*self[: thresholds.SHOWN_NAMES], "..."])
+        return repr(list(self))
 
     @cached_property
     def _places(self) -> dict[str, int]:
@@ -70,7 +77,9 @@ class Names(Sequence[str]):
 
     def require_no_member_names(self, counts: Ints) -> None:
         """Refuse an entry named `w#1` beside an entry `w` that has members."""
-        for name in (name for name in self if "#" in name):
+        for name in self:
+            if "#" not in name:
+                continue
             entry, _, number = name.rpartition("#")
             if number.isdecimal() and entry in self and counts[self.index(entry)] > 1:
                 raise InputError(f"{name!r} is also how a member of {entry!r} is named. Rename it.", "name")
@@ -78,12 +87,13 @@ class Names(Sequence[str]):
     def find(self, name: str) -> tuple[int, int | None]:
         """The entry that `name` refers to and, for a name such as `workers#17`, the member, counted from 0."""
         entry, _, number = name.rpartition("#")
-        if name not in self and entry in self and number.isascii() and number.isdigit() and len(number) < 19:
+        is_number = number.isascii() and number.isdigit() and len(number) <= _MEMBER_DIGITS
+        if name not in self and entry in self and is_number:
             return self._places[entry], int(number) - 1
         return self.index(name), None
 
 
-def _numbered(index: int) -> str:
+def _default_name(index: int) -> str:
     return f"a{index + 1}"
 
 

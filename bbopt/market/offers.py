@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bbopt.common.arrays import Bools, Floats, Ints, freeze, gather_rows, item_rows, starts_of
+from bbopt.common.thresholds import market as thresholds
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,12 +36,12 @@ class Offers:
 
     @classmethod
     def lotteries(
-        cls, entries: ArrayLike, counts: ArrayLike, low: ArrayLike, high: ArrayLike, chance_of_high: ArrayLike
+        cls, entries: ArrayLike, counts: ArrayLike, low: ArrayLike, high: ArrayLike, high_probability: ArrayLike
     ) -> Offers:
-        """Price `high` with the given chance, else `low`. A NaN price is no offer; empty rows are left out."""
-        entries, counts, low, high, chance = np.broadcast_arrays(entries, counts, low, high, chance_of_high)
+        """Price `high` with `high_probability`, else `low`. A NaN price is no offer; empty rows are left out."""
+        entries, counts, low, high, probability = np.broadcast_arrays(entries, counts, low, high, high_probability)
         prices = np.column_stack([low, high]).astype(np.float64)
-        probabilities = np.column_stack([1.0 - chance, chance])
+        probabilities = np.column_stack([1.0 - probability, probability])
         drawn = ~np.isnan(prices) & (probabilities > 0) & (counts > 0)[:, None]
         lengths = drawn[:, 0].astype(np.int64) + drawn[:, 1]
         kept = lengths > 0
@@ -62,7 +63,7 @@ class Offers:
 
     @property
     def is_lottery(self) -> Bools:
-        """For each row, whether anything is left to chance."""
+        """For each row, whether anything is drawn."""
         return (np.diff(self.starts) > 1) | (self.probabilities[self.starts[:-1]] < 1)
 
     def per_row(self, amounts: Floats) -> Floats:
@@ -81,7 +82,7 @@ class Offers:
         return replace(split, counts=np.ones(len(split), dtype=np.int64))
 
     def two_ways(self) -> tuple[Floats, Floats, Floats]:
-        """The arguments that `lotteries` takes: each row's low price or NaN, its high one, and the chance of that."""
+        """As `lotteries` takes them: each row's low price or NaN, its high one, and the probability of that."""
         last = self.starts[1:] - 1
         low = np.where(np.diff(self.starts) > 1, self.prices[self.starts[:-1]], np.nan)
         return low, self.prices[last], self.probabilities[last]
@@ -89,27 +90,33 @@ class Offers:
     def branch(self, high: bool) -> Offers:
         """The offers when every two-way lottery falls high, or every one low."""
         lows, highs, _ = self.two_ways()
-        return Offers.fixed(self.entries, np.where(self.is_lottery & (not high), lows, highs), self.counts)
+        prices = highs if high else np.where(self.is_lottery, lows, highs)
+        return Offers.fixed(self.entries, prices, self.counts)
 
     def concentrated(self) -> Offers:
         """Each two-way lottery shared out: whole members on either branch, and at most one who still draws."""
         shared = self.is_lottery & (self.counts > 1)
         if not shared.any():
             return self
-        low, high, chance = self.two_ways()
-        promoted = self.counts * chance
-        whole = np.floor(promoted * (1 + 1e-12))
-        rest = np.where(promoted - whole > 1e-12 * promoted, promoted - whole, 0.0)
-        counts = np.column_stack([self.counts - whole - (rest > 0), rest > 0, whole]).ravel()
-        chances = np.column_stack([np.zeros(len(self)), rest, np.ones(len(self))]).ravel()
-        return Offers.lotteries(self.entries.repeat(3), counts, low.repeat(3), high.repeat(3), chances)
+        low, high, probability = self.two_ways()
+        expected_high = self.counts * probability
+        on_high = np.floor(expected_high * (1 + thresholds.WHOLE_MEMBER_SLACK))
+        rest = expected_high - on_high
+        rest = np.where(rest > thresholds.WHOLE_MEMBER_SLACK * expected_high, rest, 0.0)
+        drawing = rest > 0
+        # Each row becomes three: the members on the low price, the one who draws, and those on the high price.
+        counts = np.column_stack([self.counts - on_high - drawing, drawing, on_high]).ravel()
+        probabilities = np.column_stack([np.zeros(len(self)), rest, np.ones(len(self))]).ravel()
+        return Offers.lotteries(self.entries.repeat(3), counts, low.repeat(3), high.repeat(3), probabilities)
 
     def first_members(self) -> Ints:
         """For each row, how many members of its entry the earlier rows take."""
         order = np.argsort(self.entries, kind="stable")
-        before = starts_of(self.counts[order])[:-1]
+        entries = self.entries[order]
+        members_before = starts_of(self.counts[order])[:-1]
+        entry_starts = np.searchsorted(entries, entries)
         first = np.empty(len(self), dtype=np.int64)
-        first[order] = before - before[np.searchsorted(self.entries[order], self.entries[order])]
+        first[order] = members_before - members_before[entry_starts]
         return first
 
     def for_entries(self, entry_of: Ints) -> Offers:
@@ -117,7 +124,8 @@ class Offers:
         renamed = replace(self, entries=entry_of[self.entries])
         if len(self) < 2:
             return renamed
-        plain, first = ~self.is_lottery, self.prices[self.starts[:-1]]
-        repeats = (np.diff(renamed.entries) == 0) & plain[1:] & plain[:-1] & (first[1:] == first[:-1])
+        is_fixed = ~self.is_lottery
+        prices = self.prices[self.starts[:-1]]
+        repeats = (np.diff(renamed.entries) == 0) & is_fixed[1:] & is_fixed[:-1] & (prices[1:] == prices[:-1])
         heads = np.flatnonzero(np.append(True, ~repeats))
         return replace(renamed.take(heads), counts=np.add.reduceat(self.counts, heads))

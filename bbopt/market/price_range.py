@@ -9,6 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bbopt.common.arrays import Floats, Ints
+from bbopt.common.numbers import WHOLE_FLOATS
+
+#: Up to this exponent, a float holds a power of ten exactly.
+_EXACT_POWERS_OF_TEN = 22
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +45,7 @@ class PriceRange:
         return self._round(np.asarray(prices, dtype=np.float64), -1)
 
     def _round(self, prices: Floats, direction: int) -> Floats:
+        """Take the nearest multiple, and step on in `direction`, 1 or -1, where that lies on the wrong side."""
         if self.tick is None:
             return prices
         ticks = np.rint(prices / float(self.tick))
@@ -53,7 +58,8 @@ def multiples(counts: Floats | Ints, unit: Fraction) -> Floats:
     """The float nearest to each count times `unit`."""
     counts = np.asarray(counts, dtype=np.float64)
     finite = np.isfinite(counts)
-    if unit.denominator < 2**53 and np.abs(counts[finite]).max(initial=1) * unit.numerator < 2**53:
+    largest = np.abs(counts[finite]).max(initial=1)
+    if unit.denominator < WHOLE_FLOATS and largest * unit.numerator < WHOLE_FLOATS:
         return counts * unit.numerator / unit.denominator  # exact operands, so one correct rounding
     distinct, places = np.unique(counts[finite], return_inverse=True)
     amounts = counts.copy()
@@ -64,8 +70,8 @@ def multiples(counts: Floats | Ints, unit: Fraction) -> Floats:
 def round_to_digits(prices: Floats, digits: int, rounding: np.ufunc = np.rint) -> Floats:
     """Each price as a decimal of `digits` significant digits. Zero and extreme prices stay as they are."""
     with np.errstate(all="ignore"):
-        places = digits - 1 - np.floor(np.log10(prices))
-        usable = np.abs(places) <= 22  # beyond that, a power of ten is not a float
-        power = 10.0 ** np.where(usable, np.abs(places), 0)
-        rounded = np.where(places >= 0, rounding(prices * power) / power, rounding(prices / power) * power)
+        decimals = digits - 1 - np.floor(np.log10(prices))
+        usable = np.abs(decimals) <= _EXACT_POWERS_OF_TEN
+        power = 10.0 ** np.where(usable, np.abs(decimals), 0)
+        rounded = np.where(decimals >= 0, rounding(prices * power) / power, rounding(prices / power) * power)
     return np.where(usable, rounded, prices)

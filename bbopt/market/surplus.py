@@ -1,163 +1,230 @@
-"""The best price for one seller who is worth t in money: maximise F(p) (t - p).
+"""The best price for one seller for whom the buyer is willing to pay t: maximise the surplus F(p) (t - p).
 
 This is the inner problem of every Lagrangian bound in the paper, with t = value / multiplier.
 """
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
-from bbopt.common.arrays import Floats, Ints
+from bbopt.common.arrays import Bools, Floats, Ints
+from bbopt.common.thresholds import market as thresholds
 from bbopt.market.costs.base import Cost
 from bbopt.market.costs.cost_table import CostTable
 from bbopt.market.curves import Curves, pick
 from bbopt.market.price_grid import PriceGrid
 from bbopt.market.price_range import PriceRange
 
-_ROUNDING = 1 + 1e-13
-_ENTRIES_AT_ONCE = 256
-_MOST_CELLS = 4_000_000
+
+class _Batch(NamedTuple):
+    """Entry `entries[j]` has row `rows[j]` of `cost`."""
+
+    cost: Cost
+    entries: Ints
+    rows: Ints
 
 
 class Surplus:
-    """Answers that problem for every entry at once, over the `allowed` prices."""
+    """Answers that problem for every entry at once, over the `allowed` prices.
+
+    A log-concave family has a closed form. Every other cost starts from the best vertex of its ironed curve,
+    which is the answer if the cost is discrete; if it is not, the peak beside that vertex is searched for.
+    Each method takes `willingness`, the t of every entry.
+    """
 
     def __init__(self, costs: CostTable, allowed: PriceRange) -> None:
-        self.costs, self.allowed = costs, allowed
-        self._solved: list[tuple[Cost, Ints, Ints]] = []
-        self._searched: list[tuple[Cost, Ints, Ints]] = []
-        listed = np.ones(len(costs), dtype=bool)
-        for batch, entries, rows in costs.by_batch():
-            if batch.has_log_concave_cdf:
-                self._solved.append((batch, entries, rows))
-                listed[entries] = False
-            elif batch.as_discrete() is None:
-                self._searched.append((batch, entries, rows))
-        self._listed = np.flatnonzero(listed)
-        self._seeds = np.full((len(costs), 0), np.nan)
-        self._list_prices()
+        self.costs = costs
+        self.allowed = allowed
+        self._closed_form: list[_Batch] = []
+        self._searched: list[_Batch] = []
+        needs_curve = np.ones(len(costs), dtype=bool)
+        for batch in map(_Batch._make, costs.by_batch()):
+            if batch.cost.has_log_concave_cdf:
+                self._closed_form.append(batch)
+                needs_curve[batch.entries] = False
+            elif batch.cost.as_discrete() is None:
+                self._searched.append(batch)
+        self._curve_entries = np.flatnonzero(needs_curve)
+        self._remembered = np.full((len(costs), 0), np.nan)
+        self._iron_curves()
 
-    def _list_prices(self) -> None:
-        if len(self._listed):
-            seeds = self._seeds[self._listed] if self._seeds.size else None
-            menu = PriceGrid.of(self.costs.take(self._listed), self.allowed.take(self._listed), extra=seeds)
-            self._curves = Curves.of(menu)
-            self._vertex_entries = self._curves.entries
+    def _iron_curves(self) -> None:
+        entries = self._curve_entries
+        if not len(entries):
+            return
+        extra = self._remembered[entries] if self._remembered.size else None
+        grid = PriceGrid.of(self.costs.take(entries), self.allowed.take(entries), extra=extra)
+        self._curves = Curves.of(grid)
+        self._curve_of_vertex = self._curves.entries
 
     def remember(self, prices: Floats) -> None:
         """Add one price for each entry to the grid that `best_prices` starts from."""
-        self._seeds = np.column_stack([self._seeds, prices])
-        self._list_prices()
+        self._remembered = np.column_stack([self._remembered, prices])
+        self._iron_curves()
 
-    def best_prices(self, worth: Floats) -> Floats:
+    def best_prices(self, willingness: Floats) -> Floats:
         """Each entry's best price, or NaN where no offer is best.
 
-        It is exact for discrete costs and log-concave families. For others it is the best peak on a grid,
-        polished; `bound` says how much that may miss.
+        It is exact for discrete costs and log-concave families. For others it is the peak beside the best price
+        of a grid; `bound` says how much that may miss.
         """
         prices = np.full(len(self.costs), np.nan)
-        if len(self._listed):
-            curves, owner = self._curves, self._vertex_entries
-            bought = np.bincount(owner[curves.slopes < worth[self._listed][owner]], minlength=len(curves))
-            prices[self._listed] = pick(curves.prices, np.where(bought, curves.starts[:-1] + bought - 1, -1), np.nan)
-        for batch, entries, rows in self._solved:
-            prices[entries] = self._best_near(batch.price_at_virtual_cost(worth[entries], rows), entries, worth)
-        for batch, entries, rows in self._searched:
-            prices[entries] = self._polished(batch, entries, rows, prices[entries], worth)
-        return np.where(self.surplus_at(prices, worth) > 0, prices, np.nan)
+        if len(self._curve_entries):
+            prices[self._curve_entries] = self._best_vertices(willingness[self._curve_entries])
+        for cost, entries, rows in self._closed_form:
+            peaks = cost.price_at_virtual_cost(willingness[entries], rows)
+            assert peaks is not None
+            prices[entries] = self._best_allowed_near(peaks, entries, willingness)
+        for batch in self._searched:
+            vertices = prices[batch.entries]
+            peaks = self._find_peaks(batch, vertices, willingness[batch.entries])
+            near_peaks = self._best_allowed_near(peaks, batch.entries, willingness)
+            prices[batch.entries] = self._better_of(vertices, near_peaks, batch.entries, willingness)
+        return np.where(self.surplus_at(prices, willingness) > 0, prices, np.nan)
 
-    def surplus_at(self, prices: Floats, worth: Floats, entries: Ints | None = None) -> Floats:
+    def surplus_at(self, prices: Floats, willingness: Floats, entries: Ints | None = None) -> Floats:
         """F(p) (t - p) for each entry, or for the chosen ones. It is zero where the price is NaN."""
+        if entries is not None:
+            willingness = willingness[entries]
         offered = np.isfinite(prices)
         prices = np.where(offered, prices, 0.0)
-        margin = (worth if entries is None else worth[entries]) - prices
-        return np.where(offered, self.costs.cdf(prices, entries) * margin, 0.0)
+        return np.where(offered, self.costs.cdf(prices, entries) * (willingness - prices), 0.0)
 
-    def _best_near(self, peaks: Floats | None, entries: Ints, worth: Floats) -> Floats:
+    def bound(self, willingness: Floats, tolerance: float = thresholds.SURPLUS_TOLERANCE) -> tuple[Floats, Floats]:
+        """A true upper bound on each entry's best surplus, and the best price found while proving it.
+
+        Costs with no closed form are bounded by branch and bound, which assumes only that F rises, to within
+        `tolerance` times F(p) t. That search ignores the tick, which can only raise the bound.
+        """
+        prices = self.best_prices(willingness)
+        bounds = self.surplus_at(prices, willingness)
+        for batch in self._searched:
+            for first in range(0, len(batch.entries), thresholds.BOUNDED_AT_ONCE):
+                span = slice(first, first + thresholds.BOUNDED_AT_ONCE)
+                entries = batch.entries[span]
+                allowed = self.allowed.take(entries)
+                bounds[entries], prices[entries] = _branch_and_bound(
+                    batch.cost, batch.rows[span], willingness[entries], allowed, prices[entries], tolerance
+                )
+        return bounds * thresholds.SURPLUS_ROUNDING, prices
+
+    def _best_vertices(self, willingness: Floats) -> Floats:
+        """On each curve, the price at the end of the last segment whose slope is below t; NaN if none is."""
+        curves = self._curves
+        is_bought = curves.slopes < willingness[self._curve_of_vertex]
+        bought = np.bincount(self._curve_of_vertex[is_bought], minlength=len(curves))
+        last_bought = np.where(bought, curves.starts[:-1] + bought - 1, -1)
+        return pick(curves.prices, last_bought, np.nan)
+
+    def _best_allowed_near(self, peaks: Floats, entries: Ints, willingness: Floats) -> Floats:
         """The better of the allowed prices on either side of each peak."""
-        assert peaks is not None
         allowed = self.allowed.take(entries)
         peaks = np.where(allowed.low <= allowed.high, np.clip(peaks, allowed.low, allowed.high), np.nan)
         if allowed.tick is None:
             return peaks
-        return self._better(allowed.round_down(peaks), allowed.round_up(peaks), entries, worth)
+        return self._better_of(allowed.round_down(peaks), allowed.round_up(peaks), entries, willingness)
 
-    def _better(self, first: Floats, second: Floats, entries: Ints, worth: Floats) -> Floats:
-        gain = self.surplus_at(second, worth, entries) > self.surplus_at(first, worth, entries)
-        return np.where(gain, second, first)
+    def _better_of(self, first: Floats, second: Floats, entries: Ints, willingness: Floats) -> Floats:
+        second_wins = self.surplus_at(second, willingness, entries) > self.surplus_at(first, willingness, entries)
+        return np.where(second_wins, second, first)
 
-    def _polished(self, batch: Cost, entries: Ints, rows: Ints, start: Floats, worth: Floats) -> Floats:
-        """Follow the slope from the best grid price, towards the next vertex on that side."""
-        curves, listed = self._curves, np.searchsorted(self._listed, entries)
-        accept = np.zeros(len(curves))
-        accept[listed] = np.where(np.isnan(start), 0.0, batch.cdf(np.nan_to_num(start), rows))
-        at, above = (vertices[listed] for vertices in curves.bracket(accept)[:2])
-        before = np.where(at > curves.starts[listed], at - 1, -1)
-        t, row = worth[entries][:, None], rows[:, None]
-
-        def rising(prices: Floats) -> Floats:
-            below = batch.cdf(prices, row)
-            with np.errstate(invalid="ignore", over="ignore"):
-                return (batch.pdf(prices, row) * (t - prices) > below) | (below == 0)
-
-        here = np.nan_to_num(start)
-        upwards = rising(here[:, None])[:, 0] | np.isnan(start)
-        low = np.where(upwards, here, pick(curves.prices, before, 0.0))
-        high = np.where(upwards, np.fmax(np.fmin(pick(curves.prices, above, np.nan), t[:, 0]), low), here)
-        pieces = int(np.clip(2048 // len(entries), 2, 64))
-        cuts, everyone = np.linspace(0, 1, pieces + 1), np.arange(len(entries))
-        for _ in range(int(44 / np.log2(pieces)) + 1):
-            if np.all(high - low <= float(self.allowed.tick or 0) / 4):
+    def _find_peaks(self, batch: _Batch, start: Floats, willingness: Floats) -> Floats:
+        """Follow the slope from each `start`. Each round cuts a bracket into pieces, and keeps the peak's piece."""
+        low, high = self._bracket_peaks(batch, start, willingness)
+        pieces = thresholds.peak_pieces(len(start))
+        cuts = np.linspace(0, 1, pieces + 1)
+        everyone = np.arange(len(start))
+        narrow_enough = float(self.allowed.tick or 0) * thresholds.PEAK_TICK_SHARE
+        for _ in range(thresholds.peak_rounds(pieces)):
+            if np.all(high - low <= narrow_enough):
                 break
             points = low[:, None] + (high - low)[:, None] * cuts
             points[:, -1] = high
-            climbed = np.logical_and.accumulate(rising(points[:, 1:-1]), axis=1).sum(axis=1)
-            low, high = points[everyone, climbed], points[everyone, climbed + 1]
-        return self._better(start, self._best_near(high, entries, worth), entries, worth)
+            rises = _surplus_rises(batch, points[:, 1:-1], willingness)
+            climbed = np.logical_and.accumulate(rises, axis=1).sum(axis=1)
+            low = points[everyone, climbed]
+            high = points[everyone, climbed + 1]
+        return high
 
-    def bound(self, worth: Floats, tolerance: float = 2e-7) -> tuple[Floats, Floats]:
-        """A true upper bound on each entry's best surplus, and the best price found while proving it.
+    def _bracket_peaks(self, batch: _Batch, start: Floats, willingness: Floats) -> tuple[Floats, Floats]:
+        """The interval from each `start`, a vertex or NaN, to the next vertex on the side where surplus rises."""
+        curves = self._curves
+        own = np.searchsorted(self._curve_entries, batch.entries)
+        here = np.nan_to_num(start)
+        accept = np.zeros(len(curves))
+        accept[own] = np.where(np.isnan(start), 0.0, batch.cost.cdf(here, batch.rows))
+        at, above, _ = curves.bracket(accept)
+        before = np.where(at[own] > curves.starts[own], at[own] - 1, -1)
+        previous_price = pick(curves.prices, before, 0.0)
+        next_price = np.fmin(pick(curves.prices, above[own], np.nan), willingness)
+        upwards = _surplus_rises(batch, here[:, None], willingness)[:, 0] | np.isnan(start)
+        low = np.where(upwards, here, previous_price)
+        high = np.where(upwards, np.fmax(next_price, low), here)
+        return low, high
 
-        Costs with no closed form are bounded by branch and bound, which assumes only that F rises, to within
-        `tolerance` times the worth bought. That search ignores the tick, which can only raise the bound.
-        """
-        prices = self.best_prices(worth)
-        bounds = self.surplus_at(prices, worth)
-        for batch, entries, rows in self._searched:
-            for first in range(0, len(entries), _ENTRIES_AT_ONCE):
-                some, their_rows = (array[first : first + _ENTRIES_AT_ONCE] for array in (entries, rows))
-                bounds[some], prices[some] = _branch_and_bound(
-                    batch, their_rows, worth[some], self.allowed.take(some), prices[some], tolerance
-                )
-        return bounds * _ROUNDING, prices
+
+def _surplus_rises(batch: _Batch, prices: Floats, willingness: Floats) -> Bools:
+    """Whether f(p) (t - p) > F(p), or nobody accepts yet, at each of an (entries, k) matrix of prices."""
+    rows = batch.rows[:, None]
+    accept = batch.cost.cdf(prices, rows)
+    with np.errstate(invalid="ignore", over="ignore"):
+        return (batch.cost.pdf(prices, rows) * (willingness[:, None] - prices) > accept) | (accept == 0)
+
+
+class _Intervals(NamedTuple):
+    """Interval j holds the prices of entry `entries[j]` from `low[j]` to `high[j]`, where F is `accept[j]`."""
+
+    entries: Ints
+    low: Floats
+    high: Floats
+    accept: Floats
+
+    def take(self, chosen: Bools) -> _Intervals:
+        return _Intervals(self.entries[chosen], self.low[chosen], self.high[chosen], self.accept[chosen])
+
+    def split(self, middle: Floats, accept_at_middle: Floats) -> _Intervals:
+        return _Intervals(
+            entries=np.tile(self.entries, 2),
+            low=np.concatenate([self.low, middle]),
+            high=np.concatenate([middle, self.high]),
+            accept=np.concatenate([accept_at_middle, self.accept]),
+        )
 
 
 def _branch_and_bound(
-    cost: Cost, rows: Ints, worth: Floats, allowed: PriceRange, start: Floats, tolerance: float
+    cost: Cost, rows: Ints, willingness: Floats, allowed: PriceRange, start: Floats, tolerance: float
 ) -> tuple[Floats, Floats]:
-    """On a cell from a to b, no price has more surplus than F(b) (t - a). Halve cells until that is tight."""
+    """From a to b, no price has more surplus than F(b) (t - a). Halve intervals until that bound is tight."""
     best_prices = start.copy()
     accept = np.where(np.isnan(start), 0.0, cost.cdf(np.nan_to_num(start), rows))
-    best = accept * (worth - np.nan_to_num(start))
-    slack = tolerance * np.maximum(accept * worth, np.mean(accept * worth) / 8)
+    best = accept * (willingness - np.nan_to_num(start))
+    bought = accept * willingness
+    slack = tolerance * np.maximum(bought, np.mean(bought) * thresholds.LEAST_TOLERANCE_SHARE)
     bounds = best.copy()
-    owner = np.flatnonzero(allowed.low <= np.minimum(allowed.high, worth))
-    left, right = allowed.low[owner], np.minimum(allowed.high, worth)[owner]
-    top = cost.cdf(right, rows[owner])
-    for depth in range(1200):
-        ceiling = top * (worth[owner] - left)
-        middle = left + (right - left) / 2
-        open_ = (ceiling > best[owner] + slack[owner]) & (left < middle) & (middle < right)
-        open_ &= depth < 1199 and len(owner) <= _MOST_CELLS
-        np.maximum.at(bounds, owner[~open_], ceiling[~open_])
-        owner, left, middle, right, top = (array[open_] for array in (owner, left, middle, right, top))
-        if not len(owner):
+
+    highest = np.minimum(allowed.high, willingness)
+    entries = np.flatnonzero(allowed.low <= highest)
+    intervals = _Intervals(entries, allowed.low[entries], highest[entries], cost.cdf(highest[entries], rows[entries]))
+    for halvings in range(1, thresholds.MOST_HALVINGS + 1):
+        entries, low, high, accept = intervals
+        ceilings = accept * (willingness[entries] - low)
+        middle = low + (high - low) / 2
+        may_go_on = halvings < thresholds.MOST_HALVINGS and len(entries) <= thresholds.MOST_INTERVALS
+        is_open = (ceilings > best[entries] + slack[entries]) & (low < middle) & (middle < high) & may_go_on
+        np.maximum.at(bounds, entries[~is_open], ceilings[~is_open])
+        if not is_open.any():
             break
-        reached = cost.cdf(middle, rows[owner])
-        found = reached * (worth[owner] - middle)
-        better = np.flatnonzero(found > best[owner] + slack[owner] / 16)
-        better = better[np.argsort(found[better])]  # of several writes to one entry, the last holds
-        best[owner[better]], best_prices[owner[better]] = found[better], middle[better]
-        owner, top = np.tile(owner, 2), np.concatenate([reached, top])
-        left, right = np.concatenate([left, middle]), np.concatenate([middle, right])
+
+        intervals = intervals.take(is_open)
+        entries = intervals.entries
+        middle = middle[is_open]
+        accept = cost.cdf(middle, rows[entries])
+        surplus = accept * (willingness[entries] - middle)
+        better = np.flatnonzero(surplus > best[entries] + slack[entries] * thresholds.IMPROVEMENT_SHARE)
+        better = better[np.argsort(surplus[better])]  # of several writes to one entry, the last holds
+        best[entries[better]] = surplus[better]
+        best_prices[entries[better]] = middle[better]
+        intervals = intervals.split(middle, accept)
     return np.maximum(bounds, best), best_prices

@@ -20,7 +20,7 @@ def rounded(market: Market, points: int, *, up: bool, capped: bool = True) -> Ma
     limits.require_within(points, thresholds.MOST_BRACKET_POINTS, "points", "Ask for fewer.", "points")
     ceiling = market.budget if capped else np.inf
 
-    def round_cost(cost: Cost) -> Discrete:
+    def round_cost(cost: Cost) -> Cost:
         return cost.as_discrete() or _round_continuous(cost, points, up, ceiling)
 
     return market.replace(costs=market.costs.map_parts(round_cost))

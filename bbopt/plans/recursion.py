@@ -12,7 +12,7 @@ import numpy as np
 from bbopt.common.arrays import Floats, Ints, item_rows, starts_of
 from bbopt.common.jit import kernel
 from bbopt.market.market import Market
-from bbopt.market.values.extension import binomial_masses
+from bbopt.market.values.closed_forms import binomial_masses
 from bbopt.plans.outcomes import OutcomeStats
 from bbopt.plans.schedule import RULES, Schedule, acceptance, rule_order
 from bbopt.plans.states import NEGLIGIBLE, States, Tagging, TooMuchWork, hiring, merged

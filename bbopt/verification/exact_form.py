@@ -11,8 +11,8 @@ from bbopt.common.arrays import sets_of
 from bbopt.common.errors import InputError
 from bbopt.common.numbers import require_non_negative
 from bbopt.market.costs import Cost, Mixture
-from bbopt.market.costs.base import is_built_in
 from bbopt.market.costs.custom import Custom
+from bbopt.market.costs.overrides import is_built_in
 from bbopt.market.market import Market
 from bbopt.market.values import Table, Value
 from bbopt.verification.checker.arithmetic import Undecided

@@ -1,154 +1,158 @@
-"""What every cost distribution can do."""
+"""What every cost can do beyond its distribution: its cost curve, its batches and its form in a file."""
 
 from __future__ import annotations
 
-from abc import ABC
+from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bbopt.common.arrays import Floats, Ints
 from bbopt.common.errors import InputError
-from bbopt.market.amounts import Amounts
-from bbopt.market.labels import Labels, labels_of, require_same
+from bbopt.common.thresholds import market as thresholds
+from bbopt.market.costs.distribution import Distribution
+from bbopt.market.costs.ironing import hull_of
+from bbopt.market.costs.overrides import disinherit, redefines_distribution
+from bbopt.market.costs.user_cdf import UserCdf
 
-if TYPE_CHECKING:
-    from bbopt.market.costs.discrete import Discrete
-
-_SHAPE_RESOLUTION = 8192
-#: A support that bisection finds to start below this price starts at zero: only underflow says otherwise.
-_NEAR_ZERO = 1e-30
+#: Ascending (point, probability) pairs in rationals. What is left of 1 refuses every price.
+ExactSupport = tuple[tuple[Fraction, Fraction], ...]
 
 
-class Cost(ABC):  # noqa: B024 - a subclass may define either `cdf` or `_cdf`
+class Cost(Distribution, ABC):
     """One cost distribution, or a batch of `size` of them whose parameters are arrays.
-
-    Where a method takes `rows`, that picks a member of the batch for each argument. Without it, arguments
-    broadcast against the whole batch.
 
     A subclass defines `cdf(self, prices)` for an array of prices from 0 up, and the rest is derived from that.
     If it redefines the distribution of a built-in cost, it inherits none of that cost's closed forms.
+
+    Attributes
+    ----------
+    kind : str
+        The family's name, as in a market file.
+    size : int
+        The number of distributions in the batch. Each is called a row.
+
+    Examples
+    --------
+    >>> import bbopt
+    >>> class Ramp(bbopt.costs.Cost):
+    ...     def cdf(self, prices):
+    ...         return (prices / 10).clip(0, 1) ** 2
+    >>> print(round(Ramp().quantile(0.25), 6))
+    5.0
     """
 
     kind: ClassVar[str] = "custom"
-    size: int = 1
-    #: The pandas index that the rows came with.
-    _labels: Labels = None
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
-        if not is_built_in(cls):
-            from bbopt.market.costs import custom
-
-            if custom.redefines_distribution(cls):
-                custom.disinherit(cls)
-
-    def _cdf(self, prices: Floats, rows: Ints) -> Floats:
-        raise self._undefined()
-
-    def _quantile(self, quantiles: Floats, rows: Ints) -> Floats:
-        raise self._undefined()
-
-    def _pdf(self, prices: Floats, rows: Ints) -> Floats:
-        raise self._undefined()
-
-    def _undefined(self) -> InputError:
-        return InputError(f"{type(self).__name__} has no distribution. Give it a method cdf(self, prices).", "cost")
-
-    def to_spec(self, row: int = 0) -> dict[str, Any]:
-        """One member of the batch, as a market file describes it."""
-        raise InputError(
-            f"{type(self).__name__} is defined in Python, and no market file holds that. Use a built-in kind.", "cost"
-        )
-
-    def as_discrete(self) -> Discrete | None:
-        """The same distributions as a `Discrete`, if they have finitely many points."""
-        return None
-
-    def resampled(self, generator: np.random.Generator) -> Cost:
-        """The cost fitted to one bootstrap draw of its evidence; itself, if it was not fitted to any."""
-        return self
-
-    def unrounded_points(self) -> list[Fraction]:
-        """The atoms that no float holds, such as 1/3."""
-        return []
-
-    def price_at_virtual_cost(self, levels: Floats, rows: Ints) -> Floats | None:
-        """The inverse of the virtual cost. Only for families whose distribution function is log-concave."""
-        return None
-
-    def stack_key(self) -> Hashable:
-        """Costs with equal keys can be joined into one batch by `stack`."""
-        return id(self)
-
-    def stack(self, others: Sequence[Any]) -> Cost:
-        """One batch that holds the rows of `others`, which share this cost's `stack_key`."""
-        raise NotImplementedError
-
-    def _apply(self, function: Any, points: ArrayLike, rows: ArrayLike | None) -> Floats:
-        if rows is None:
-            require_same(labels_of(points), "the argument", self._labels, "the cost")
-            rows = np.arange(self.size) if self.size > 1 else 0
-        points, rows = np.broadcast_arrays(np.asarray(points, dtype=np.float64), np.asarray(rows, np.int64))
-        with np.errstate(all="ignore"):
-            return function(points.flatten(), rows.flatten()).reshape(points.shape)[()]
-
-    def cdf(self, prices: ArrayLike, rows: ArrayLike | None = None) -> Floats:
-        """The probability that each price is accepted: that the cost is at most the price."""
-        return self._apply(self._cdf, prices, rows)
-
-    def pdf(self, prices: ArrayLike, rows: ArrayLike | None = None) -> Floats:
-        """The density of the part without atoms."""
-        return self._apply(self._pdf, prices, rows)
-
-    def quantile(self, quantiles: ArrayLike, rows: ArrayLike | None = None) -> Floats:
-        """The least price accepted with at least this probability; infinite where there is none."""
-        return self._apply(self._quantile, quantiles, rows)
-
-    def price_grid(self, rows: Ints, resolution: int) -> Floats:
-        """For each row, about `resolution` prices that trace the distribution, tails included. Unsorted."""
-        tail = 0.5 ** np.linspace(np.log2(resolution) + 1, 44, max(resolution // 8, 4))
-        shares = np.concatenate([tail, np.linspace(0, 1, resolution + 1), 1 - tail])
-        return self.quantile(shares * self.cdf(np.inf, rows)[:, None], rows[:, None])
+        if redefines_distribution(cls):
+            disinherit(cls, CostFromCdf)
 
     def cost_curve(self, quantiles: ArrayLike, row: int = 0) -> Floats:
-        """The paper's q F^-1(q): the expected payment for being accepted with probability q at one price."""
+        """The paper's q F^-1(q): the expected payment for being accepted with probability q at one price.
+
+        Parameters
+        ----------
+        quantiles : array_like
+            Probabilities of acceptance.
+        row : int, default 0
+            The member of the batch.
+
+        Returns
+        -------
+        ndarray
+            One expected payment for each probability; infinite where no price reaches it.
+        """
         quantiles = np.asarray(quantiles, dtype=np.float64)
         return quantiles * np.where(quantiles > 0, self.quantile(quantiles, row), 0.0)
-
-    def virtual_cost(self, costs: ArrayLike, row: int = 0) -> Floats:
-        """c + F(c)/f(c), the slope of the cost curve."""
-        discrete = self.as_discrete()
-        if discrete is not None:
-            return discrete.virtual_cost(costs, row)
-        below = self.cdf(costs, row)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return np.asarray(costs, dtype=np.float64) + np.where(below > 0, below / self.pdf(costs, row), 0)
-
-    def curve_points(self, row: int = 0) -> tuple[Floats, Floats]:
-        """Prices that trace the cost curve, rising, and the probability that each is accepted."""
-        discrete = self.as_discrete()
-        if discrete is not None:
-            return discrete.curve_points(row)
-        prices = np.unique(self.price_grid(np.array([row]), _SHAPE_RESOLUTION))
-        prices = prices[np.isfinite(prices)]
-        return prices, self.cdf(prices, row)
 
     def ironed_curve(self, quantiles: ArrayLike, row: int = 0) -> Floats:
         """The lower convex hull of the cost curve: the least expected payment, lotteries allowed.
 
         It is exact for discrete costs and log-concave families, and otherwise the hull of a fine grid.
-        """
-        from bbopt.market.curves import Curves
 
+        Parameters
+        ----------
+        quantiles : array_like
+            Probabilities of acceptance.
+        row : int, default 0
+            The member of the batch.
+
+        Returns
+        -------
+        ndarray
+            One expected payment for each probability; infinite where no lottery reaches it.
+        """
         if self.has_log_concave_cdf:
             return self.cost_curve(quantiles, row)
-        shares, spends = Curves.of_points(*self.curve_points(row)).vertices(0)
+        vertices, spends = hull_of(*self.curve_points(row))
         quantiles = np.asarray(quantiles, dtype=np.float64)
-        return np.where(quantiles <= shares[-1] + 1e-12, np.interp(quantiles, shares, spends), np.inf)[()]
+        is_reached = quantiles <= vertices[-1] + thresholds.CURVE_END_SLACK
+        return np.where(is_reached, np.interp(quantiles, vertices, spends), np.inf)[()]
+
+    def curve_points(self, row: int = 0) -> tuple[Floats, Floats]:
+        """Prices that trace the cost curve: every point of a discrete cost, and otherwise a fine grid.
+
+        Parameters
+        ----------
+        row : int, default 0
+            The member of the batch.
+
+        Returns
+        -------
+        prices, accept : ndarray
+            The prices in ascending order, and the probability that each is accepted.
+        """
+        discrete = self.as_discrete()
+        if discrete is not None:
+            return discrete.curve_points(row)
+        prices = np.unique(self.price_grid(np.array([row]), thresholds.CURVE_RESOLUTION))
+        prices = prices[np.isfinite(prices)]
+        return prices, self.cdf(prices, row)
+
+    def virtual_cost(self, costs: ArrayLike, row: int = 0) -> Floats:
+        """The slope of the cost curve, c + F(c)/f(c). For a discrete cost, the slope up to each point.
+
+        Parameters
+        ----------
+        costs : array_like
+            Where to take the slope.
+        row : int, default 0
+            The member of the batch.
+
+        Returns
+        -------
+        ndarray
+            One virtual cost for each cost. A discrete cost gives NaN at anything but its points.
+        """
+        discrete = self.as_discrete()
+        if discrete is not None:
+            return discrete.virtual_cost(costs, row)
+        accept = self.cdf(costs, row)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            information_rent = np.where(accept > 0, accept / self.pdf(costs, row), 0)
+            return np.asarray(costs, dtype=np.float64) + information_rent
+
+    def price_at_virtual_cost(self, levels: Floats, rows: Ints) -> Floats | None:
+        """The inverse of the virtual cost.
+
+        Parameters
+        ----------
+        levels : ndarray
+            Virtual costs.
+        rows : ndarray of int
+            The member of the batch for each level.
+
+        Returns
+        -------
+        ndarray or None
+            One price for each level. None unless the family's distribution function is log-concave.
+        """
+        return None
 
     @property
     def has_log_concave_cdf(self) -> bool:
@@ -163,8 +167,89 @@ class Cost(ABC):  # noqa: B024 - a subclass may define either `cdf` or `_cdf`
     def _is_regular(self, row: int) -> bool:
         prices, accept = self.curve_points(row)
         rises = np.diff(accept, prepend=0.0) > 0
-        prices, accept = prices[rises], accept[rises]
-        return bool(np.all(prices * accept <= self.ironed_curve(accept, row) * (1 + 1e-9)))
+        spends = prices[rises] * accept[rises]
+        hull = self.ironed_curve(accept[rises], row)
+        return bool(np.all(spends <= hull * (1 + thresholds.REGULARITY_SLACK)))
+
+    def as_discrete(self) -> FiniteCost | None:
+        """The same distributions, listed point by point.
+
+        Returns
+        -------
+        Discrete or None
+            None unless they have finitely many points.
+        """
+        return None
+
+    def unrounded_points(self) -> list[Fraction]:
+        """The atoms that no float holds, such as 1/3.
+
+        Returns
+        -------
+        list of Fraction
+            Those of every row, in no order.
+        """
+        return []
+
+    def resampled(self, generator: np.random.Generator) -> Cost:
+        """The cost fitted to one bootstrap draw of its evidence.
+
+        Parameters
+        ----------
+        generator : numpy.random.Generator
+            The source of the draw.
+
+        Returns
+        -------
+        Cost
+            The new fit; or this cost, if it was fitted to no evidence.
+        """
+        return self
+
+    def stack_key(self) -> Hashable:
+        """What costs must have in common for `stack` to join them.
+
+        Returns
+        -------
+        hashable
+            A key that is equal for such costs. By default it is unique to this one.
+        """
+        return id(self)
+
+    def stack(self, others: Sequence[Any]) -> Cost:
+        """Join costs into one batch, so that work on them is vectorised.
+
+        Parameters
+        ----------
+        others : sequence of Cost
+            Costs with this one's `stack_key`. Include this one if its rows are wanted.
+
+        Returns
+        -------
+        Cost
+            Their rows, end to end.
+        """
+        raise NotImplementedError
+
+    def to_spec(self, row: int = 0) -> dict[str, Any]:
+        """One member of the batch, as a market file describes it.
+
+        Parameters
+        ----------
+        row : int, default 0
+            The member of the batch.
+
+        Returns
+        -------
+        dict
+            The keys of a `cost` table.
+
+        Raises
+        ------
+        InputError
+            If no market file can hold this cost.
+        """
+        raise _unsavable_error(self)
 
     def __repr__(self) -> str:
         if self.size > 1:
@@ -173,51 +258,50 @@ class Cost(ABC):  # noqa: B024 - a subclass may define either `cdf` or `_cdf`
             fields = ", ".join(f"{key}={item}" for key, item in self.to_spec().items() if key != "kind")
         except InputError:
             fields = "..."
-        return f"{type(self).__name__}({fields if len(fields) < 200 else fields[:200] + '...'})"
+        if len(fields) >= thresholds.SHOWN_CHARACTERS:
+            fields = fields[: thresholds.SHOWN_CHARACTERS] + "..."
+        return f"{type(self).__name__}({fields})"
 
 
-def is_built_in(cls: type) -> bool:
-    """Whether a class is one of bbopt's own, rather than a user's."""
-    return cls.__module__.startswith("bbopt.")
+class FiniteCost(Cost):
+    """What `as_discrete` promises, and `Discrete` provides.
+
+    Row r has the distinct `points[starts[r]:starts[r + 1]]` in ascending order, beside `accept`, the probability
+    that each is accepted as a price.
+    """
+
+    starts: Ints
+    points: Floats
+    accept: Floats
+
+    @abstractmethod
+    def exact_support(self, row: int = 0) -> ExactSupport:
+        """One distribution in rationals. Probabilities that miss 1 by rounding are scaled to reach it.
+
+        Parameters
+        ----------
+        row : int, default 0
+            The member of the batch.
+
+        Returns
+        -------
+        tuple of (Fraction, Fraction)
+            Each point and its probability, in ascending order. What is left of 1 refuses every price.
+        """
 
 
-def probability(data: Any, field: str) -> Amounts:
-    """Numbers from 0 to 1."""
-    amounts = Amounts(data, field)
-    if amounts.floats.max(initial=0) > 1:
-        raise InputError(f"{amounts.floats.max():g} is above 1. Give a probability from 0 to 1.", field)
-    return amounts
+class CostFromCdf(UserCdf, Cost):
+    """Everything that follows from a user's `cdf` alone. It answers for the methods that their class lacks."""
+
+    def exact_support(self, row: int = 0) -> ExactSupport:
+        """Refused: a parent's points and masses do not describe this cost."""
+        raise InputError(f"{self._name} defines its own `cdf`, so its points are not known.", "cost")
+
+    def to_spec(self, row: int = 0) -> dict[str, Any]:
+        raise _unsavable_error(self._original)
 
 
-def batch_size(**sizes: int) -> int:
-    """The size that parameters broadcast to."""
-    size = max(sizes.values())
-    for field, own in sizes.items():
-        if own not in (1, size) or own == 0:
-            raise InputError(f"it has {own} items for {size} agents. Give one, or one for each agent.", field)
-    return size
-
-
-def require_sum_of_one(totals: Floats, what: str, field: str) -> None:
-    """Refuse probabilities that miss 1 by more than rounding."""
-    worst = int(np.argmax(np.abs(totals - 1)))
-    if abs(totals[worst] - 1) > 1e-9:
-        where = f" in row {worst + 1}" if len(totals) > 1 else ""
-        raise InputError(
-            f'{what} sum to {totals[worst]:.12g}{where}, not 1. Correct them; thirds can be written "1/3".',
-            field,
-        )
-
-
-def first_at_least(cost: Cost, quantiles: Floats, rows: Ints) -> Floats:
-    """Invert the distribution function of `cost` by bisection on the bits of the price."""
-    low = np.full(len(rows), -1, dtype=np.int64)
-    high = np.full(len(rows), np.finfo(np.float64).max).view(np.int64)
-    wanted = np.maximum(quantiles, 1e-300)
-    for _ in range(64):
-        middle = np.maximum(low + (high - low) // 2, 0)
-        enough = cost.cdf(middle.view(np.float64), rows) >= wanted
-        low, high = np.where(enough, low, middle), np.where(enough, middle, high)
-    prices = high.view(np.float64)
-    prices = np.where((quantiles <= 0) & (prices < _NEAR_ZERO), 0.0, prices)
-    return np.where(prices < np.finfo(np.float64).max, prices, np.inf)
+def _unsavable_error(cost: Distribution) -> InputError:
+    return InputError(
+        f"{type(cost).__name__} is defined in Python, and no market file holds that. Use a built-in kind.", "cost"
+    )

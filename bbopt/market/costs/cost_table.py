@@ -6,32 +6,15 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from bbopt.common.arrays import Floats, Ints, starts_of
+from bbopt.common.arrays import Floats, Ints, gather_rows, starts_of
 from bbopt.common.errors import InputError, NotApplicableError
-from bbopt.market.costs.base import Cost
-from bbopt.market.costs.custom import Custom, redefines_distribution
-from bbopt.market.costs.discrete import ExactSupport
+from bbopt.market.costs.base import Cost, ExactSupport
+from bbopt.market.costs.conversion import CostLike, as_cost
 from bbopt.market.labels import Labels, labels_of, require_ordered, require_same
-
-
-def as_cost(candidate: Any) -> Cost:
-    """`candidate` as a cost, wrapping a SciPy distribution or a user's own class."""
-    if isinstance(candidate, Cost):
-        return Custom(candidate) if redefines_distribution(type(candidate)) else candidate
-    from bbopt.market.costs.scipy_cost import Scipy, is_scipy_distribution
-
-    if not is_scipy_distribution(candidate):
-        raise InputError(
-            f"{type(candidate).__name__} is not a cost. Use a class of bbopt.costs, such as Fixed(3), "
-            "or a SciPy distribution.",
-            "costs",
-        )
-    return Scipy(candidate)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +35,7 @@ class CostTable:
     labelled: tuple[tuple[int, Labels], ...] = ()
 
     @classmethod
-    def of(cls, costs: Any) -> CostTable:
+    def of(cls, costs: Costs) -> CostTable:
         """From one cost or a list of them. Each row of each cost is one entry."""
         if isinstance(costs, CostTable):
             return costs
@@ -60,40 +43,38 @@ class CostTable:
         listed = list(costs) if isinstance(costs, Sequence | np.ndarray | Iterator) else [costs]
         if not listed:
             raise InputError("the market has no agents. Give at least one.", "costs")
-        places: dict[int, int] = {}
         parts: list[Cost] = []
+        part_of: dict[int, int] = {}  # by identity, so that a cost that is listed often is held once
         for candidate in listed:
-            if places.setdefault(id(candidate), len(parts)) == len(parts):
+            if id(candidate) not in part_of:
+                part_of[id(candidate)] = len(parts)
                 parts.append(as_cost(candidate))
-        first_rows = starts_of(np.array([part.size for part in parts]))
-        distributions = np.concatenate(
-            [np.arange(*first_rows[places[id(item)] : places[id(item)] + 2]) for item in listed]
+        listed_parts = np.array([part_of[id(candidate)] for candidate in listed])
+        first_entries, distributions = gather_rows(_first_rows(parts), listed_parts)
+        labelled = tuple(
+            (first, parts[part]._labels)
+            for first, part in zip(first_entries.tolist(), listed_parts.tolist(), strict=False)
+            if parts[part]._labels is not None
         )
-        table = cls.from_parts(parts, distributions)
-        if all(part._labels is None for part in parts):
-            return table
-        given = [parts[places[id(item)]] for item in listed]
-        starts = starts_of(np.array([part.size for part in given])).tolist()
-        pairs = zip(starts, given, strict=False)
-        return replace(
-            table, labelled=tuple((start, part._labels) for start, part in pairs if part._labels is not None)
-        )
+        return replace(cls.from_parts(parts, distributions), labelled=labelled)
 
     @classmethod
     def from_parts(cls, parts: Sequence[Cost], distributions: Ints) -> CostTable:
         """From distinct costs, and the row that each entry takes when they are laid end to end."""
-        first_rows = starts_of(np.array([part.size for part in parts]))
-        working = [part.as_discrete() or part for part in parts]
+        first_rows = _first_rows(parts)
+        stackable = [part.as_discrete() or part for part in parts]
         families: dict[Hashable, list[int]] = defaultdict(list)
-        for place, cost in enumerate(working):
+        for place, cost in enumerate(stackable):
             families[cost.stack_key()].append(place)
-        batches = []
-        batch_of, batch_row = np.empty((2, first_rows[-1]), dtype=np.int64)
-        for number, places in enumerate(families.values()):
-            members = [working[place] for place in places]
+        batches: list[Cost] = []
+        batch_of = np.empty(first_rows[-1], dtype=np.int64)
+        batch_row = np.empty(first_rows[-1], dtype=np.int64)
+        for places in families.values():
+            _, rows = gather_rows(first_rows, np.array(places))
+            batch_of[rows] = len(batches)
+            batch_row[rows] = np.arange(len(rows))
+            members = [stackable[place] for place in places]
             batches.append(members[0] if len(members) == 1 else members[0].stack(members))
-            rows = np.concatenate([np.arange(first_rows[place], first_rows[place + 1]) for place in places])
-            batch_of[rows], batch_row[rows] = number, np.arange(len(rows))
         return cls(tuple(parts), distributions, tuple(batches), batch_of, batch_row, first_rows)
 
     def __len__(self) -> int:
@@ -128,7 +109,9 @@ class CostTable:
 
     def require_index(self, labels: Labels, field: str) -> None:
         """Refuse an index of all the entries that differs from one that their costs came with."""
-        for start, own in self.labelled if labels is not None and len(labels) == len(self) else ():
+        if labels is None or len(labels) != len(self):
+            return
+        for start, own in self.labelled:
             require_same(labels[start : start + len(own)], field, own, "the costs")
 
     def _apply(self, method: str, points: ArrayLike, entries: ArrayLike | None) -> Floats:
@@ -136,7 +119,8 @@ class CostTable:
             self.require_index(labels_of(points), "the argument")
         chosen = np.arange(len(self)) if entries is None else np.asarray(entries, dtype=np.int64)
         points, chosen = np.broadcast_arrays(np.asarray(points, dtype=np.float64), chosen)
-        flat, answers = points.ravel(), np.empty(points.size)
+        flat = points.ravel()
+        answers = np.empty(points.size)
         for batch, places, rows in self.by_batch(chosen.ravel()):
             answers[places] = getattr(batch, method)(flat[places], rows)
         return answers.reshape(points.shape)
@@ -156,11 +140,11 @@ class CostTable:
 
     @property
     def has_closed_responses(self) -> bool:
-        """Whether every entry's best price for a given worth is found without a numerical search."""
+        """Whether every entry's best price for a given willingness to pay is found without a numerical search."""
         return all(batch.as_discrete() is not None or batch.has_log_concave_cdf for batch in self.batches)
 
     def exact_support(self, entry: int) -> ExactSupport:
-        """Rising (point, probability) pairs in rationals. What is left of 1 refuses every price."""
+        """Ascending (point, probability) pairs in rationals. What is left of 1 refuses every price."""
         distribution = self.distributions[entry]
         discrete = self.batches[self.batch_of[distribution]].as_discrete()
         if discrete is None:
@@ -170,3 +154,11 @@ class CostTable:
     def unrounded_points(self) -> list[Fraction]:
         """The atoms that no float holds."""
         return [point for part in self.parts for point in part.unrounded_points()]
+
+
+#: What a market takes as its costs: one cost or batch, or a list of them.
+Costs = CostLike | Sequence[CostLike] | Iterator[CostLike] | NDArray[np.object_] | CostTable
+
+
+def _first_rows(parts: Sequence[Cost]) -> Ints:
+    return starts_of(np.array([part.size for part in parts]))

@@ -11,65 +11,72 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bbopt.common import limits
-from bbopt.common.arrays import Floats, Ints, starts_of
+from bbopt.common.arrays import Floats, Ints, freeze, starts_of
 from bbopt.common.errors import InputError
 from bbopt.common.jit import kernel, unsigned
 from bbopt.common.numbers import as_json
-from bbopt.market.amounts import Amounts
-from bbopt.market.costs.base import Cost, batch_size, probability, require_sum_of_one
+from bbopt.common.thresholds import market as thresholds
+from bbopt.market.amounts import Amounts, Numbers
+from bbopt.market.costs.base import ExactSupport, FiniteCost
+from bbopt.market.costs.parameters import batch_size, require_probabilities, require_sum_of_one
 from bbopt.market.labels import Labels, labels_of, require_in_place, require_same, shared_labels
 
-#: Rising (point, probability) pairs in rationals. What is left of 1 refuses every price.
-ExactSupport = tuple[tuple[Fraction, Fraction], ...]
 
+class Discrete(FiniteCost):
+    """A cost with finitely many points.
 
-class Discrete(Cost):
-    """Cost `points[j]` with probability `probs[j]`; with probability `never`, no price is accepted.
+    Parameters
+    ----------
+    points : array_like
+        The possible costs, in any order. An array of shape (n, T) gives n distributions.
+    probs : array_like
+        The probability of each point, as one list for all or one row for each distribution.
+    never : number or array_like, default 0
+        The probability of refusing every price. With `probs` it sums to 1.
 
-    Arrays of shape (n, T) give n distributions. Row r keeps its distinct points in rising order in
-    `points[starts[r]:starts[r + 1]]`, beside `accept`, the probability that each is accepted as a price.
+    Attributes
+    ----------
+    starts, points, accept : ndarray
+        Row r has the distinct `points[starts[r]:starts[r + 1]]` in ascending order, beside `accept`, the
+        probability that each is accepted as a price.
+
+    Raises
+    ------
+    InputError
+        If a number is negative, the shapes do not match, or the probabilities do not sum to 1.
+
+    Examples
+    --------
+    >>> import bbopt
+    >>> cost = bbopt.costs.Discrete([2, 5], [0.25, 0.5], never=0.25)
+    >>> cost.cdf([1, 2, 5, 100]).tolist()
+    [0.0, 0.25, 0.75, 0.75]
     """
 
     kind = "discrete"
 
-    def __init__(self, points: Any, probs: Any, never: Any = 0) -> None:
-        given, masses, refusing = (
-            Amounts(points, "points"),
-            Amounts(probs, "probs"),
-            probability(never, "never"),
-        )
-        shapes = {"points": given.floats.shape, "probs": masses.floats.shape}
-        for field, shape in shapes.items():
-            if len(shape) not in (1, 2):
-                raise InputError("give a list, or an array with one row for each agent.", field)
-        width = shapes["points"][-1]
-        if width != shapes["probs"][-1]:
-            raise InputError(
-                f"there are {width} points and {shapes['probs'][-1]} probabilities. Give one for each point.",
-                "probs",
-            )
-        rows = {field: shape[0] if len(shape) == 2 else 1 for field, shape in shapes.items()}
-        size = batch_size(**rows, never=refusing.floats.size)
-        self._labels = _agents_labels(points, probs, refusing)
+    def __init__(self, points: Numbers, probs: Numbers, never: Numbers = 0) -> None:
+        given = Amounts(points, "points")
+        masses = Amounts(probs, "probs")
+        refusing = require_probabilities(never, "never")
+        size, width = _batch_shape(given, masses, refusing)
+        self._labels = _row_labels(points, probs, refusing)
         limits.require_within(size * width, limits.COST_POINTS, "cost points", "Round the costs.", "points")
         self._given = given.broadcast((size, width), "points")
         self._masses = masses.broadcast((size, width), "probs")
         self._never = refusing.broadcast((size,), "never")
-        ordered, weights = self._given.floats, self._masses.floats
-        if width > _SHORT_ROW:
-            order = np.argsort(ordered, axis=1, kind="stable")
-            ordered, weights = np.take_along_axis(ordered, order, 1), np.take_along_axis(weights, order, 1)
-            ordered.flags.writeable = weights.flags.writeable = False  # one compiled signature for both paths
-        starts, distinct, accept, totals = _accumulate(ordered, weights, self._never.floats)
+        presorted = _sort_long_rows(self._given.floats, self._masses.floats)
+        starts, distinct, accept, totals = _accumulate(*presorted, self._never.floats)
         require_sum_of_one(totals, "the probabilities and `never`", "probs")
         self._hold(starts, distinct, accept)
 
     def _hold(self, starts: Ints, points: Floats, accept: Floats) -> None:
         self.size = len(starts) - 1
-        self.starts, self.points, self.accept = starts, points, accept
+        self.starts = starts
+        self.points = points
+        self.accept = accept
 
     def exact_support(self, row: int = 0) -> ExactSupport:
-        """One distribution in rationals. Probabilities that miss 1 by rounding are scaled to reach it."""
         width = self._given.floats.shape[1]
         masses: dict[Fraction, Fraction] = defaultdict(Fraction)
         for index in range(row * width, (row + 1) * width):
@@ -86,7 +93,8 @@ class Discrete(Cost):
     def to_spec(self, row: int = 0) -> dict[str, Any]:
         support = self.exact_support(row)
         never = 1 - sum((mass for _, mass in support), Fraction())
-        support = support or ((Fraction(), Fraction()),)
+        if not support:  # a file needs a point, even for an agent who refuses every price
+            support = ((Fraction(), Fraction()),)
         spec = {
             "kind": "discrete",
             "points": [as_json(point) for point, _ in support],
@@ -102,8 +110,8 @@ class Discrete(Cost):
         return accept
 
     def _quantile(self, quantiles: Floats, rows: Ints) -> Floats:
-        # The slack keeps eight masses of 0.1 from falling short of 0.8.
-        place = _first_above(self.starts, self.accept, quantiles * (1 - 1e-13), rows)
+        lowered = quantiles * (1 - thresholds.SUMMED_MASS_ROUNDING)
+        place = _first_above(self.starts, self.accept, lowered, rows)
         found = place < self.starts[rows + 1]
         prices = np.full(len(rows), np.inf)
         prices[found] = self.points[place[found]]
@@ -117,40 +125,58 @@ class Discrete(Cost):
         return self.points[span], self.accept[span]
 
     def virtual_cost(self, costs: ArrayLike, row: int = 0) -> Floats:
-        """The slope of the cost curve up to each point; NaN at a cost that is not a point."""
         points, accept = self.curve_points(row)
         slopes = np.diff(points * accept, prepend=0.0) / np.diff(accept, prepend=0.0)
         place = np.searchsorted(points, np.asarray(costs, dtype=np.float64))
-        return np.where(np.append(points, np.nan)[place] == costs, np.append(slopes, np.nan)[place], np.nan)[()]
+        is_point = np.append(points, np.nan)[place] == costs  # the NaN serves costs past the last point
+        return np.where(is_point, np.append(slopes, np.nan)[place], np.nan)[()]
 
     def price_grid(self, rows: Ints, resolution: int) -> Floats:
         lengths = np.diff(self.starts)[rows]
         if not lengths.any():
             return np.zeros((len(rows), 1))
-        if lengths.max() > 4 * resolution:
+        if lengths.max() > thresholds.LISTED_POINTS_FACTOR * resolution:
             return super().price_grid(rows, resolution)
-        places = self.starts[rows][:, None] + np.minimum(np.arange(lengths.max()), lengths[:, None] - 1)
-        return self.points[places]
+        offsets = np.minimum(np.arange(lengths.max()), lengths[:, None] - 1)  # a short row repeats its last point
+        return self.points[self.starts[rows][:, None] + offsets]
 
     def stack_key(self) -> Hashable:
         return Discrete
 
-    def stack(self, others: Sequence[Discrete]) -> Cost:
+    def stack(self, others: Sequence[Discrete]) -> Discrete:
         return _Stacked(others)
 
 
-def _agents_labels(points: Any, probs: Any, never: Amounts) -> Labels:
+def _batch_shape(points: Amounts, probs: Amounts, never: Amounts) -> tuple[int, int]:
+    """The number of distributions, and of points in each."""
+    rows = {}
+    for field, amounts in (("points", points), ("probs", probs)):
+        if amounts.floats.ndim not in (1, 2):
+            raise InputError("give a list, or an array with one row for each agent.", field)
+        rows[field] = len(amounts.floats) if amounts.floats.ndim == 2 else 1
+    width = points.floats.shape[-1]
+    if width != probs.floats.shape[-1]:
+        raise InputError(
+            f"there are {width} points and {probs.floats.shape[-1]} probabilities. Give one for each point.", "probs"
+        )
+    return batch_size(**rows, never=never.floats.size), width
+
+
+def _row_labels(points: Any, probs: Any, never: Amounts) -> Labels:
     """The index of the rows. That of a Series, or a frame's columns, labels the points instead."""
-    by_agent, by_point = {}, {}
+    by_row = {}
+    by_point = {}
     for field, data in (("points", points), ("probs", probs)):
-        is_frame = hasattr(data, "columns")
-        by_agent[field] = labels_of(data) if is_frame else None
-        by_point[field] = data.columns if is_frame else labels_of(data)
-    if not hasattr(points, "columns") and not hasattr(probs, "columns"):
+        if hasattr(data, "columns"):
+            by_row[field] = labels_of(data)
+            by_point[field] = data.columns
+        else:
+            by_point[field] = labels_of(data)
+    if not by_row:
         require_same(by_point["probs"], "probs", by_point["points"], "points")
     elif by_point["points"] is not None and hasattr(by_point["probs"], "equals"):
         require_in_place(by_point["probs"], "probs", by_point["points"], "the points")
-    return shared_labels({**by_agent, "never": never.labels})
+    return shared_labels({**by_row, "never": never.labels})
 
 
 class _Stacked(Discrete):
@@ -176,12 +202,27 @@ class _Stacked(Discrete):
 
 
 class Fixed(Discrete):
-    """A known cost, or an array of them. With probability `never` the agent refuses all the same."""
+    """A known cost.
+
+    Parameters
+    ----------
+    amount : number or array_like
+        The cost, or one for each agent.
+    never : number or array_like, default 0
+        The probability that the agent refuses every price all the same.
+
+    Examples
+    --------
+    >>> import bbopt
+    >>> bbopt.costs.Fixed([3, 8], never=0.1).cdf(5).tolist()
+    [0.9, 0.0]
+    """
 
     kind = "fixed"
 
-    def __init__(self, amount: Any, never: Any = 0) -> None:
-        amounts, refusing = Amounts(amount, "amount"), probability(never, "never")
+    def __init__(self, amount: Numbers, never: Numbers = 0) -> None:
+        amounts = Amounts(amount, "amount")
+        refusing = require_probabilities(never, "never")
         size = batch_size(amount=amounts.floats.size, never=refusing.floats.size)
         points = amounts.broadcast((size,), "amount").take(np.arange(size)[:, None])
         super().__init__(points, refusing.complements.reshape(-1, 1), refusing)
@@ -192,24 +233,36 @@ class Fixed(Discrete):
         return ((self._given.exact(row), mass),) if mass else ()
 
 
-_SHORT_ROW = 32
+def _sort_long_rows(points: Floats, masses: Floats) -> tuple[Floats, Floats]:
+    """The rows sorted by point, if they are too long for `_accumulate` to sort by insertion."""
+    if points.shape[1] <= thresholds.SHORT_ROW:
+        return points, masses
+    order = np.argsort(points, axis=1, kind="stable")
+    # They are frozen like the short ones, so that one compiled signature serves both.
+    return freeze(np.take_along_axis(points, order, 1)), freeze(np.take_along_axis(masses, order, 1))
 
 
 @kernel
 def _accumulate(points: Floats, masses: Floats, never: Floats) -> tuple[Ints, Floats, Floats, Floats]:
-    """Sort short rows by insertion, merge equal points, drop empty ones, and sum up the masses."""
+    """The `starts`, `points` and `accept` of a `Discrete`, and the total probability that each row was given."""
     size, width = points.shape
     starts = np.zeros(size + 1, np.int64)
-    distinct, accept, totals = np.empty(size * width), np.empty(size * width), np.empty(size)
+    distinct = np.empty(size * width)
+    accept = np.empty(size * width)
+    totals = np.empty(size)
     end = 0
     for row in range(size):
-        first, largest = end, -np.inf
+        # Insert the row's points in order, from `first` up to `end`. For now, `accept` holds each one's own mass.
+        first = end
+        highest = -np.inf
         for column in range(width):
-            point, mass = points[row, column], masses[row, column]
+            point = points[row, column]
+            mass = masses[row, column]
             if mass == 0:
                 continue
-            if point > largest:
-                distinct[unsigned(end)], accept[unsigned(end)], largest = point, mass, point
+            if point > highest:  # the usual case, since most rows come sorted
+                distinct[unsigned(end)] = highest = point
+                accept[unsigned(end)] = mass
                 end += 1
                 continue
             place = end
@@ -219,9 +272,14 @@ def _accumulate(points: Floats, masses: Floats, never: Floats) -> tuple[Ints, Fl
                 accept[place - 1] += mass
                 continue
             for later in range(end, place, -1):
-                distinct[later], accept[later] = distinct[later - 1], accept[later - 1]
-            distinct[place], accept[place] = point, mass
+                distinct[later] = distinct[later - 1]
+                accept[later] = accept[later - 1]
+            distinct[place] = point
+            accept[place] = mass
             end += 1
+        starts[row + 1] = end
+
+        # Sum the masses up, and scale them so that with `never` they make exactly 1.
         total = 0.0
         for item in range(unsigned(first), unsigned(end)):
             total += accept[item]
@@ -229,19 +287,19 @@ def _accumulate(points: Floats, masses: Floats, never: Floats) -> tuple[Ints, Fl
         totals[row] = total + never[row]
         for item in range(unsigned(first), unsigned(end)):
             accept[item] /= total + never[row]
-        starts[row + 1] = end
     return starts, distinct[:end], accept[:end], totals
 
 
 @kernel
-def _first_above(starts: Ints, rising: Floats, needles: Floats, rows: Ints) -> Ints:
-    """For each needle, the first place in its row that holds more; the row's end if none does."""
+def _first_above(starts: Ints, ascending: Floats, bounds: Floats, rows: Ints) -> Ints:
+    """For each bound, the first place in its row of `ascending` that holds more; the row's end if none does."""
     places = np.empty(len(rows), np.int64)
     for index in range(len(rows)):
-        low, high = starts[rows[index]], starts[rows[index] + 1]
+        low = starts[rows[index]]
+        high = starts[rows[index] + 1]
         while low < high:
             middle = (low + high) // 2
-            if rising[middle] <= needles[index]:
+            if ascending[middle] <= bounds[index]:
                 low = middle + 1
             else:
                 high = middle

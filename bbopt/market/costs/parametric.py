@@ -1,26 +1,31 @@
-"""The built-in continuous families. Each has a log-concave distribution function, so each is regular."""
+"""What families of costs with named parameters have in common."""
 
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from bbopt.common.arrays import Floats, Ints
-from bbopt.common.errors import InputError
-from bbopt.market.amounts import Amounts
-from bbopt.market.costs.base import Cost, batch_size, is_built_in, probability
+from bbopt.common.thresholds import market as thresholds
+from bbopt.market.amounts import Amounts, Numbers
+from bbopt.market.costs.base import Cost
+from bbopt.market.costs.overrides import is_built_in
+from bbopt.market.costs.parameters import batch_size, require_probabilities
 from bbopt.market.labels import shared_labels
 
 
 class Parametric(Cost):
-    """A family with named parameters, each one number or an array. Mass below zero is cost zero."""
+    """A family with named parameters, each one number or an array.
 
-    def __init__(self, never: Any, **parameters: Amounts) -> None:
-        given = {**parameters, "never": probability(never, "never")}
+    A subclass defines the plain distribution, as functions of the points and of one array for each parameter.
+    This class moves its mass below zero to zero, and scales it down by `never`.
+    """
+
+    def __init__(self, never: Numbers, **parameters: Amounts) -> None:
+        given = {**parameters, "never": require_probabilities(never, "never")}
         self.size = batch_size(**{name: amounts.floats.size for name, amounts in given.items()})
         self._labels = shared_labels({name: amounts.labels for name, amounts in given.items()})
         self._given = {name: amounts.broadcast((self.size,), name) for name, amounts in given.items()}
@@ -28,7 +33,7 @@ class Parametric(Cost):
 
     @property
     def _willing(self) -> Floats:
-        """The chance that some price is accepted."""
+        """The probability that some price is accepted."""
         return self._given["never"].complements
 
     @abstractmethod
@@ -41,9 +46,11 @@ class Parametric(Cost):
     def _plain_quantile(self, quantiles: Floats, *parameters: Floats) -> Floats: ...
 
     def _plain_inverse_virtual(self, levels: Floats, *parameters: Floats) -> Floats | None:
+        """The price with each virtual cost, for a family whose distribution function is log-concave."""
         return None
 
     def _at(self, rows: Ints) -> list[Floats]:
+        """The arguments that the plain functions take for these rows."""
         return [parameter[rows] for parameter in self._parameters]
 
     def _cdf(self, prices: Floats, rows: Ints) -> Floats:
@@ -56,170 +63,31 @@ class Parametric(Cost):
     def _quantile(self, quantiles: Floats, rows: Ints) -> Floats:
         shares = quantiles / self._willing[rows]
         prices = np.maximum(self._plain_quantile(np.clip(shares, 0, 1), *self._at(rows)), 0.0)
-        return np.where(shares <= 1 + 1e-15, prices, np.inf)
+        return np.where(shares <= 1 + thresholds.PRODUCT_ROUNDING, prices, np.inf)
 
     def price_at_virtual_cost(self, levels: Floats, rows: Ints) -> Floats | None:
         with np.errstate(all="ignore"):
-            prices = self._plain_inverse_virtual(np.clip(levels, 1e-150, 1e150), *self._at(rows))
+            levels = np.clip(levels, thresholds.LEAST_VIRTUAL_COST, thresholds.LARGEST_VIRTUAL_COST)
+            prices = self._plain_inverse_virtual(levels, *self._at(rows))
         return None if prices is None else np.maximum(prices, 0.0)
 
     def to_spec(self, row: int = 0) -> dict[str, Any]:
         numbers = {name: amounts.to_json(row) for name, amounts in self._given.items()}
-        return {
-            "kind": self.kind,
-            **{name: item for name, item in numbers.items() if item or name != "never"},
-        }
+        if not numbers["never"]:
+            del numbers["never"]
+        return {"kind": self.kind, **numbers}
 
     def stack_key(self) -> Hashable:
         return self._family_class()
 
     def stack(self, others: Sequence[Parametric]) -> Cost:
-        return self._family_class()(**_joined(others))
+        return self._family_class()(**join_parameters(others))
 
     def _family_class(self) -> type:
         """The built-in class, since a user's subclass may take other arguments."""
-        return next(filter(is_built_in, (cls for cls in type(self).__mro__ if issubclass(cls, Parametric))))
+        return next(cls for cls in type(self).__mro__ if issubclass(cls, Parametric) and is_built_in(cls))
 
 
-def _joined(costs: Sequence[Parametric]) -> dict[str, Any]:
+def join_parameters(costs: Sequence[Parametric]) -> dict[str, Floats]:
+    """Each parameter, and `never`, for the rows of all these costs of one family."""
     return {name: np.concatenate([cost._given[name].floats for cost in costs]) for name in costs[0]._given}
-
-
-def _positive(data: Any, field: str) -> Amounts:
-    amounts = Amounts(data, field)
-    if amounts.floats.min(initial=1) == 0:
-        raise InputError('it is zero. Give a positive number, or use kind = "fixed" for a known cost.', field)
-    return amounts
-
-
-class Uniform(Parametric):
-    """Uniform from `low` to `high`."""
-
-    kind = "uniform"
-
-    def __init__(self, low: Any, high: Any, never: Any = 0) -> None:
-        super().__init__(never, low=Amounts(low, "low"), high=Amounts(high, "high"))
-        if np.any(self._parameters[1] <= self._parameters[0]):
-            raise InputError('it must be above `low`. For a known cost, use kind = "fixed".', "high")
-
-    def _plain_cdf(self, prices: Floats, *ends: Floats) -> Floats:
-        low, high = ends
-        return np.clip((prices - low) / (high - low), 0, 1)
-
-    def _plain_pdf(self, prices: Floats, *ends: Floats) -> Floats:
-        low, high = ends
-        return ((low <= prices) & (prices <= high)) / (high - low)
-
-    def _plain_quantile(self, quantiles: Floats, *ends: Floats) -> Floats:
-        low, high = ends
-        return np.where(quantiles == 1, high, low + quantiles * (high - low))
-
-    def _plain_inverse_virtual(self, levels: Floats, *ends: Floats) -> Floats:
-        low, high = ends
-        return np.clip((levels + low) / 2, low, high)
-
-
-class Exponential(Parametric):
-    """Exponential with this `mean`."""
-
-    kind = "exponential"
-
-    def __init__(self, mean: Any, never: Any = 0) -> None:
-        super().__init__(never, mean=_positive(mean, "mean"))
-
-    def _plain_cdf(self, prices: Floats, *mean: Floats) -> Floats:
-        return -np.expm1(-prices / mean[0])
-
-    def _plain_pdf(self, prices: Floats, *mean: Floats) -> Floats:
-        return np.exp(-prices / mean[0]) / mean[0]
-
-    def _plain_quantile(self, quantiles: Floats, *mean: Floats) -> Floats:
-        return -mean[0] * np.log1p(-quantiles)
-
-    def _plain_inverse_virtual(self, levels: Floats, *mean: Floats) -> Floats:
-        u = levels / mean[0]
-        return mean[0] * _newton(lambda x: (x + np.expm1(x) - u) / (1 + np.exp(x)), np.log1p(u), floor=0)
-
-
-class Normal(Parametric):
-    """Normal with this `mean` and `sd`. Mass below zero is cost zero."""
-
-    kind = "normal"
-
-    def __init__(self, mean: Any, sd: Any, never: Any = 0) -> None:
-        super().__init__(never, mean=Amounts(mean, "mean", signed=True), sd=_positive(sd, "sd"))
-
-    def _plain_cdf(self, prices: Floats, *moments: Floats) -> Floats:
-        mean, sd = moments
-        return special.ndtr((prices - mean) / sd)
-
-    def _plain_pdf(self, prices: Floats, *moments: Floats) -> Floats:
-        mean, sd = moments
-        return _bell((prices - mean) / sd) / sd
-
-    def _plain_quantile(self, quantiles: Floats, *moments: Floats) -> Floats:
-        mean, sd = moments
-        return mean + sd * special.ndtri(quantiles)
-
-    def _plain_inverse_virtual(self, levels: Floats, *moments: Floats) -> Floats:
-        mean, sd = moments
-        u = (levels - mean) / sd
-
-        def step(z: Floats) -> Floats:
-            ratio = _mills(z)
-            return (z + ratio - u) / (2 + z * ratio)
-
-        return mean + sd * _newton(step, np.minimum(u, np.sqrt(2 * np.log(np.maximum(u, 1)))))
-
-
-class Lognormal(Parametric):
-    """The logarithm of the cost is normal, with mean log(`median`) and standard deviation `sigma`."""
-
-    kind = "lognormal"
-
-    def __init__(self, median: Any, sigma: Any, never: Any = 0) -> None:
-        super().__init__(never, median=_positive(median, "median"), sigma=_positive(sigma, "sigma"))
-
-    def _plain_cdf(self, prices: Floats, *shape: Floats) -> Floats:
-        median, sigma = shape
-        return special.ndtr(np.log(prices / median) / sigma)
-
-    def _plain_pdf(self, prices: Floats, *shape: Floats) -> Floats:
-        median, sigma = shape
-        return _bell(np.log(prices / median) / sigma) / (sigma * prices)
-
-    def _plain_quantile(self, quantiles: Floats, *shape: Floats) -> Floats:
-        median, sigma = shape
-        return median * np.exp(sigma * special.ndtri(quantiles))
-
-    def _plain_inverse_virtual(self, levels: Floats, *shape: Floats) -> Floats:
-        median, sigma = shape
-        u = np.log(levels / median)
-
-        def step(z: Floats) -> Floats:
-            ratio = _mills(z)
-            rent = 1 + sigma * ratio
-            return (sigma * z + np.log(rent) - u) / (sigma + sigma * (1 + z * ratio) / rent)
-
-        start = np.minimum(u / sigma, np.sqrt(2 * np.maximum(u - np.log(sigma), 0)))
-        return median * np.exp(sigma * _newton(step, start))
-
-
-def _bell(z: Floats) -> Floats:
-    return np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
-
-
-def _mills(z: Floats) -> Floats:
-    """The normal distribution function over its density, without underflow."""
-    return np.sqrt(np.pi / 2) * special.erfcx(-z / np.sqrt(2))
-
-
-def _newton(step: Callable[[Floats], Floats], start: Floats, floor: float = 1.0) -> Floats:
-    """The root of a rising convex function. From a `start` on its right, no step overshoots."""
-    point = start
-    for _ in range(100):
-        move = step(point)
-        point = point - move
-        if not np.any(np.abs(move) > 1e-9 * (floor + np.abs(point))):  # the error is now the square of that
-            break
-    return point

@@ -6,6 +6,7 @@ from typing import Any
 
 from bbopt.common.arrays import Floats, Ints
 from bbopt.common.errors import InputError
+from bbopt.common.thresholds import market as thresholds
 from bbopt.market.costs.base import Cost
 
 
@@ -15,10 +16,13 @@ class Scaled(Cost):
     kind = "scaled"
 
     def __init__(self, cost: Cost, factor: float) -> None:
-        self._cost, self._factor, self.size = cost.as_discrete() or cost, factor, cost.size
+        self._cost = cost.as_discrete() or cost
+        self._factor = factor
+        self.size = cost.size
 
     def _cdf(self, prices: Floats, rows: Ints) -> Floats:
-        return self._cost.cdf(prices / self._factor * (1 + 1e-15), rows)  # 1.1 times 2.5 still accepts 2.75
+        unscaled = prices / self._factor * (1 + thresholds.PRODUCT_ROUNDING)  # 1.1 times 2.5 still accepts 2.75
+        return self._cost.cdf(unscaled, rows)
 
     def _pdf(self, prices: Floats, rows: Ints) -> Floats:
         return self._cost.pdf(prices / self._factor, rows) / self._factor

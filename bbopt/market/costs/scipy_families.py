@@ -11,18 +11,13 @@ import numpy as np
 
 from bbopt.common.arrays import Floats
 from bbopt.common.errors import InputError, unknown_name_error
+from bbopt.common.thresholds import market as thresholds
 from bbopt.market.amounts import Amounts
 from bbopt.market.costs.lattices import least_step, summed_cdf
 from bbopt.market.labels import require_ordered
 
 #: Their own `cdf` integrates the density anew for each price, which is slow, and misses the peak from far off.
 _INTEGRATING = ("genhyperbolic", "geninvgauss")
-#: The error in probability that an interpolated distribution function is built to.
-_INTERPOLATION_ERROR = 1e-12
-#: How far it may lie from SciPy's own, whose quadrature is good to about 1e-8.
-_AGREEMENT = 1e-7
-#: The probability in a tail that is too far out for some of SciPy's formulas.
-_FAR_TAIL = 1e-10
 _FAILURES = (RuntimeError, ValueError, ArithmeticError, MemoryError)
 
 
@@ -36,7 +31,9 @@ class Family:
         self.source = source
         self.is_lattice = isinstance(source, stats.rv_discrete)
         self.shape_names = [name.strip() for name in source.shapes.split(",")] if source.shapes else []
-        self.parameter_names = [*self.shape_names, "loc", *([] if self.is_lattice else ["scale"])]
+        self.parameter_names = [*self.shape_names, "loc"]
+        if not self.is_lattice:
+            self.parameter_names.append("scale")
         twin = getattr(stats, str(source.name), None)
         #: Whether the name alone, as in a market file, gives this same family.
         self.is_named = type(twin) is type(source) and all(
@@ -91,13 +88,15 @@ class Family:
 
     def quantile(self, shares: Floats, shapes: Sequence[Floats]) -> Floats:
         """The least point at which the distribution function reaches each share."""
-        first, last = np.broadcast_arrays(*self.source.support(*shapes), shares)[:2]
+        first, last, _ = np.broadcast_arrays(*self.source.support(*shapes), shares)
         if self.is_lattice and (self._lacks_quantile or self._lacks_cdf) and np.isfinite(first).all():
-            found = least_step(lambda steps: self.cdf(steps, shapes), np.where(shares < 1, shares, 0), first * 1.0)
+            searched = np.where(shares < 1, shares, 0)
+            found = least_step(lambda steps: self.cdf(steps, shapes), searched, first.astype(np.float64))
             return np.where(shares < 1, found, last)
         if self._lacks_cdf and not self.is_lattice:
             found = _by_shape(self._own_quantile, shares, shapes)
-            return np.where(shares <= 0, first, np.where(shares < 1, found, last))
+            found = np.where(shares < 1, found, last)
+            return np.where(shares <= 0, first, found)
         return self._call("ppf", shares, shapes)
 
     def _call(self, method: str, points: Any, shapes: Sequence[Any]) -> Floats:
@@ -110,27 +109,34 @@ class Family:
             ) from None
 
     def _own_cdf(self, points: Floats, shapes: tuple[float, ...]) -> Floats:
+        """The distribution function of a family that defines only its density or its masses."""
         first, last = self.source.support(*shapes)
         if self.is_lattice and np.isfinite(first):
             return summed_cdf(self.source, shapes, points, is_scipys=self.is_named)
-        if not self.is_lattice and (interpolated := _interpolated(self.source, shapes)) is not None:
-            return np.where(points >= last, 1.0, interpolated.cdf(points))
-        shares = np.full(len(points), np.nan)
-        near = points < (last if np.isfinite(last) else _far_end(self.source, shapes, 1 - _FAR_TAIL))
-        shares[near] = self._call("cdf", points[near], shapes)
-        return np.where(near, shares, 1.0)
+        interpolation = None if self.is_lattice else _interpolation(self.source, shapes)
+        if interpolation is not None:
+            return np.where(points >= last, 1.0, interpolation.cdf(points))
+        if not np.isfinite(last):
+            last = _far_end(self.source, shapes, 1 - thresholds.FAR_TAIL)
+        inside = points < last
+        shares = np.ones(len(points))
+        shares[inside] = self._call("cdf", points[inside], shapes)
+        return shares
 
     def _own_quantile(self, shares: Floats, shapes: tuple[float, ...]) -> Floats:
-        interpolated = _interpolated(self.source, shapes)
-        if interpolated is not None:
-            return interpolated.ppf(shares)
-        return self._call("ppf", np.clip(shares, _FAR_TAIL, 1 - _FAR_TAIL), shapes)
+        interpolation = _interpolation(self.source, shapes)
+        if interpolation is not None:
+            return interpolation.ppf(shares)
+        return self._call("ppf", np.clip(shares, thresholds.FAR_TAIL, 1 - thresholds.FAR_TAIL), shapes)
 
     def _in_far_tails(self, points: Floats, shapes: tuple[float, ...]) -> Floats:
-        above = (points > 1e90) | (points >= _far_end(self.source, shapes, 1 - _FAR_TAIL))
-        if not np.all(above | (points <= _far_end(self.source, shapes, _FAR_TAIL))):
+        """0 or 1 for points at which SciPy gave NaN, which is refused unless they lie far out."""
+        high_end = _far_end(self.source, shapes, 1 - thresholds.FAR_TAIL)
+        low_end = _far_end(self.source, shapes, thresholds.FAR_TAIL)
+        above = (points > thresholds.FAMILY_OVERFLOW) | (points >= high_end)
+        if not np.all(above | (points <= low_end)):
             raise InputError(f"SciPy gives NaN for the cdf of {self.source.name}. Use samples of it.", "cost")
-        return above * 1.0
+        return above.astype(np.float64)
 
 
 def _by_shape(
@@ -149,18 +155,22 @@ def _by_shape(
     return answers
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=thresholds.KEPT_SHAPES)
 def _far_end(source: Any, shapes: tuple[float, ...], share: float) -> float:
     """The quantile at `share`; the end of the support on that side, if SciPy cannot find it."""
     try:
         return float(source.ppf(share, *shapes))
     except _FAILURES:
-        return float(source.support(*shapes)[share > 0.5])
+        first, last = source.support(*shapes)
+        return float(last if share > 0.5 else first)
 
 
 class _Density:
+    """One distribution's density, as SciPy's numerical inversion asks for it."""
+
     def __init__(self, source: Any, shapes: tuple[float, ...]) -> None:
-        self._source, self._shapes = source, [np.array([shape]) for shape in shapes]
+        self._source = source
+        self._shapes = [np.array([shape]) for shape in shapes]
 
     def pdf(self, point: float) -> float:
         # The public `pdf` spends most of its time checking arguments that are known to be good.
@@ -168,8 +178,8 @@ class _Density:
         return density if np.isfinite(density) else 0.0
 
 
-@lru_cache(maxsize=4096)
-def _interpolated(source: Any, shapes: tuple[float, ...]) -> Any:
+@lru_cache(maxsize=thresholds.KEPT_SHAPES)
+def _interpolation(source: Any, shapes: tuple[float, ...]) -> Any:
     """The density integrated once, as polynomials; None if that fails, or disagrees with SciPy's own `cdf`."""
     from scipy.stats.sampling import NumericalInversePolynomial
 
@@ -180,10 +190,10 @@ def _interpolated(source: Any, shapes: tuple[float, ...]) -> Any:
                 _Density(source, shapes),
                 center=float(source.ppf(0.5, *shapes)),
                 domain=tuple(map(float, source.support(*shapes))),
-                u_resolution=_INTERPOLATION_ERROR,
+                u_resolution=thresholds.INTERPOLATION_ERROR,
             )
-            shares = np.array([0.001, 0.1, 0.5, 0.9, 0.999])
-            agrees = np.abs(source.cdf(fitted.ppf(shares), *shapes) - shares).max() <= _AGREEMENT
+            shares = np.array(thresholds.INTERPOLATION_CHECKS)
+            error = np.abs(source.cdf(fitted.ppf(shares), *shapes) - shares).max()
     except (*_FAILURES, Warning):
         return None
-    return fitted if agrees else None
+    return fitted if error <= thresholds.INTERPOLATION_AGREEMENT else None

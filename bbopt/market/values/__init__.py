@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from bbopt.common.arrays import Ints
 from bbopt.common.errors import InputError
 from bbopt.market.values.additive import Additive, BudgetAdditive
 from bbopt.market.values.base import Value
-from bbopt.market.values.by_sets import Function, Table
+from bbopt.market.values.by_sets import Function, SetCallable, Table
 from bbopt.market.values.facility import Coverage, Facility
 from bbopt.market.values.knapsack import FractionalKnapsack, IntegralKnapsack
 from bbopt.market.values.soundness import require_sound
@@ -30,14 +29,18 @@ __all__ = [
     "Value",
 ]
 
+#: What a market takes as its value.
+ValueLike = Value | SetCallable
 
-def as_value(given: Any, counts: Ints, names: Sequence[str]) -> Value:
+
+def as_value(given: ValueLike | None, counts: Ints, names: Sequence[str]) -> Value:
     """What a user gave as a market's value, as a value function of its entries."""
     if given is None:
         given = Additive(np.ones(len(names)))
     elif not callable(given):
         raise InputError("it is not a value function. Use one of bbopt.values, such as Additive([1, 2]).", "value")
-    value = (given if isinstance(given, Value) else Function(given)).bind(names)._for_counts(counts)
+    unbound = given if isinstance(given, Value) else Function(given)
+    value = unbound.bind(names)._for_counts(counts)
     if not type(value).__module__.startswith("bbopt."):
         require_sound(value)
     if counts.max() > 1:

@@ -5,13 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from bbopt.common.arrays import Bools, Floats, Ints
 from bbopt.common.numbers import as_json, require_divisible
-from bbopt.market.amounts import Amounts
+from bbopt.market.amounts import Amounts, Numbers, Scalar
 from bbopt.market.values.base import Value, ValueSpec
 from bbopt.market.values.forms import SumForm
 from bbopt.market.values.labelled import Labelled
@@ -19,11 +18,23 @@ from bbopt.market.values.shape import MONOTONE_SUBMODULAR, Shape
 
 
 class Additive(Labelled):
-    """The sum of the hired agents' `values`."""
+    """The sum of the hired agents' values.
+
+    Parameters
+    ----------
+    values : array_like
+        Each agent's value, zero or more. They are kept as the array `values`.
+
+    Examples
+    --------
+    >>> import bbopt
+    >>> bbopt.values.Additive([1, 2, 4])({0, 2})
+    5.0
+    """
 
     kind = "additive"
 
-    def __init__(self, values: Any) -> None:
+    def __init__(self, values: Numbers) -> None:
         self._values = Amounts(values, "value").vector("value")
         self.values: Floats = self._values.floats
         self.size = len(self.values)
@@ -47,13 +58,31 @@ class Additive(Labelled):
 
 
 class BudgetAdditive(Labelled):
-    """The sum of the hired agents' `values`, cut off at `cap`."""
+    """The sum of the hired agents' values, cut off at a cap.
+
+    Parameters
+    ----------
+    values : array_like
+        Each agent's value, zero or more. They are kept as the array `values`.
+    cap : number
+        The most that any set is worth. It is kept as the float `cap`.
+
+    Examples
+    --------
+    >>> import bbopt
+    >>> value = bbopt.values.BudgetAdditive([1, 2, 4], cap=5)
+    >>> value({0, 1}), value({1, 2})
+    (3.0, 5.0)
+    """
 
     kind = "budget-additive"
 
-    def __init__(self, values: Any, cap: Any) -> None:
-        self._sum, self._cap = Additive(values), require_divisible(cap, "cap")
-        self.values, self.size, self.cap = self._sum.values, self._sum.size, float(self._cap)
+    def __init__(self, values: Numbers, cap: Scalar) -> None:
+        self._sum = Additive(values)
+        self._cap = require_divisible(cap, "cap")
+        self.values = self._sum.values
+        self.size = self._sum.size
+        self.cap = float(self._cap)
         self._labels = self._sum._labels
 
     def exact(self, agents: Iterable[int]) -> Fraction:
@@ -75,4 +104,5 @@ class BudgetAdditive(Labelled):
         return BudgetAdditive(self._sum._values.take(entry_of), self._cap)
 
     def to_spec(self, names: Sequence[str]) -> ValueSpec:
-        return {"kind": self.kind, "cap": as_json(self._cap)}, self._sum.to_spec(names)[1]
+        _, entries = self._sum.to_spec(names)
+        return {"kind": self.kind, "cap": as_json(self._cap)}, entries

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bbopt.common.arrays import Bools, Floats, Ints, item_rows, starts_of
+from bbopt.common.thresholds import market as thresholds
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,9 +36,9 @@ class SumForm:
         largest = self.weights.max(initial=0)
         if largest == 0:
             return np.zeros(len(self.weights), dtype=np.int64), 1.0
-        grain = 10.0 ** (np.floor(np.log10(largest)) - 9)
+        grain = 10.0 ** (np.floor(np.log10(largest)) - thresholds.LATTICE_DIGITS)
         steps = np.rint(self.weights / grain)
-        if np.any(np.abs(steps * grain - self.weights) > 1e-14 * self.weights):
+        if np.any(np.abs(steps * grain - self.weights) > thresholds.LATTICE_SLACK * self.weights):
             return None
         common = int(np.gcd.reduce(steps.astype(np.int64)))
         return steps.astype(np.int64) // common, float(grain * common)
@@ -73,23 +74,30 @@ class Links:
         weights[self.targets] = self.scores
         if np.array_equal(weights[self.targets], self.scores):  # plain coverage already: one layer a target
             return Layers(self.starts, self.targets, self.targets + 1, weights, np.zeros(len(weights), dtype=bool))
+
+        # Sort the links by target and then from the best score down. Each new pair of those opens a layer.
         order = np.lexsort((-self.scores, self.targets))
-        targets, scores = self.targets[order], self.scores[order]
-        opens = (np.diff(targets, prepend=-1) != 0) | (np.diff(scores, prepend=-1.0) != 0)
+        targets = self.targets[order]
+        scores = self.scores[order]
+        opens_layer = (np.diff(targets, prepend=-1) != 0) | (np.diff(scores, prepend=-1.0) != 0)
         first = np.empty(len(order), dtype=np.int64)
-        first[order] = np.cumsum(opens) - 1
-        targets, scores = targets[opens], scores[opens]
-        continues = np.diff(targets, prepend=-1) == 0
-        weights = scores - np.append(np.where(continues, scores, 0.0)[1:], 0.0)[: len(scores)]
-        ends = starts_of(np.bincount(targets, minlength=self.target_count))[1:]
-        return Layers(self.starts, first, ends[self.targets], weights, continues)
+        first[order] = np.cumsum(opens_layer) - 1
+
+        # A layer weighs the step from its score down to the next at the same target, or to zero.
+        layer_targets = targets[opens_layer]
+        layer_scores = scores[opens_layer]
+        continues = np.diff(layer_targets, prepend=-1) == 0
+        next_scores = np.zeros(len(layer_scores))
+        next_scores[:-1] = np.where(continues[1:], layer_scores[1:], 0.0)
+        target_ends = starts_of(np.bincount(layer_targets, minlength=self.target_count))[1:]
+        return Layers(self.starts, first, target_ends[self.targets], layer_scores - next_scores, continues)
 
 
 class Layers(NamedTuple):
     """Each target cut into one layer for each of its distinct scores, from the top down.
 
-    A set is worth the `weights` of the layers that it covers. Link j, of the agent given by `starts`, covers
-    layers `first[j]:end[j]`. A layer that `continues` a target is covered whenever the one before it is.
+    A set's value is the sum of the `weights` of the layers that it covers. Link j, of the agent given by `starts`,
+    covers layers `first[j]:end[j]`. A layer that `continues` a target is covered whenever the one before it is.
     """
 
     starts: Ints
@@ -97,6 +105,27 @@ class Layers(NamedTuple):
     end: Ints
     weights: Floats
     continues: Bools
+
+
+def table_of_layers(layers: Layers) -> Floats:
+    """The value of every set, by bit mask. Each agent adds the layers that the agents before them miss."""
+    size = len(layers.starts) - 1
+    coverers = np.zeros(len(layers.weights), dtype=np.int64)  # for each layer, the mask of those who cover it
+    np.bitwise_or.at(coverers, layers.first, 1 << item_rows(layers.starts))
+    for layer in np.flatnonzero(layers.continues):
+        coverers[layer] |= coverers[layer - 1]
+    table = np.zeros(2**size)
+    for agent in range(size):
+        earlier_sets = 2**agent
+        covered = ((coverers >> agent) & 1) == 1
+        earlier_coverers = coverers[covered] & (earlier_sets - 1)
+        weights = np.bincount(earlier_coverers, layers.weights[covered], earlier_sets).astype(np.float64)
+        for earlier in range(agent):  # sum over subsets: the weight whose earlier coverers all lie in each set
+            pairs = weights.reshape(-1, 2, 2**earlier)
+            pairs[:, 1] += pairs[:, 0]
+        gains = weights[::-1]  # a set misses the layers whose coverers all lie in its complement
+        np.add(table[:earlier_sets], gains, out=table[earlier_sets : 2 * earlier_sets])
+    return table
 
 
 class Estimate(NamedTuple):

@@ -5,30 +5,35 @@ from __future__ import annotations
 from collections.abc import Iterable
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from bbopt.common.arrays import Bools, Floats, Ints
 from bbopt.common.numbers import require_non_negative
-from bbopt.market.amounts import Amounts
+from bbopt.market.amounts import Amounts, Numbers, Scalar
 from bbopt.market.labels import labels_of, shared_labels
 from bbopt.market.values.base import Value
 from bbopt.market.values.labelled import Labelled
 from bbopt.market.values.shape import MONOTONE_SUBMODULAR, Shape, shape_of_table
 
 
+def _packing_order(item: tuple[Fraction, Fraction]) -> tuple[bool, Fraction]:
+    value, size = item
+    return (True, -value / size) if size else (False, -value)
+
+
 class _Knapsack(Labelled):
-    def __init__(self, values: Any, sizes: Any, capacity: Any) -> None:
+    def __init__(self, values: Numbers, sizes: Numbers, capacity: Scalar) -> None:
         self._values = Amounts(values, "values").vector("values")
         self._sizes = Amounts(sizes, "sizes").broadcast(self._values.floats.shape, "sizes")
-        self._capacity, self.size = require_non_negative(capacity, "capacity"), len(self._values.floats)
+        self._capacity = require_non_negative(capacity, "capacity")
+        self.size = len(self._values.floats)
         self._labels = shared_labels({"values": self._values.labels, "sizes": labels_of(sizes)})
 
     def _items(self, agents: Iterable[int]) -> list[tuple[Fraction, Fraction]]:
-        """(value, size) pairs by falling value per size, with size zero first."""
+        """(value, size) pairs by descending value per size, with size zero first."""
         items = [(self._values.exact(agent), self._sizes.exact(agent)) for agent in set(agents)]
-        return sorted(items, key=lambda item: (item[1] > 0, -item[0] / (item[1] or 1)))
+        return sorted(items, key=_packing_order)
 
     def for_members(self, entry_of: Ints) -> Value:
         values = self._values.take(entry_of)
@@ -36,7 +41,23 @@ class _Knapsack(Labelled):
 
 
 class FractionalKnapsack(_Knapsack):
-    """The most value of the set that fits `capacity` when one agent may be taken in part. It is submodular."""
+    """The most value of the set that fits a capacity when one agent may be taken in part. It is submodular.
+
+    Parameters
+    ----------
+    values : array_like
+        Each agent's value.
+    sizes : number or array_like
+        The room that each agent takes.
+    capacity : number
+        The room that there is.
+
+    Examples
+    --------
+    >>> import bbopt
+    >>> bbopt.values.FractionalKnapsack([6, 4], sizes=[2, 2], capacity=3)({0, 1})
+    8.0
+    """
 
     kind = "fractional-knapsack"
 
@@ -45,23 +66,52 @@ class FractionalKnapsack(_Knapsack):
         return MONOTONE_SUBMODULAR
 
     def exact(self, agents: Iterable[int]) -> Fraction:
-        total, room = Fraction(), self._capacity
+        total = Fraction()
+        room = self._capacity
         for value, size in self._items(agents):
             share = min(room / size, Fraction(1)) if size else Fraction(1)
-            total, room = total + share * value, room - share * size
+            total += share * value
+            room -= share * size
         return total
 
     def of_sets(self, hired: Bools) -> Floats:
-        values, sizes = self._values.floats, self._sizes.floats
+        values = self._values.floats
+        sizes = self._sizes.floats
         sized = np.flatnonzero(sizes > 0)
         order = sized[np.argsort(-values[sized] / sizes[sized], kind="stable")]
         filled = np.minimum(np.cumsum(hired[:, order] * sizes[order], axis=1), float(self._capacity))
         free = hired @ np.where(sizes > 0, 0.0, values)
-        return free + np.diff(filled, axis=1, prepend=0.0) @ (values[order] / sizes[order])
+        room_taken = np.diff(filled, axis=1, prepend=0.0)
+        return free + room_taken @ (values[order] / sizes[order])
+
+
+def _pareto_front(packings: list[tuple[Fraction, Fraction]]) -> list[tuple[Fraction, Fraction]]:
+    """The (size, value) pairs that have more value than every smaller one, in ascending order."""
+    front: list[tuple[Fraction, Fraction]] = []
+    for size, value in sorted(packings, key=lambda packing: (packing[0], -packing[1])):
+        if not front or value > front[-1][1]:
+            front.append((size, value))
+    return front
 
 
 class IntegralKnapsack(_Knapsack):
-    """The most value of whole agents of the set that fits `capacity`. It need not be submodular."""
+    """The most value of whole agents of the set that fits a capacity. It need not be submodular.
+
+    Parameters
+    ----------
+    values : array_like
+        Each agent's value.
+    sizes : number or array_like
+        The room that each agent takes.
+    capacity : number
+        The room that there is.
+
+    Examples
+    --------
+    >>> import bbopt
+    >>> bbopt.values.IntegralKnapsack([6, 4], sizes=[2, 2], capacity=3)({0, 1})
+    6.0
+    """
 
     kind = "integral-knapsack"
 
@@ -71,12 +121,10 @@ class IntegralKnapsack(_Knapsack):
     def _best_packing(self, agents: Iterable[int]) -> Fraction:
         front = [(Fraction(), Fraction())]  # (size, value) of each packing that no other beats on both
         for value, size in self._items(agents):
-            larger = [(used + size, got + value) for used, got in front if used + size <= self._capacity]
-            packings, front = sorted(front + larger, key=lambda packing: (packing[0], -packing[1])), []
-            for packing in packings:
-                if not front or packing[1] > front[-1][1]:
-                    front.append(packing)
-        return front[-1][1]
+            larger = [(used + size, total + value) for used, total in front if used + size <= self._capacity]
+            front = _pareto_front(front + larger)
+        _, best_value = front[-1]
+        return best_value
 
     def of_sets(self, hired: Bools) -> Floats:
         distinct, places = np.unique(hired, axis=0, return_inverse=True)
@@ -85,8 +133,9 @@ class IntegralKnapsack(_Knapsack):
 
     @cached_property
     def _table(self) -> Floats:
-        """Each set that fits is worth its sum, and every set is worth its best subset."""
-        used, table = np.array([Fraction()]), np.zeros(1)
+        """A set that fits has the sum of its values, and every set has the value of its best subset."""
+        used = np.array([Fraction()])
+        table = np.zeros(1)
         for agent in range(self.size):
             used = np.concatenate([used, used + self._sizes.exact(agent)])
             table = np.concatenate([table, table + self._values.floats[agent]])

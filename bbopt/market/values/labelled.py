@@ -14,6 +14,6 @@ class Labelled(Value):
 
     _labels: Labels = None
 
-    def _point(self, quantiles: ArrayLike) -> Floats:
+    def _require_quantiles(self, quantiles: ArrayLike) -> Floats:
         require_same(labels_of(quantiles), "quantiles", self._labels, "the value")
-        return super()._point(quantiles)
+        return super()._require_quantiles(quantiles)

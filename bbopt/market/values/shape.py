@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from bbopt.common.arrays import Floats
 from bbopt.common.numbers import format_figure
+from bbopt.common.thresholds import market as thresholds
 
 
 @dataclass(frozen=True)
@@ -31,36 +32,59 @@ MONOTONE_SUBMODULAR = Shape(monotone=True, submodular=True)
 
 def describe(mask: int, names: Sequence[str] | None) -> str:
     """A set, by its agents' names if they have any."""
-    agents = [agent for agent in range(mask.bit_length()) if mask >> agent & 1]
+    agents = [agent for agent in range(mask.bit_length()) if (mask >> agent) & 1]
     return "{" + ", ".join(names[agent] if names else str(agent) for agent in agents) + "}"
 
 
 def shape_of_table(table: Floats, names: Sequence[str] | None) -> Shape:
     """Check every marginal and every pair of them, forgiving only floating-point rounding."""
     size = (len(table) - 1).bit_length()
-    slack = 1e-13 * table.max()
-    falls = grows = None
+    slack = thresholds.SHAPE_SLACK * table.max()
+    loss = None
+    growth = None
     for agent in range(size):
         pairs = table.reshape(-1, 2, 2**agent)
         gains = (pairs[:, 1] - pairs[:, 0]).ravel()  # by the mask of the others, with this agent's bit cut out
-        if falls is None and gains.min() < -slack:
-            base = _with_zero_bit(int(gains.argmin()), agent)
-            falls = f"{describe(base | 1 << agent, names)} is worth less than {describe(base, names)}"
-        for other in range(agent + 1, size if grows is None else 0):
-            halves = gains.reshape(-1, 2, 2 ** (other - 1))
-            growth = halves[:, 1] - halves[:, 0]
-            if growth.max() > slack:
-                base = _with_zero_bit(_with_zero_bit(int(growth.argmax()), other - 1), agent)
-                more = base | 1 << other
-                grows = (
-                    f"{describe(1 << agent, names)} adds {format_figure(table[more | 1 << agent] - table[more])} to "
-                    f"{describe(more, names)} but only {format_figure(table[base | 1 << agent] - table[base])} to "
-                    f"{describe(base, names)}"
-                )
-                break
-    faults = [f"not {what}: {why}" for what, why in (("monotone", falls), ("submodular", grows)) if why]
-    return Shape(falls is None, grows is None, "the value is " + "; and ".join(faults) if faults else None)
+        loss = loss or _find_loss(gains, agent, slack, names)
+        growth = growth or _find_growth(table, gains, agent, slack, names)
+    faults = []
+    if loss:
+        faults.append(f"not monotone: {loss}")
+    if growth:
+        faults.append(f"not submodular: {growth}")
+    reason = "the value is " + "; and ".join(faults) if faults else None
+    return Shape(monotone=loss is None, submodular=growth is None, reason=reason)
+
+
+def _find_loss(gains: Floats, agent: int, slack: float, names: Sequence[str] | None) -> str | None:
+    """In words, a set whose value the agent lowers."""
+    if not gains.min() < -slack:
+        return None
+    others = _with_zero_bit(int(gains.argmin()), agent)
+    return f"{describe(others | (1 << agent), names)} is worth less than {describe(others, names)}"
+
+
+def _find_growth(table: Floats, gains: Floats, agent: int, slack: float, names: Sequence[str] | None) -> str | None:
+    """In words, a set to which the agent adds more once a later agent has joined it."""
+    size = (len(table) - 1).bit_length()
+    own_bit = 1 << agent
+    for other in range(agent + 1, size):
+        pairs = gains.reshape(-1, 2, 2 ** (other - 1))
+        growth = pairs[:, 1] - pairs[:, 0]
+        if growth.max() > slack:
+            smaller = _with_zero_bit(_with_zero_bit(int(growth.argmax()), other - 1), agent)
+            larger = smaller | (1 << other)
+            more = format_figure(table[larger | own_bit] - table[larger])
+            less = format_figure(table[smaller | own_bit] - table[smaller])
+            return (
+                f"{describe(own_bit, names)} adds {more} to {describe(larger, names)} "
+                f"but only {less} to {describe(smaller, names)}"
+            )
+    return None
 
 
 def _with_zero_bit(mask: int, place: int) -> int:
-    return (mask >> place << place + 1) | (mask & (1 << place) - 1)
+    """The mask with a zero put in at `place`, and the bits from there on moved up."""
+    low_bits = mask & ((1 << place) - 1)
+    high_bits = mask >> place
+    return (high_bits << (place + 1)) | low_bits

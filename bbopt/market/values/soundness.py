@@ -7,19 +7,15 @@ import math
 import numpy as np
 
 from bbopt.common.errors import InputError
+from bbopt.common.thresholds import market as thresholds
 from bbopt.market.values.base import Value
-
-#: The chances with which agents join the trial sets, from the empty set to everyone.
-_DENSITIES = (0.0, 0.1, 0.3, 0.5, 0.7, 0.9, 1.0)
-#: The relative difference between `exact` and `of_sets` that single-precision arithmetic may explain.
-_AGREEMENT = 1e-6
 
 
 def require_sound(value: Value) -> None:
     """Refuse a class whose empty set has a value, whose values are negative, or whose methods disagree."""
     name = type(value).__name__
-    draws = np.random.default_rng(0).random((len(_DENSITIES), value.size))
-    sets = draws < np.array(_DENSITIES)[:, None]
+    draws = np.random.default_rng(0).random((len(thresholds.TRIAL_DENSITIES), value.size))
+    sets = draws < np.array(thresholds.TRIAL_DENSITIES)[:, None]
     floats = np.asarray(value.of_sets(sets), dtype=np.float64)
     if floats.shape != (len(sets),):
         raise InputError(f"{name}.of_sets gave the shape {floats.shape}. Return one number for each row.", "value")
@@ -31,7 +27,7 @@ def require_sound(value: Value) -> None:
         if not 0 <= by_rows < math.inf:
             raise InputError(f"{name} values {which} at {by_rows:g}. Keep values finite, and zero or more.", "value")
         for method, figure in (("exact", float(value.exact(agents))), ("__call__", value(agents))):
-            if not math.isclose(figure, by_rows, rel_tol=_AGREEMENT):
+            if not math.isclose(figure, by_rows, rel_tol=thresholds.VALUE_AGREEMENT):
                 raise InputError(
                     f"{name}.{method} values {which} at {figure:g}, and {name}.of_sets at {by_rows:g}. "
                     "Define both, as the same function.",

@@ -6,14 +6,13 @@ from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
 from bbopt.common.arrays import Bools, Floats, Ints
 from bbopt.common.errors import InputError
 from bbopt.common.numbers import as_text
-from bbopt.market.amounts import Amounts
+from bbopt.market.amounts import Amounts, Numbers
 from bbopt.market.labels import require_counting
 from bbopt.market.values.base import Value, ValueSpec
 from bbopt.market.values.forms import SumForm
@@ -21,11 +20,26 @@ from bbopt.market.values.shape import Shape
 
 
 class Symmetric(Value):
-    """`by_count[j]` for j hires; the last item holds from there on. A market sets `size` by itself."""
+    """A value that depends only on how many are hired.
+
+    Parameters
+    ----------
+    by_count : array_like
+        The value of 0, 1, 2, ... hires. It starts with 0, and its last item holds from there on.
+    size : int, optional
+        The number of agents. A market sets it by itself.
+
+    Examples
+    --------
+    >>> import bbopt
+    >>> value = bbopt.values.Symmetric([0, 5, 8], size=4)
+    >>> value({3}), value({0, 1, 2})
+    (5.0, 8.0)
+    """
 
     kind = "symmetric"
 
-    def __init__(self, by_count: Any, size: int = 0) -> None:
+    def __init__(self, by_count: Numbers, size: int = 0) -> None:
         self._by_count = Amounts(by_count, "by_count").vector("by_count")
         require_counting(self._by_count.labels, "by_count", "a number of hires")
         self.by_count: Floats = self._by_count.floats
@@ -59,17 +73,18 @@ class Symmetric(Value):
         gains = [after - before for before, after in pairwise(levels)]
         if len(gains) != self._agent_count:
             gains.append(Fraction())  # the hires past the list add nothing
-        falls = next((count for count, gain in enumerate(gains) if gain < 0), None)
-        grows = next((count for count, (a, b) in enumerate(pairwise(gains), 1) if b > a), None)
+        # `gains[k]` is what one more hire adds to k. Find the first that is negative, and the first that grows.
+        loses = next((count for count in range(len(gains)) if gains[count] < 0), None)
+        grows = next((count for count in range(1, len(gains)) if gains[count] > gains[count - 1]), None)
         reason = None
-        if falls is not None:
-            reason = f"the value is not monotone: {falls + 1} hires are worth less than {falls}"
+        if loses is not None:
+            reason = f"the value is not monotone: {loses + 1} hires are worth less than {loses}"
         elif grows is not None:
             reason = (
                 f"the value is not submodular: hire {grows + 1} adds {as_text(gains[grows])}, "
                 f"more than the {as_text(gains[grows - 1])} that hire {grows} adds"
             )
-        return Shape(falls is None, grows is None, reason)
+        return Shape(loses is None, grows is None, reason)
 
     def bind(self, names: Sequence[str]) -> Value:
         return self if self.size == len(names) else self._replace(size=len(names), _agent_count=len(names))

@@ -16,7 +16,7 @@ from bbopt.market.curves import Curves
 from bbopt.market.market import Market
 from bbopt.market.price_grid import PriceGrid
 from bbopt.market.values import Value
-from bbopt.market.values.extension import of_layers
+from bbopt.market.values.closed_forms import of_layers
 from bbopt.market.values.forms import Estimate, Layers, SumForm
 from bbopt.programs.algorithms.multiplier_search import solve_weighted
 from bbopt.programs.algorithms.segments import buy_segments

@@ -1,0 +1,74 @@
+"""Checks on the arguments of a `Market` that describe its entries."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sized
+from typing import Any
+
+import numpy as np
+
+from bbopt.common import limits
+from bbopt.common.arrays import Ints, freeze
+from bbopt.common.errors import InputError
+from bbopt.market.amounts import Amounts, Numbers
+from bbopt.market.costs.cost_table import CostTable
+from bbopt.market.labels import Labels, labels_of, require_in_place, require_same, shared_labels
+from bbopt.market.names import Names
+from bbopt.market.values.labelled import Labelled
+
+
+def costs_by_entry(costs: CostTable, value: object, names: Sized | None, counts: Any) -> CostTable:
+    """One cost for each entry. A single cost serves as many as the value, the names or the counts describe."""
+    if len(costs) > 1:
+        size = len(costs)
+    elif getattr(value, "size", None):
+        size = value.size  # type: ignore[attr-defined]
+    elif names is not None and len(names):
+        size = len(names)
+    else:
+        size = np.size(counts)
+    limits.require_within(size, limits.ENTRIES, "entries", "Merge identical agents with `count`.", "agents")
+    return costs if len(costs) == size else costs.take(np.zeros(size, dtype=np.int64))
+
+
+def require_counts(given: Numbers, size: int) -> Ints:
+    """The entries' counts, as whole numbers within the limit."""
+    counts = Amounts(given, "count").broadcast((size,), "count").floats
+    wrong = np.flatnonzero((counts < 1) | (counts != np.rint(counts)))
+    if wrong.size:
+        raise InputError(f"{counts[wrong[0]]:g} is not a count. Give a whole number, 1 or more.", "count")
+    limits.require_within(counts.sum(), limits.AGENTS, "agents", "Lower `count` and the budget alike.", "count")
+    return freeze(counts.astype(np.int64))
+
+
+def require_groups(given: Iterable[object] | None, size: int) -> tuple[str | None, ...] | None:
+    """Each entry's group as text, or None if no entry has one."""
+    if given is None:
+        return None
+    groups = tuple(None if label is None or label == "" else str(label) for label in given)
+    if len(groups) != size:
+        raise InputError(f"there are {len(groups)} labels for {size} agents. Give one each, or None.", "groups")
+    return groups if any(groups) else None
+
+
+def require_one_order(costs: CostTable, names: Names, value: object, by_entry: Mapping[str, object]) -> None:
+    """Refuse pandas data whose indexes disagree with each other, or with the names."""
+    indexes = {"value": value._labels if isinstance(value, Labelled) else None}
+    indexes |= {field: labels_of(given) for field, given in by_entry.items()}
+    labels = shared_labels(indexes)
+    if labels is None:
+        for start, own in costs.labelled:
+            _require_order_of_names(own, "costs", names, start)
+        return
+    field = next(field for field, own in indexes.items() if own is not None)
+    costs.require_index(labels, field)
+    _require_order_of_names(labels, field, names, 0)
+
+
+def _require_order_of_names(labels: Labels, field: str, names: Names, start: int) -> None:
+    """Refuse an index of the entries from `start` on that disagrees with their names."""
+    span = slice(start, start + len(labels))
+    if names.labels is None:
+        require_in_place(labels, field, names[span], "the names")
+    elif [str(label) for label in labels] != names[span]:  # an index of the names themselves agrees too
+        require_same(labels, field, names.labels[span], "the names")
