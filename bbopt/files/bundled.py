@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import tomllib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +29,8 @@ def copy_model(name: str, folder: PathLike = ".") -> list[Path]:
     if stem not in bundled_models():
         raise unknown_name_error("model", name, bundled_models())
     source = models_folder() / f"{stem}.toml"
-    files = [source.name, *dict.fromkeys(_tables(tomllib.loads(source.read_text(encoding="utf-8"))))]
+    document = tomllib.loads(source.read_text(encoding="utf-8"))
+    files = [source.name, *dict.fromkeys(_table_files(document))]
     copies = [Path(folder) / file for file in files]
     for copy in copies:
         if copy.exists():
@@ -38,7 +40,12 @@ def copy_model(name: str, folder: PathLike = ".") -> list[Path]:
     return copies
 
 
-def _tables(item: Any) -> list[str]:
+def _table_files(item: Any) -> Iterator[str]:
+    """Every `file` that a part of a market file names, at any depth."""
     if isinstance(item, dict):
-        return [*([item["file"]] if "file" in item else []), *_tables(list(item.values()))]
-    return [file for part in item for file in _tables(part)] if isinstance(item, list) else []
+        if "file" in item:
+            yield item["file"]
+        yield from _table_files(list(item.values()))
+    elif isinstance(item, list):
+        for part in item:
+            yield from _table_files(part)

@@ -11,6 +11,7 @@ from bbopt.common import limits
 from bbopt.common.errors import InputError
 from bbopt.files.schema import Column, NumberOrColumn, Sources, Spec, TableSpec, inside, of_kind
 from bbopt.files.tables.cells import answer
+from bbopt.files.tables.table import Table
 from bbopt.market import costs
 
 #: Turns a `Column` into one number for each agent, and leaves a plain number as it is.
@@ -32,9 +33,13 @@ class CostSpec(Spec):
     def columns(self) -> Iterator[Column]:
         """Each column that the cost takes a number from."""
         for _, item in self:
-            for part in item.values() if isinstance(item, dict) else item if isinstance(item, list) else [item]:
-                if isinstance(part, Column):
-                    yield part
+            yield from _columns_in(item)
+
+
+def _columns_in(item: Any) -> list[Column]:
+    """The columns that a key names: by itself, or among the items of its list."""
+    parts = item if isinstance(item, list) else [item]
+    return [part for part in parts if isinstance(part, Column)]
 
 
 class _Fixed(CostSpec):
@@ -78,7 +83,8 @@ def _by_agent(items: list[Any], resolve: Resolver) -> list[Any]:
     """The list itself, or if it names columns, one list for each agent."""
     if not any(isinstance(item, Column) for item in items):
         return items
-    return np.column_stack(np.broadcast_arrays(*(np.array(resolve(item), dtype=object) for item in items))).tolist()
+    columns = [np.array(resolve(item), dtype=object) for item in items]
+    return np.column_stack(np.broadcast_arrays(*columns)).tolist()
 
 
 _Parameter = NumberOrColumn | list[NumberOrColumn]
@@ -90,25 +96,25 @@ class _Scipy(CostSpec):
     params: dict[str, _Parameter] | list[_Parameter] = {}
 
     def columns(self) -> Iterator[Column]:
-        yield from super().columns()
-        for item in self.params.values() if isinstance(self.params, dict) else self.params:
-            yield from (part for part in item if isinstance(part, Column)) if isinstance(item, list) else ()
+        yield from _columns_in(self.never)
+        parameters = self.params.values() if isinstance(self.params, dict) else self.params
+        for parameter in parameters:
+            yield from _columns_in(parameter)
 
     def build(self, resolve: Resolver, sources: Sources) -> costs.Cost:
-        def read(key: str | int, item: Any) -> Any:
-            if not isinstance(item, list):
-                return resolve(item)
-            if self.name != "poisson_binom" or key not in ("p", 0):
-                raise InputError("give one number. Only `p` of poisson_binom is a list.", f"params.{key}")
-            return _by_agent(item, resolve)
-
-        given = self.params
-        params: Any
-        if isinstance(given, dict):
-            params = {key: read(key, item) for key, item in given.items()}
+        params: dict[str, Any] | list[Any]
+        if isinstance(self.params, dict):
+            params = {key: self._parameter(key, item, resolve) for key, item in self.params.items()}
         else:
-            params = [read(place, item) for place, item in enumerate(given)]
+            params = [self._parameter(place, item, resolve) for place, item in enumerate(self.params)]
         return costs.Scipy(self.name, params, resolve(self.never))
+
+    def _parameter(self, key: str | int, item: Any, resolve: Resolver) -> Any:
+        if not isinstance(item, list):
+            return resolve(item)
+        if self.name != "poisson_binom" or key not in ("p", 0):
+            raise InputError("give one number. Only `p` of poisson_binom is a list.", f"params.{key}")
+        return _by_agent(item, resolve)
 
 
 class _Mixture(CostSpec):
@@ -146,27 +152,26 @@ class _Samples(CostSpec, TableSpec):
         if self.file is None and self.values is None:
             raise InputError("it is missing. List the observed costs, or name a `file` and `column`.", "values")
         values = _by_agent(self.values, resolve) if self.values is not None else self._from_file(sources)
-        own_values = bool(values) and isinstance(values[0], list)
-        if not own_values and not isinstance(self.censored_at, Column):
+        has_own_values = bool(values) and isinstance(values[0], list)
+        if not has_own_values and not isinstance(self.censored_at, Column):
             return costs.Samples(values, self.censored_at, resolve(self.never))
-        ceilings, nevers = (np.array(resolve(item), dtype=object) for item in (self.censored_at, self.never))
-        size = len(values) if own_values else len(ceilings)
-        limits.require_within(
-            size * len(values[0] if own_values else values), limits.COST_POINTS, "cost points", "Use fewer."
-        )
-        rows = zip(
-            values if own_values else [values] * size,
-            *np.broadcast_arrays(ceilings, nevers, np.empty(size))[:2],
-            strict=True,
-        )
-        each = [costs.Samples(*row) for row in rows]
+
+        # The agents differ in their samples or in their censoring, so each gets a cost of their own.
+        ceilings = np.array(resolve(self.censored_at), dtype=object)
+        nevers = np.array(resolve(self.never), dtype=object)
+        samples = values if has_own_values else [values] * len(ceilings)
+        size = len(samples)
+        limits.require_within(sum(map(len, samples)), limits.COST_POINTS, "cost points", "Use fewer.")
+        rows = zip(samples, np.broadcast_to(ceilings, size), np.broadcast_to(nevers, size), strict=True)
+        each = [costs.Samples(own, ceiling, never) for own, ceiling, never in rows]
         return each[0].stack(each)
 
     def _from_file(self, sources: Sources) -> list[Any]:
         assert self.column is not None
         table = self.read(sources, [self.column])
         cells = table.amounts(self.column, optional=True)
-        if missing := cells.count(None):
+        missing = cells.count(None)
+        if missing:
             sources.remarks.append(
                 f"{table.name}: {missing:,} of {len(cells):,} cells of {self.column!r} are missing, and were left out."
             )
@@ -188,15 +193,17 @@ class _Responses(CostSpec, TableSpec):
                 raise InputError(f'{table.path} counts offers in a column. Add offers = "offers".', "offers")
             return costs.Responses(prices, table.answers(self.accepted), None, resolve(self.never))
         offers = table.amounts(self.offers)
-        worded = all(count == 1 for count in offers) and None not in map(answer, table.cells(self.accepted))
-        accepted = [int(yes) for yes in table.answers(self.accepted)] if worded else table.amounts(self.accepted)
+        return costs.Responses(prices, self._accepted_counts(table, offers), offers, resolve(self.never))
+
+    def _accepted_counts(self, table: Table, offers: list[Any]) -> list[Any]:
+        """How many accepted in each row. Where each row is one offer, the column may say yes or no."""
+        is_worded = all(count == 1 for count in offers) and None not in map(answer, table.cells(self.accepted))
+        accepted = [int(yes) for yes in table.answers(self.accepted)] if is_worded else table.amounts(self.accepted)
         for row, (yes, asked) in enumerate(zip(accepted, offers, strict=True)):
             if yes > asked or yes % 1 or asked % 1:
-                problem = (
-                    f"{float(yes):g} accepted out of {float(asked):g} offered cannot be. Give whole counts, not rates."
-                )
-                raise table.fault(row, self.accepted, problem)
-        return costs.Responses(prices, accepted, offers, resolve(self.never))
+                counts = f"{float(yes):g} accepted out of {float(asked):g} offered"
+                raise table.fault(row, self.accepted, f"{counts} cannot be. Give whole counts, not rates.")
+        return accepted
 
 
 COST_KINDS: dict[str, type[CostSpec]] = {

@@ -14,11 +14,12 @@ from typing import Any
 from bbopt.common import limits
 from bbopt.common.atomic_writes import PathLike, write_text
 from bbopt.common.errors import InputError, LimitError
+from bbopt.common.thresholds import files as thresholds
 from bbopt.common.version import FORMAT
 from bbopt.files.text import decode, read_bytes
 
-# The TOML parser takes quadratic time and memory on a long dotted key.
-_LONG_KEY = re.compile(r"""(?<![\w"'.-])(?:[\w"'-]++[ \t]*+\.[ \t]*+){200}""")
+_KEY_PART = r"""[\w"'-]++[ \t]*+\.[ \t]*+"""
+_LONG_KEY = re.compile(rf"""(?<![\w"'.-])(?:{_KEY_PART}){{{thresholds.LONG_KEY_PARTS}}}""")
 
 
 @contextmanager
@@ -43,22 +44,25 @@ def read_document(path: PathLike, limit: int | None = None, notices: list[str] |
             notices.append(f"{Path(path).name}: it was read as {guess}. If names look wrong, save it as UTF-8.")
         text = re.sub(r"\r+\n|\r", "\n", text)
         is_json = text.lstrip().startswith("{") or Path(path).suffix.lower() == ".json"
-        if not is_json and _LONG_KEY.search(text):
-            raise _too_deep()
-        try:
-            document = (
-                json.loads(text, parse_float=_typed, object_pairs_hook=_unique)
-                if is_json
-                else tomllib.loads(text, parse_float=_typed)
-            )
-        except RecursionError:
-            raise _too_deep() from None
-        except InputError:
-            raise
-        except (ValueError, ArithmeticError) as error:
-            raise InputError(f"it is not valid {'JSON' if is_json else 'TOML'}: {error}. Correct it there.") from None
+        document = _parse(text, is_json)
         require_document(document)
     return document
+
+
+def _parse(text: str, is_json: bool) -> Any:
+    if not is_json and _LONG_KEY.search(text):
+        raise _nesting_error()
+    try:
+        if is_json:
+            return json.loads(text, parse_float=_number_as_typed, object_pairs_hook=_table_of_pairs)
+        return tomllib.loads(text, parse_float=_number_as_typed)
+    except RecursionError:
+        raise _nesting_error() from None
+    except InputError:
+        raise
+    except (ValueError, ArithmeticError) as error:
+        language = "JSON" if is_json else "TOML"
+        raise InputError(f"it is not valid {language}: {error}. Correct it there.") from None
 
 
 def require_document(document: Any) -> None:
@@ -67,35 +71,50 @@ def require_document(document: Any) -> None:
         raise InputError("it does not hold a table of keys. Start from an example: see `bbopt init`.")
     level: list[Any] = [document]
     for _ in range(limits.NESTING):
-        nested = (item for parent in level for item in (parent.values() if isinstance(parent, Mapping) else parent))
-        level = list({id(item): item for item in nested if isinstance(item, dict | list | tuple)}.values())
+        level = _containers_in(level)
     if level:
-        raise _too_deep()
+        raise _nesting_error()
     version = document.get("format", FORMAT)
     if type(version) not in (int, float) or version < 1 or version % 1:
-        raise InputError(f"{str(version)[:40]!r} is no format number. Write format = {FORMAT}.", "format")
+        quoted = str(version)[: thresholds.QUOTED_FORMAT_CHARACTERS]
+        raise InputError(f"{quoted!r} is no format number. Write format = {FORMAT}.", "format")
     if version > FORMAT:
         raise InputError(
             f"it is format {version}, and this bbopt reads format {FORMAT}. Please upgrade bbopt.", "format"
         )
 
 
-def _too_deep() -> LimitError:
+def _containers_in(parents: list[Any]) -> list[Any]:
+    """The tables and lists one level down, each once, though a mapping made in Python may hold one many times."""
+    found = {}
+    for parent in parents:
+        children = parent.values() if isinstance(parent, Mapping) else parent
+        for child in children:
+            if isinstance(child, dict | list | tuple):
+                found[id(child)] = child
+    return list(found.values())
+
+
+def _nesting_error() -> LimitError:
     return LimitError(f"it is nested past the limit of {limits.NESTING} levels", remedy="Flatten it.")
 
 
-def _typed(text: str) -> float | Decimal:
+def _number_as_typed(text: str) -> float | Decimal:
+    """A float if that holds the number exactly as it was typed, and otherwise a decimal."""
     number = float(text)
-    short = len(text) <= 15 and "e" not in text.lower()
-    return number if short or repr(number) == text else Decimal(text)
+    is_short = len(text) <= thresholds.SHORT_NUMBER_CHARACTERS and "e" not in text.lower()
+    return number if is_short or repr(number) == text else Decimal(text)
 
 
-def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def _table_of_pairs(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """A JSON object, refused if it has a key twice."""
     table = dict(pairs)
     if len(table) < len(pairs):
-        seen: set[str] = set()
-        twice = next(key for key, _ in pairs if key in seen or seen.add(key))  # type: ignore[func-returns-value]
-        raise InputError(f"the key {twice!r} stands twice in one table. Keep one.")
+        seen = set()
+        for key, _ in pairs:
+            if key in seen:
+                raise InputError(f"the key {key!r} stands twice in one table. Keep one.")
+            seen.add(key)
     return table
 
 
@@ -106,12 +125,15 @@ def write_json(path: PathLike, document: Mapping[str, Any]) -> None:
 
 def json_text(document: Mapping[str, Any]) -> str:
     """A document as strict JSON, with each item of a top-level list of tables on its own line."""
+    lines = [f" {_json_line(key)}: {_json_lines(item)}" for key, item in document.items()]
+    return "{\n" + ",\n".join(lines) + "\n}\n"
 
-    def compact(item: Any) -> str:
-        return json.dumps(item, allow_nan=False, ensure_ascii=False)
 
-    def spread(item: Any) -> str:
-        rows = isinstance(item, list) and item and isinstance(item[0], dict)
-        return "[\n  " + ",\n  ".join(map(compact, item)) + "\n ]" if rows else compact(item)
+def _json_line(item: Any) -> str:
+    return json.dumps(item, allow_nan=False, ensure_ascii=False)
 
-    return "{\n" + ",\n".join(f" {compact(key)}: {spread(item)}" for key, item in document.items()) + "\n}\n"
+
+def _json_lines(item: Any) -> str:
+    if isinstance(item, list) and item and isinstance(item[0], dict):
+        return "[\n  " + ",\n  ".join(map(_json_line, item)) + "\n ]"
+    return _json_line(item)

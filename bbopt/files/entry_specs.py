@@ -1,9 +1,9 @@
-"""A market file's agents: the `[[agents]]` entries and the `[roster]`."""
+"""The `[[agents]]` of a market file."""
 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -12,23 +12,22 @@ import numpy as np
 from bbopt.common import limits
 from bbopt.common.errors import InputError
 from bbopt.common.numbers import require_int, require_non_negative
+from bbopt.common.thresholds.common import QUOTED_CHARACTERS
 from bbopt.files.cost_specs import COST_KINDS, CostSpec
 from bbopt.files.schema import (
     Column,
     Label,
     Number,
-    NumberOrColumn,
     Sources,
     Spec,
-    TableSpec,
     inside,
     of_kind,
-    validated,
+    validate,
 )
-from bbopt.files.tables.table import Table
-from bbopt.files.value_specs import Entries, LinkTable
+from bbopt.files.value_specs import Entries
 from bbopt.market.costs import Cost
 from bbopt.market.costs.cost_table import CostTable
+from bbopt.market.names import default_name
 
 
 class CostList:
@@ -64,7 +63,8 @@ class AgentSpec(Spec):
     max_price: Number = None
 
 
-def _no_columns(item: Any) -> Any:
+def refuse_column(item: Any) -> Any:
+    """The resolver for a cost that has no table to take columns from."""
     if isinstance(item, Column):
         raise InputError("{ column = ... } needs a [roster] with a `file`. Give a number here.")
     return item
@@ -73,147 +73,75 @@ def _no_columns(item: Any) -> Any:
 def add_agents(listed: Sequence[Any], entries: Entries, costs: CostList, sources: Sources) -> None:
     """Read `[[agents]]`. Equal costs are shared, and costs of one shape are built as one batch."""
     limits.require_within(len(listed), limits.ENTRIES, "entries", "Use `count`.", "agents")
-    agents, specs, families = [], [], defaultdict(list)
+    agents = []
+    specs = []
+    families: dict[Hashable, list[int]] = defaultdict(list)
     for index, item in enumerate(listed):
         with inside(_path(index, item)):
-            agent = validated(AgentSpec, item)
-            _require_amounts(agent)
-            with inside("cost"):
-                spec = of_kind(COST_KINDS, agent.cost)
-                for column in spec.columns():
-                    _no_columns(column)
+            agent, spec = _read_agent(item)
         agents.append(agent)
         specs.append(spec)
-        widths = tuple(len(numbers) for _, numbers in spec if isinstance(numbers, list))
-        families[(type(spec), widths) if spec.batches else repr(agent.cost)].append(index)
+        families[_family_key(agent, spec)].append(index)
     for members in families.values():
-        first = specs[members[0]]
-        differ = first.batches and any(specs[index] != first for index in members)
-        if differ:
-            with suppress(InputError):  # they are then built one by one, to name the entry at fault
-                numbers = {key: [getattr(specs[index], key) for index in members] for key, _ in first}
-                costs.add(type(first).builds(**numbers), members)
-                continue
-        for sharing in [[index] for index in members] if differ else [members]:
-            with inside(f"{_path(sharing[0], listed[sharing[0]])}.cost"):
-                costs.add(specs[sharing[0]].build(_no_columns, sources), sharing)
+        _add_family(members, specs, listed, costs, sources)
     columns = {key: [getattr(agent, key) for agent in agents] for key in vars(entries)}
-    columns["name"] = [f"a{index + 1}" if agent.name is None else agent.name for index, agent in enumerate(agents)]
+    columns["name"] = [default_name(index) if agent.name is None else agent.name for index, agent in enumerate(agents)]
     entries.extend(len(agents), **columns)
 
 
+def _read_agent(item: Any) -> tuple[AgentSpec, CostSpec]:
+    agent = validate(AgentSpec, item)
+    _require_amounts(agent)
+    with inside("cost"):
+        spec = of_kind(COST_KINDS, agent.cost)
+        for column in spec.columns():
+            refuse_column(column)
+    return agent, spec
+
+
+def _family_key(agent: AgentSpec, spec: CostSpec) -> Hashable:
+    """Equal for costs that can be built together: of one kind and width if the kind batches, or else identical."""
+    if not spec.batches:
+        return repr(agent.cost)
+    widths = tuple(len(numbers) for _, numbers in spec if isinstance(numbers, list))
+    return type(spec), widths
+
+
+def _add_family(
+    members: list[int], specs: list[CostSpec], listed: Sequence[Any], costs: CostList, sources: Sources
+) -> None:
+    """Build the costs of the entries `members`, which have one `_family_key`."""
+
+    def build_one(index: int) -> Cost:
+        with inside(f"{_path(index, listed[index])}.cost"):
+            return specs[index].build(refuse_column, sources)
+
+    first = specs[members[0]]
+    if not first.batches or all(specs[index] == first for index in members):
+        costs.add(build_one(members[0]), members)
+        return
+    numbers = {key: [getattr(specs[index], key) for index in members] for key, _ in first}
+    with suppress(InputError):
+        costs.add(type(first).builds(**numbers), members)
+        return
+    for index in members:  # the batch was refused; one by one, the error names the entry at fault
+        costs.add(build_one(index), [index])
+
+
 def _path(index: int, item: Any) -> str:
+    """How an error refers to one of `[[agents]]`."""
     name = item.get("name") if isinstance(item, dict) else None
-    return f"agents[{index}]" + (f"({name[:60]})" if isinstance(name, str) else "")
+    if isinstance(name, str):
+        return f"agents[{index}]({name[:QUOTED_CHARACTERS]})"
+    return f"agents[{index}]"
 
 
 def _require_amounts(agent: AgentSpec) -> None:
-    scores = {f"scores.{target}": score for target, score in (agent.scores or {}).items()}
-    for key, number in {
-        "value": agent.value,
-        "min_price": agent.min_price,
-        "max_price": agent.max_price,
-        **scores,
-    }.items():
-        if number is not None and not (type(number) in (int, float) and 0 <= number <= limits.LARGEST_NUMBER):
+    numbers = {"value": agent.value, "min_price": agent.min_price, "max_price": agent.max_price}
+    numbers |= {f"scores.{target}": score for target, score in (agent.scores or {}).items()}
+    for key, number in numbers.items():
+        is_plainly_right = type(number) in (int, float) and 0 <= number <= limits.LARGEST_NUMBER
+        if number is not None and not is_plainly_right:  # the full check is slow
             require_non_negative(number, key)
     if agent.count is not None:
         require_int(agent.count, "count", 1)
-
-
-class RosterSpec(TableSpec):
-    """`[roster]`. Text names a column; a number holds for every row."""
-
-    cost: Any
-    name: str | None = None
-    group: str | None = None
-    value: NumberOrColumn = None
-    count: NumberOrColumn = None
-    min_price: NumberOrColumn = None
-    max_price: NumberOrColumn = None
-
-    def add_to(self, entries: Entries, costs: CostList, sources: Sources, links: LinkTable | None) -> None:
-        """Add one entry for each row, or for each agent that the value's table names."""
-        self.require_source([], [], ["name", "group"])
-        with inside("cost"):
-            cost = of_kind(COST_KINDS, self.cost)
-            cost_columns = [column.name for column in cost.columns()]
-        numbers = {key: _as_column(getattr(self, key)) for key in ("value", "count", "min_price", "max_price")}
-        used = [*cost_columns, *(item.name for item in numbers.values() if isinstance(item, Column))]
-        first = len(entries.name)
-        if self.file is None:
-            if links is None or used:
-                raise InputError("it is missing. Name the table that lists the agents.", "file")
-            taken = set(entries.name)
-            names, columns = [name for name in links if name not in taken], {}
-            with inside("cost"):
-                built = cost.build(_no_columns, sources)
-        else:
-            table = self.read(sources, [self.name, self.group, *used], list(links or ())[:1000])
-            names, columns = self._names(table, first), self._columns(table, numbers)
-            built = _cost_of_rows(cost, table, sources)
-            for key in ("group", *numbers):
-                if getattr(self, key) is None and table.has(key) and key not in map(str.lower, used):
-                    sources.remarks.append(
-                        f'{table.name}: its column {key!r} is not used. To use it, add {key} = "{key}" to [roster].'
-                    )
-        constants = {key: [item] * len(names) for key, item in numbers.items() if not isinstance(item, Column)}
-        entries.extend(len(names), name=names, **constants, **columns)
-        costs.add(built, range(first, first + len(names)))
-
-    def _names(self, table: Table, first: int) -> list[str]:
-        column = self.name or ("name" if table.has("name") else None)
-        if column is None:
-            return [f"a{first + row + 1}" for row in range(len(table))]
-        names, rows = table.texts(column), dict[str, int]()
-        for row, name in enumerate(names):
-            if rows.setdefault(name, row) != row:
-                raise table.fault(
-                    row,
-                    column,
-                    f"{name!r} is the name in row {table.numbers[rows[name]]} too. Rename one, or use `count`.",
-                )
-        return names
-
-    def _columns(self, table: Table, numbers: dict[str, Any]) -> dict[str, list[Any]]:
-        named = {key: item.name for key, item in numbers.items() if isinstance(item, Column)}
-        columns = {key: table.amounts(name, optional=key.endswith("price")) for key, name in named.items()}
-        for row, count in enumerate(columns.get("count", ())):
-            if count < 1 or count % 1:
-                raise table.fault(
-                    row, named["count"], f"{float(count):g} is not a count. Give a whole number, 1 or more."
-                )
-        return columns | ({} if self.group is None else {"group": table.texts(self.group, optional=True)})
-
-
-def _as_column(item: Any) -> Any:
-    return Column(item) if isinstance(item, str) else item
-
-
-def _cost_of_rows(spec: CostSpec, table: Table, sources: Sources) -> Cost:
-    """The batch of costs. If it is refused, halve the rows until the first at fault is found."""
-    columns = {column.name: table.amounts(column.name, signed=True) for column in spec.columns()}
-
-    def attempt(first: int, end: int) -> Cost | InputError:
-        try:
-            return spec.build(lambda item: columns[item.name][first:end] if isinstance(item, Column) else item, sources)
-        except InputError as error:
-            return error
-
-    low, high = 0, len(table)
-    outcome = attempt(low, high)
-    if isinstance(outcome, Cost):
-        return outcome
-    while columns and high - low > 1 and not outcome.file:
-        middle = (low + high) // 2
-        low, high = (middle, high) if isinstance(attempt(low, middle), Cost) else (low, middle)
-    error = alone if columns and isinstance(alone := attempt(low, high), InputError) else outcome
-    with inside("cost"):
-        own = getattr(spec, error.field or "", None)
-        if isinstance(own, str) and table.has(own):
-            raise InputError(f'{own!r} is not a number. To use that column, write {{ column = "{own}" }}.', error.field)
-        constant = own is not None and not isinstance(own, Column | list | dict) and error.field != "high"
-        if constant or not columns or error.file:
-            raise error
-        column = own.name if isinstance(own, Column) else next(iter(columns)) if len(columns) == 1 else None
-        raise table.fault(low, column, str(error))

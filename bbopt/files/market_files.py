@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from fractions import Fraction
 from pathlib import Path
 from typing import Any, cast
 
@@ -11,9 +12,11 @@ from bbopt.common.atomic_writes import PathLike, replacing, require_writable
 from bbopt.common.choices import Arrival
 from bbopt.common.errors import InputError
 from bbopt.common.numbers import require_non_negative
+from bbopt.common.thresholds import files as thresholds
 from bbopt.files.documents import json_text, read_document, reading, require_document
-from bbopt.files.entry_specs import CostList, RosterSpec, add_agents
-from bbopt.files.schema import Number, Sources, Spec, inside, of_kind, validated
+from bbopt.files.entry_specs import CostList, add_agents
+from bbopt.files.roster_specs import RosterSpec
+from bbopt.files.schema import Number, Sources, Spec, inside, of_kind, validate
 from bbopt.files.value_specs import VALUE_KINDS, Entries
 from bbopt.market.market import Market
 from bbopt.market.names import Names
@@ -32,21 +35,96 @@ class _MarketSpec(Spec):
 
 
 def load(path: PathLike) -> Market:
-    """The market in a file. Paths inside it are relative to the file."""
+    """Read a market file.
+
+    Parameters
+    ----------
+    path : str or path
+        A TOML or JSON file. The paths of tables inside it are relative to it.
+
+    Returns
+    -------
+    Market
+        Its `notices` say what was left out or had to be assumed, and its `sources` which files were read.
+
+    Raises
+    ------
+    InputError
+        If the file or one of its tables is wrong. The message names the key, or the row and the column.
+
+    Examples
+    --------
+    >>> import bbopt
+    >>> with open("market.toml", "w") as file:
+    ...     print("budget = 10", file=file)
+    ...     print("[[agents]]", file=file)
+    ...     print("count = 4", file=file)
+    ...     print('cost = { kind = "uniform", low = 0, high = 8 }', file=file)
+    >>> bbopt.load("market.toml")
+    Market(4 agents, additive value, budget 10)
+    """
     with reading(path):
         sources = Sources(Path(path).parent, [str(path)])
-        return _market(read_document(path, notices=sources.remarks), sources)
+        return _build_market(read_document(path, notices=sources.remarks), sources)
 
 
 def from_dict(spec: Mapping[str, Any], folder: PathLike = ".") -> Market:
-    """The market that a mapping describes, with the keys of a market file. Paths are relative to `folder`."""
+    """Build a market from a mapping with the keys of a market file.
+
+    Parameters
+    ----------
+    spec : mapping
+        What the file would hold, or what `Market.to_dict` gives.
+    folder : str or path, default "."
+        Where the paths of tables start from.
+
+    Returns
+    -------
+    Market
+        The market, checked as `load` checks one.
+
+    Raises
+    ------
+    InputError
+        If a key or one of the tables is wrong.
+
+    Examples
+    --------
+    >>> import bbopt
+    >>> crew = {"name": "crew", "count": 3, "cost": {"kind": "fixed", "amount": "7/2"}}
+    >>> bbopt.from_dict({"budget": 10, "agents": [crew]})
+    Market(3 agents, additive value, budget 10)
+    """
     require_document(spec)
-    return _market(spec, Sources(Path(folder)))
+    return _build_market(spec, Sources(Path(folder)))
 
 
 def save_market(market: Market, path: PathLike) -> None:
-    """Write a market as one TOML or JSON file that needs no other. One that could not be read back is refused."""
-    is_json = require_writable(path, (".toml", ".json"), market.sources).suffix.lower() == ".json"
+    """Write a market as one file that needs no other. The file is written whole or not at all.
+
+    Parameters
+    ----------
+    market : Market
+        The market to save.
+    path : str or path
+        Where to save it. The ending, .toml or .json, gives the format.
+
+    Raises
+    ------
+    InputError
+        If the path is one of the market's own sources or cannot be written, if no file can hold a cost or the
+        value, or if the file could not be read back.
+
+    Examples
+    --------
+    >>> import bbopt
+    >>> market = bbopt.Market(bbopt.costs.Uniform(0, 8), budget=10, counts=4)
+    >>> bbopt.save_market(market, "market.json")
+    >>> bbopt.load("market.json").to_dict() == market.to_dict()
+    True
+    """
+    target = require_writable(path, (".toml", ".json"), market.sources)
+    is_json = target.suffix.lower() == ".json"
     document = market.to_dict()
     try:
         data = json_text(document).encode(errors="backslashreplace") if is_json else _toml_text(document).encode()
@@ -67,16 +145,18 @@ def _toml_text(document: Mapping[str, Any]) -> str:
     return tomli_w.dumps(document)
 
 
-def _market(document: Mapping[str, Any], sources: Sources) -> Market:
-    spec, entries, costs = validated(_MarketSpec, document), Entries(), CostList()
+def _build_market(document: Mapping[str, Any], sources: Sources) -> Market:
+    spec = validate(_MarketSpec, document)
     budget = require_non_negative(spec.budget, "budget")
+    entries = Entries()
+    costs = CostList()
     add_agents(spec.agents, entries, costs, sources)
     with inside("value"):
         value_spec = of_kind(VALUE_KINDS, spec.value)
-        links = value_spec.links(sources, entries.name[:1000])
+        links = value_spec.links(sources, entries.name[: thresholds.EXPECTED_NAMES])
     if spec.roster is not None:
         with inside("roster"):
-            validated(RosterSpec, spec.roster).add_to(entries, costs, sources, links)
+            validate(RosterSpec, spec.roster).add_to(entries, costs, sources, links)
     if not entries.name:
         raise InputError("the market has no agents. Add [[agents]] entries or a [roster].", "agents")
     with inside("agents"):
@@ -94,20 +174,26 @@ def _market(document: Mapping[str, Any], sources: Sources) -> Market:
         counts=[1 if count is None else count for count in entries.count],
         tick=spec.tick,
         arrival=cast(Arrival, spec.arrival),
-        min_price=_stricter(max, "min_price", spec.min_price, entries.min_price),
-        max_price=_stricter(min, "max_price", spec.max_price, entries.max_price),
+        min_price=_combine_limits(max, "min_price", spec.min_price, entries.min_price),
+        max_price=_combine_limits(min, "max_price", spec.max_price, entries.max_price),
         groups=entries.group,
         notices=sources.notices,
         sources=sources.paths,
     )
 
 
-def _stricter(choose: Any, key: str, common: Any, own: list[Any]) -> Any:
-    """The market's limit and each entry's both hold."""
-    shared = (
-        None if common is None or (key == "max_price" and common == math.inf) else require_non_negative(common, key)
-    )
+def _combine_limits(stricter: Callable[[Fraction, Fraction], Fraction], key: str, common: Any, own: list[Any]) -> Any:
+    """The `stricter` of the market's limit and each entry's own, since both hold. None is no limit."""
+    is_unlimited = common is None or (key == "max_price" and common == math.inf)
+    shared = None if is_unlimited else require_non_negative(common, key)
     if all(limit is None for limit in own):
         return shared
-    limits = [None if limit is None else require_non_negative(limit, key) for limit in own]
-    return [shared if limit is None else limit if shared is None else choose(limit, shared) for limit in limits]
+    combined = []
+    for limit in own:
+        if limit is None:
+            combined.append(shared)
+        elif shared is None:
+            combined.append(require_non_negative(limit, key))
+        else:
+            combined.append(stricter(require_non_negative(limit, key), shared))
+    return combined

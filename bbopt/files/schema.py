@@ -8,43 +8,45 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from decimal import Decimal
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, TypeVar
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError
 
+from bbopt.common.choices import DecimalMark
 from bbopt.common.errors import InputError, unknown_name_error
 from bbopt.common.escapes import with_names_as_typed
+from bbopt.files.tables.filters import options_of
 from bbopt.files.tables.table import Table
 
 
-def _number(item: Any) -> Any:
+def _require_number(item: Any) -> Any:
     if isinstance(item, bool) or not isinstance(item, int | float | str | Decimal | numbers.Real):
         raise ValueError('give a number, such as 12, 0.25 or "1/3"')
     return item
 
 
-def _number_or_column(item: Any) -> Any:
+def _require_number_or_column(item: Any) -> Any:
     if not isinstance(item, Mapping):
-        return _number(item)
+        return _require_number(item)
     if list(item) != ["column"] or not isinstance(item["column"], str):
         raise ValueError('give a number, or { column = "its name" }')
     return Column(item["column"])
 
 
-def _label(item: Any) -> str:
+def _require_label(item: Any) -> str:
     if isinstance(item, bool) or not isinstance(item, str | numbers.Integral):
         raise ValueError("give a name in quotation marks")
     return str(item)
 
 
-def _filter(test: Any) -> Any:
+def _require_filter(test: Any) -> Any:
     if isinstance(test, Mapping):
         if not test or not set(test) <= {"min", "max"}:
             raise ValueError(f"a range has only the keys min and max, not {', '.join(map(str, test)) or 'none'}")
-        return {end: _number(limit) for end, limit in test.items()}
-    for option in test if isinstance(test, list | tuple) else [test]:
+        return {end: _require_number(limit) for end, limit in test.items()}
+    for option in options_of(test):
         if not isinstance(option, bool):
-            _number(option)
+            _require_number(option)
     return test
 
 
@@ -55,9 +57,9 @@ class Column:
     name: str
 
 
-Number = Annotated[Any, AfterValidator(_number)]
-NumberOrColumn = Annotated[Any, AfterValidator(_number_or_column)]
-Label = Annotated[Any, AfterValidator(_label)]
+Number = Annotated[Any, AfterValidator(_require_number)]
+NumberOrColumn = Annotated[Any, AfterValidator(_require_number_or_column)]
+Label = Annotated[Any, AfterValidator(_require_label)]
 
 
 class Spec(BaseModel):
@@ -86,10 +88,10 @@ class TableSpec(Spec):
     """The keys of anything that may come from a table."""
 
     file: str | None = None
-    where: dict[str, Annotated[Any, AfterValidator(_filter)]] = {}
+    where: dict[str, Annotated[Any, AfterValidator(_require_filter)]] = {}
     sheet: str | int | None = None
     encoding: str | None = None
-    decimal: Literal[".", ","] | None = None
+    decimal: DecimalMark | None = None
 
     def read(self, sources: Sources, columns: Iterable[str | None], expected: Sequence[str] = ()) -> Table:
         """The table's rows that pass `where`."""
@@ -97,28 +99,35 @@ class TableSpec(Spec):
         path = sources.folder / self.file
         if "\\" in self.file and not path.exists():  # a path typed on Windows
             path = sources.folder / self.file.replace("\\", "/")
-        options = {
-            "where": self.where,
-            "sheet": self.sheet,
-            "encoding": self.encoding,
-            "decimal": self.decimal,
-        }
-        table = Table.read(path, columns, expected=expected, **options)  # type: ignore[arg-type]
+        table = Table.read(
+            path,
+            columns,
+            where=self.where,
+            sheet=self.sheet,
+            encoding=self.encoding,
+            decimal=self.decimal,
+            expected=expected,
+        )
         sources.paths.append(str(path))
-        sources.tables.append(table.take([]))
+        sources.tables.append(table.take([]))  # without its rows, but with the notices that it has yet to get
         return table
 
-    def require_source(self, inline: Iterable[str], columns: Iterable[str], optional: Iterable[str] = ()) -> None:
-        """Refuse a mix of inline data and a file, and a file without the `columns` that it needs."""
-        given, columns = self.model_fields_set, list(columns)
+    def require_source(self, inline: Sequence[str], columns: Sequence[str], optional: Sequence[str] = ()) -> None:
+        """Refuse a mix of `inline` keys and a file, and a file without the `columns` that it needs."""
+        given = self.model_fields_set
         if self.file is None:
-            for key in sorted(given & {*columns, *optional, *TableSpec.model_fields} - {"file"}):
-                raise InputError("it describes a table, but no `file` is named. Add `file`, or remove this key.", key)
+            table_keys = {*columns, *optional, *TableSpec.model_fields} - {"file"}
+            stray = given & table_keys
+            if stray:
+                problem = "it describes a table, but no `file` is named. Add `file`, or remove this key."
+                raise InputError(problem, min(stray))
             return
-        for key in sorted(given & set(inline)):
-            raise InputError("it cannot stand beside `file`. Keep one of the two.", key)
-        for key in (key for key in columns if getattr(self, key) is None):
-            raise InputError("it is missing. Name the column of `file` that holds it.", key)
+        clashing = given & set(inline)
+        if clashing:
+            raise InputError("it cannot stand beside `file`. Keep one of the two.", min(clashing))
+        for key in columns:
+            if getattr(self, key) is None:
+                raise InputError("it is missing. Name the column of `file` that holds it.", key)
 
 
 _Spec = TypeVar("_Spec", bound=Spec)
@@ -131,7 +140,7 @@ _REMEDIES = {
 }
 
 
-def validated(model: type[_Spec], data: Any) -> _Spec:
+def validate(model: type[_Spec], data: Any) -> _Spec:
     """`data` as `model`. Of several faults, an unknown key is named first: it often causes the others."""
     try:
         return model.model_validate(data)
@@ -151,17 +160,14 @@ def of_kind(kinds: Mapping[str, type[_Spec]], data: Any) -> _Spec:
     if not isinstance(data, Mapping):
         raise InputError(f"give a table with a `kind`, one of: {', '.join(kinds)}.")
     if "kind" not in data:
+        known = dict.fromkeys(["kind", *(name for model in kinds.values() for name in model.model_fields)])
         for key in data:
-            if not any(key in model.model_fields for model in kinds.values()):
-                raise unknown_name_error(
-                    "key",
-                    key,
-                    dict.fromkeys(["kind", *(name for model in kinds.values() for name in model.model_fields)]),
-                )
+            if key not in known:  # it may be `kind`, misspelt
+                raise unknown_name_error("key", key, known)
         raise InputError(f"it is missing. Add one of: {', '.join(kinds)}.", "kind")
     if not isinstance(data["kind"], str) or data["kind"] not in kinds:
         raise unknown_name_error("kind", data["kind"], kinds, "kind")
-    return validated(kinds[data["kind"]], {key: item for key, item in data.items() if key != "kind"})
+    return validate(kinds[data["kind"]], {key: item for key, item in data.items() if key != "kind"})
 
 
 @contextmanager
@@ -170,4 +176,6 @@ def inside(path: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise (type(error)(str(error), path) if error.file else error.within(path)) from None
+        if error.file:
+            raise type(error)(str(error), path) from None
+        raise error.within(path) from None

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 from bbopt.common.errors import InputError, unknown_name_error
-from bbopt.files.schema import Label, Number, Sources, Spec, TableSpec, inside, validated
+from bbopt.files.schema import Label, Number, Sources, Spec, TableSpec, inside, validate
 from bbopt.files.tables.cells import clean_text
 from bbopt.market import values
 from bbopt.market.names import Names
@@ -82,31 +82,32 @@ class _Linked(ValueSpec, TableSpec):
     def _read_links(
         self, sources: Sources, expected: list[str], amount: str | None, per_target: bool
     ) -> LinkTable | None:
+        """The table's links. A number belongs to its target if `per_target`, and otherwise to its link."""
         if self.file is None:
             return None
         assert self.agent is not None and self.target is not None
-        table, links, seen = (
-            self.read(sources, [self.agent, self.target, amount], expected),
-            LinkTable(),
-            dict[Any, int](),
-        )
+        table = self.read(sources, [self.agent, self.target, amount], expected)
         amounts = [1] * len(table) if amount is None else table.amounts(amount)
-        for row, (agent, target, number) in enumerate(
-            zip(table.texts(self.agent), table.texts(self.target), amounts, strict=True)
-        ):
-            earlier = seen.setdefault(target if per_target else (agent, target), row)
+        agents = table.texts(self.agent)
+        targets = table.texts(self.target)
+        links: LinkTable = {}
+        first_rows: dict[str | tuple[str, str], int] = {}
+        for row, (agent, target, number) in enumerate(zip(agents, targets, amounts, strict=True)):
+            owner = target if per_target else (agent, target)
+            earlier = first_rows.setdefault(owner, row)
             if amounts[earlier] != number:
                 problem = f"row {table.numbers[earlier]} gives {target!r} another number. Make the two agree."
                 raise table.fault(row, amount, problem)
             links.setdefault(agent, {})[target] = number
         return links
 
-    def _rows(self, entries: Entries, links: LinkTable, sources: Sources) -> list[dict[str, Any]]:
+    def _links_by_entry(self, entries: Entries, links: LinkTable, sources: Sources) -> list[dict[str, Any]]:
         """Each entry's links, with a notice of any agent on one side only."""
         if any(getattr(entries, self.uses or "")):
             raise InputError(f"the agents have `{self.uses}` too. Keep those or the file.", "file")
         names = [clean_text(name) for name in entries.name]
-        strangers, unlinked = sorted(set(links) - set(names)), [name for name in names if name not in links]
+        strangers = sorted(set(links) - set(names))
+        unlinked = [name for name in names if name not in links]
         if len(unlinked) == len(names):
             raise unknown_name_error("agent", strangers[0], names, "agent")
         if strangers:
@@ -120,7 +121,8 @@ class _Linked(ValueSpec, TableSpec):
             )
         return [links.get(name, {}) for name in names]
 
-    def _inline(self, entries: Entries) -> list[Any]:
+    def _inline_links(self, entries: Entries) -> list[Any]:
+        """Each entry's links, as `[[agents]]` gives them."""
         rows = getattr(entries, self.uses or "")
         if all(row is None for row in rows):
             raise InputError(f"no agent has `{self.uses}`. Give them, or name a `file` of links.", "kind")
@@ -138,9 +140,10 @@ class _Coverage(_Linked):
 
     def build(self, entries: Entries, names: Names, links: LinkTable | None, sources: Sources) -> values.Value:
         if links is None:
-            return values.Coverage(self._inline(entries), self.weights)
-        rows = self._rows(entries, links, sources)
-        return values.Coverage(rows, self.weights or {target: weight for row in rows for target, weight in row.items()})
+            return values.Coverage(self._inline_links(entries), self.weights)
+        rows = self._links_by_entry(entries, links, sources)
+        weights = self.weights or {target: weight for row in rows for target, weight in row.items()}
+        return values.Coverage(rows, weights)
 
 
 class _Facility(_Linked):
@@ -152,7 +155,9 @@ class _Facility(_Linked):
         return self._read_links(sources, expected, self.score, per_target=False)
 
     def build(self, entries: Entries, names: Names, links: LinkTable | None, sources: Sources) -> values.Value:
-        return values.Facility(self._inline(entries) if links is None else self._rows(entries, links, sources))
+        return values.Facility(
+            self._inline_links(entries) if links is None else self._links_by_entry(entries, links, sources)
+        )
 
 
 class _Set(Spec):
@@ -163,19 +168,19 @@ class _Set(Spec):
 class _Table(ValueSpec):
     sets: list[Any]
 
-    def _listed(self) -> list[_Set]:
+    def _read_sets(self) -> list[_Set]:
         listed = []
         for index, item in enumerate(self.sets):
             with inside(f"sets[{index}]"):
-                listed.append(validated(_Set, item))
+                listed.append(validate(_Set, item))
         return listed
 
     def links(self, sources: Sources, expected: list[str]) -> LinkTable | None:
-        return {agent: {} for item in self._listed() for agent in item.agents}
+        return {agent: {} for item in self._read_sets() for agent in item.agents}
 
     def build(self, entries: Entries, names: Names, links: LinkTable | None, sources: Sources) -> values.Value:
         table: dict[frozenset[int], Any] = {}
-        for index, item in enumerate(self._listed()):
+        for index, item in enumerate(self._read_sets()):
             with inside(f"sets[{index}]"):
                 agents = frozenset(map(names.index, item.agents))
                 if agents in table:

@@ -29,7 +29,7 @@ class Names(Sequence[str]):
     def of(cls, names: Iterable[Any] | None, size: int) -> Names:
         """The given names, checked; a1, a2, ... if there are none."""
         if names is None:
-            return cls(size, _default_name)
+            return cls(size, default_name)
         listed = names if isinstance(names, Names) else [str(name) for name in names]
         if len(listed) != size:
             raise InputError(f"there are {len(listed)} names for {size} agents. Give one each.", "names")
@@ -93,7 +93,8 @@ class Names(Sequence[str]):
         return self.index(name), None
 
 
-def _default_name(index: int) -> str:
+def default_name(index: int) -> str:
+    """The name of an entry, counted from 0, that was given none."""
     return f"a{index + 1}"
 
 

@@ -46,7 +46,7 @@ def markets() -> list[Market]:
     ]
     return [
         *(Market(cost, budget=3) for cost in given_costs),
-        *(Market(costs.Fixed(1), value, "7/2") for value in given_values),
+        *(Market(costs.Fixed(two), value, "7/2") for value in given_values),
         Market([costs.Fixed(1), stats.gamma(2)], len, Fraction(3)),
         Market((costs.Fixed(amount) for amount in two), lambda hired: min(len(hired), 1), np.int64(3)),
         Market(costs.Fixed(two), None, 3, names=range(2), counts=[2, 3], tick=0.5, arrival="random"),

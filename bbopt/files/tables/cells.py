@@ -4,13 +4,21 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from fractions import Fraction
+from typing import get_args
 
+from bbopt.common.choices import DecimalMark
 from bbopt.common.errors import InputError
-from bbopt.common.numbers import fits_float, to_fraction
+from bbopt.common.numbers import to_fraction, to_number
+from bbopt.common.thresholds.common import QUOTED_CHARACTERS
 
 #: A cell is text, or a number that a workbook stored as one.
 Cell = str | float
+#: A cell's number: a fraction only where no float holds it.
+Quantity = float | Fraction
+
+DECIMAL_MARKS = get_args(DecimalMark)
 
 _MISSING = frozenset(["", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "null", "none", "-", "--", "–", "—", "."])
 _YES = re.compile(r"1([.,]0+)?|y|yes|t|true|accept(ed)?|x|✓|✔|ja?|wahr|oui|vrai|s[iíì]|sim|verdadero")
@@ -19,19 +27,26 @@ _CURRENCY = (
     r"(?:[A-Z]{0,2}[$£¥€₠-₿]|Fr\.|kr\.?|zł|Kč|Ft|Rs\.?"
     r"|USD|EUR|GBP|CHF|JPY|CNY|CAD|AUD|NZD|INR|SEK|NOK|DKK|PLN|CZK|HUF|BRL|MXN|ZAR)"
 )
-_SIGN = re.compile("[$£¥€₠-₿]")
-_DRESSED = re.compile(
-    rf"([-+]?) ?(?:{_CURRENCY} ?)?([-+]?)([0-9.,][0-9.,' ]*?)((?:[eE][-+]?[0-9]+)?) ?(%|{_CURRENCY})?"
+_CURRENCY_SIGN = re.compile("[$£¥€₠-₿]")
+#: Digits with what may stand round them, as in -$1,200.50, $-3, 1.5e3 or 12 %.
+_DECORATED = re.compile(
+    rf"(?P<sign>[-+]?) ?(?:{_CURRENCY} ?)?(?P<inner_sign>[-+]?)"
+    r"(?P<digits>[0-9.,][0-9.,' ]*?)(?P<exponent>(?:[eE][-+]?[0-9]+)?)"
+    rf" ?(?P<unit>%|{_CURRENCY})?"
 )
-_BODIES = {
+#: The digits under each decimal mark. The whole part is ungrouped, in threes, or grouped as in India: 12,34,567.
+_DIGITS = {
     mark: re.compile(
-        rf"([0-9]*|[1-9][0-9]{{0,2}}(?:[{group}' ][0-9]{{3}})+|[1-9][0-9]?(?:,[0-9]{{2}})+,[0-9]{{3}})"
-        rf"(?:[{mark}]([0-9]*))?"
+        rf"(?P<whole>[0-9]*|[1-9][0-9]{{0,2}}(?:[{group}' ][0-9]{{3}})+|[1-9][0-9]?(?:,[0-9]{{2}})+,[0-9]{{3}})"
+        rf"(?:[{mark}](?P<decimals>[0-9]*))?"
     )
     for mark, group in ((".", ","), (",", "."))
 }
+_RATIO = re.compile(r"[0-9]+ ?/ ?[0-9]+")
+_DASH_FOR_CENTS = re.compile(r"(?<=[0-9])([.,])-$")
+_DASH_FOR_ZERO = re.compile(rf"{_CURRENCY} *-|- *{_CURRENCY}")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
-_SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'"})
+_LOOK_ALIKES = str.maketrans({"−": "-", "–": "-", "’": "'"})
 
 
 def clean_text(cell: Cell) -> str:
@@ -39,6 +54,16 @@ def clean_text(cell: Cell) -> str:
     if isinstance(cell, float):
         return str(int(cell)) if cell.is_integer() else repr(cell)
     return cell.strip() if cell.isascii() else unicodedata.normalize("NFC", cell.translate(_INVISIBLE).strip())
+
+
+def cell_at(row: Sequence[Cell], place: int) -> Cell:
+    """One cell of a row, which is empty if the row ends before it."""
+    return row[place] if place < len(row) else ""
+
+
+def quote(cell: Cell) -> str:
+    """The start of a cell, in quotation marks, for a message."""
+    return repr(clean_text(cell)[:QUOTED_CHARACTERS])
 
 
 def heading_key(cell: Cell) -> str:
@@ -53,36 +78,56 @@ def is_missing(cell: Cell) -> bool:
 
 def currency_signs(cell: Cell) -> list[str]:
     """The currency signs in a cell."""
-    return _SIGN.findall(cell) if isinstance(cell, str) else []
+    return _CURRENCY_SIGN.findall(cell) if isinstance(cell, str) else []
 
 
 def answer(cell: Cell) -> bool | None:
     """Yes or no in the usual spellings; None for anything else."""
     word = clean_text(cell).casefold()
-    return True if _YES.fullmatch(word) else False if _NO.fullmatch(word) else None
+    if _YES.fullmatch(word):
+        return True
+    if _NO.fullmatch(word):
+        return False
+    return None
 
 
-def readings(cell: Cell) -> dict[str, float | Fraction]:
+def readings(cell: Cell) -> dict[str, Quantity]:
     """The cell's number under each decimal mark that can read it."""
     if isinstance(cell, float):
-        return {".": cell, ",": cell}
-    text = unicodedata.normalize("NFKC", clean_text(cell)).translate(_SIGNS).removeprefix("'")
-    text = text[2:-1] if text.startswith('="') and text.endswith('"') else text
-    text = "-" + text[1:-1] if text.startswith("(") and text.endswith(")") else text
-    text = re.sub(r"(?<=[0-9])([.,])-$", r"\g<1>0", text)  # 12,-
-    text = "0" if re.fullmatch(rf"{_CURRENCY} *-|- *{_CURRENCY}", text) else text  # zero, as accounts show it
-    found = {}
-    if re.fullmatch(r"[0-9]+ ?/ ?[0-9]+", text):
-        found = dict.fromkeys(".,", text)
-    elif (dressed := _DRESSED.fullmatch(text)) and not (dressed[1] and dressed[2]):
-        for mark, pattern in _BODIES.items():
-            if (body := pattern.fullmatch(dressed[3])) and (body[1] or body[2]) and mark not in body[1]:
-                digits = re.sub(r"\D", "", body[1]) or "0"
-                found[mark] = f"{dressed[1] or dressed[2]}{digits}.{body[2] or 0}{dressed[4]}" + (
-                    "/100" if dressed[5] == "%" else ""
-                )
+        return dict.fromkeys(DECIMAL_MARKS, cell)
+    spellings = _plain_spellings(_undo_notation(cell))
     try:
-        numbers = {mark: to_fraction(number) for mark, number in found.items()}
+        return {mark: to_number(to_fraction(spelling)) for mark, spelling in spellings.items()}
     except InputError:
         return {}
-    return {mark: float(number) if fits_float(number) else number for mark, number in numbers.items()}
+
+
+def _undo_notation(cell: str) -> str:
+    """The cell without the ways in which spreadsheets and accounts write a number."""
+    text = unicodedata.normalize("NFKC", clean_text(cell)).translate(_LOOK_ALIKES).removeprefix("'")
+    if text.startswith('="') and text.endswith('"'):  # a formula that keeps it text
+        text = text[2:-1]
+    if text.startswith("(") and text.endswith(")"):  # a negative amount
+        text = "-" + text[1:-1]
+    text = _DASH_FOR_CENTS.sub(r"\g<1>0", text)  # 12,-
+    return "0" if _DASH_FOR_ZERO.fullmatch(text) else text
+
+
+def _plain_spellings(text: str) -> dict[str, str]:
+    """Under each decimal mark that can read it, the number as `to_fraction` takes it."""
+    if _RATIO.fullmatch(text):
+        return dict.fromkeys(DECIMAL_MARKS, text)
+    parts = _DECORATED.fullmatch(text)
+    if parts is None or (parts["sign"] and parts["inner_sign"]):
+        return {}
+    sign = parts["sign"] or parts["inner_sign"]
+    divisor = "/100" if parts["unit"] == "%" else ""
+    spellings = {}
+    for mark, pattern in _DIGITS.items():
+        digits = pattern.fullmatch(parts["digits"])
+        if digits is None or not (digits["whole"] or digits["decimals"]) or mark in digits["whole"]:
+            continue
+        whole = re.sub(r"\D", "", digits["whole"]) or "0"
+        decimals = digits["decimals"] or "0"
+        spellings[mark] = f"{sign}{whole}.{decimals}{parts['exponent']}{divisor}"
+    return spellings

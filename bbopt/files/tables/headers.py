@@ -6,14 +6,18 @@ import itertools
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+from bbopt.common.thresholds import files as thresholds
 from bbopt.files.tables.cells import Cell, heading_key, readings
 
-Numbered = tuple[int, Sequence[Cell]]
-_ROWS_SEARCHED, _CELLS_SEARCHED = 100, 2000
+#: A row, after its number in the file.
+NumberedRow = tuple[int, Sequence[Cell]]
 
 
 class Header(NamedTuple):
-    """A candidate row. Of two readings of one file, the greater is the better."""
+    """A candidate row. Of two readings of one file, the greater is the better.
+
+    It `matches` so many of the wanted names, has so many `filled` cells out of `width`, and is row `number`.
+    """
 
     matches: int = 0
     filled: int = 0
@@ -21,19 +25,33 @@ class Header(NamedTuple):
     number: int = 1
 
 
-def find_header(rows: Iterable[Numbered], wanted: Sequence[str]) -> Header:
+def find_header(rows: Iterable[NumberedRow], wanted: Sequence[str]) -> Header:
     """The first row with the most `wanted` names. A later one replaces it only if it was a title."""
-    keys, best, data_follows = set(map(heading_key, wanted or ["name"])), Header(), False
-    for number, row in itertools.islice(rows, _ROWS_SEARCHED):
-        names = [heading_key(cell) for cell in row[:_CELLS_SEARCHED]]
-        found = Header(len(keys.intersection(names)), sum(map(bool, names)), len(row), number)
-        has_numbers = any(map(readings, row[:_CELLS_SEARCHED]))
-        was_title = not data_follows and not has_numbers and best.filled <= (1 if best.matches else 2)
-        widens = found.filled > best.filled or (found.matches and found.filled == best.filled)
-        if found.filled and (
-            not best.filled or found.matches > best.matches or (found.matches == best.matches and was_title and widens)
-        ):
-            best, data_follows = found, False
-        else:
-            data_follows |= has_numbers or found.filled > 1
+    keys = set(map(heading_key, wanted or ["name"]))
+    best = Header()
+    data_follows = False
+    for number, row in itertools.islice(rows, thresholds.HEADER_ROWS):
+        cells = row[: thresholds.HEADER_CELLS]
+        names = [heading_key(cell) for cell in cells]
+        candidate = Header(len(keys.intersection(names)), sum(map(bool, names)), len(row), number)
+        has_numbers = any(map(readings, cells))
+        if _replaces(candidate, best, may_follow_title=not data_follows and not has_numbers):
+            best = candidate
+            data_follows = False
+        elif has_numbers or candidate.filled > 1:
+            data_follows = True
     return best
+
+
+def _replaces(candidate: Header, best: Header, may_follow_title: bool) -> bool:
+    """Whether a later row is a better header than the best so far."""
+    if not candidate.filled:
+        return False
+    if not best.filled or candidate.matches > best.matches:
+        return True
+    if candidate.matches < best.matches or not may_follow_title:
+        return False
+    # A title has one cell. It may have two, such as a date beside it, if it names no column.
+    if best.matches:
+        return best.filled == 1
+    return best.filled <= 2 and candidate.filled > best.filled

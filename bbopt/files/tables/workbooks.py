@@ -6,14 +6,18 @@ import io
 import re
 import zipfile
 import zlib
+from string import ascii_uppercase
 from typing import Any
 
 from bbopt.common import limits
 from bbopt.common.errors import InputError, unknown_name_error
+from bbopt.common.thresholds import files as thresholds
 from bbopt.files.tables.cells import Cell, clean_text, heading_key
 
-_ZIP, _OLD_WORKBOOK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_FILLED_CELL = re.compile(rb'<(?:\w+:)?c\s[^<>]*?\br="([A-Z]+)(\d+)"[^<>]*(?<!/)>')
+_ZIP = b"PK\x03\x04"
+_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
+_FILLED_CELL = re.compile(rb'<(?:\w+:)?c\s[^<>]*?\br="(?P<column>[A-Z]+)(?P<row>\d+)"[^<>]*(?<!/)>')
+_ARCHIVE_FAILURES = (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError, OSError, ValueError)
 
 
 def is_workbook(data: bytes) -> bool:
@@ -21,31 +25,35 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith((_ZIP, _OLD_WORKBOOK))
 
 
-def read_sheets(data: bytes, sheet: Any) -> dict[str, list[list[Cell]]]:
+def read_sheets(data: bytes, sheet: str | int | None) -> dict[str, list[list[Cell]]]:
     """The sheet with this name or number; without one, every visible sheet."""
     import python_calamine
 
     if data.startswith(_ZIP):
-        _require_modest(data)
+        _require_modest_size(data)
     try:
-        book = python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
-        names = list(book.sheet_names)
-        visible = [
-            each.name for each in book.sheets_metadata if each.visible == python_calamine.SheetVisibleEnum.Visible
-        ]
-        named = [name for name in names if heading_key(name) == heading_key(str(sheet))]
-        numbered = [name for number, name in enumerate(names, 1) if str(number) == str(sheet)]
-        sheets = {
-            name: _rows(book.get_sheet_by_name(name))
-            for name in (visible or names if sheet is None else named or numbered)
-        }
+        workbook = python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
+        names = list(workbook.sheet_names)
+        if sheet is None:
+            shown = python_calamine.SheetVisibleEnum.Visible
+            chosen = [each.name for each in workbook.sheets_metadata if each.visible == shown] or names
+        else:
+            chosen = _matching_names(names, str(sheet))
+        sheets = {name: _rows(workbook.get_sheet_by_name(name)) for name in chosen}
     except (KeyboardInterrupt, MemoryError):
         raise
     except BaseException as error:  # the reader's panics are not Exceptions
-        raise _damaged(error) from None
+        raise _damage_error(error) from None
     if not sheets:
         raise unknown_name_error("sheet", sheet, names, "sheet")
     return sheets
+
+
+def _matching_names(names: list[str], sheet: str) -> list[str]:
+    """The sheets with this name or, if there are none, the one with this number."""
+    named = [name for name in names if heading_key(name) == heading_key(sheet)]
+    numbered = [name for number, name in enumerate(names, 1) if str(number) == sheet]
+    return named or numbered
 
 
 def _rows(sheet: Any) -> list[list[Cell]]:
@@ -61,37 +69,44 @@ def _cell(item: Any) -> Cell:
     if isinstance(item, bool) or not isinstance(item, int | float):
         return str(item)
     shown = float(f"{item:.15g}")  # a sum such as 0.1 + 0.2 means the 0.3 that the sheet shows
-    return shown if len(clean_text(shown)) <= 12 else float(item)
+    return shown if len(clean_text(shown)) <= thresholds.SHOWN_NUMBER_CHARACTERS else float(item)
 
 
-def _require_modest(data: bytes) -> None:
+def _require_modest_size(data: bytes) -> None:
     """Refuse a workbook that would unpack, or spread, to far more than its size."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             unpacked = sum(member.file_size for member in archive.infolist())
-            limits.require_within(
-                unpacked, 2 * limits.FILE_BYTES, "bytes of unpacked workbook", "Save the table as CSV."
-            )
-            for name in (name for name in archive.namelist() if "worksheets/" in name and name.endswith(".xml")):
-                height = width = 0
-                for cell in _FILLED_CELL.finditer(archive.read(name)):
-                    height, width = max(height, int(cell[2][:12])), max(width, _column_number(cell[1][:8]))
-                limits.require_within(height * width, limits.TABLE_CELLS, "cells in a sheet", "Delete stray far cells.")
-    except (
-        zipfile.BadZipFile,
-        zlib.error,
-        RuntimeError,
-        EOFError,
-        OSError,
-        ValueError,
-        NotImplementedError,
-    ) as error:
-        raise (error if isinstance(error, InputError) else _damaged(error)) from None
+            most_unpacked = thresholds.UNPACKED_FACTOR * limits.FILE_BYTES
+            limits.require_within(unpacked, most_unpacked, "bytes of unpacked workbook", "Save the table as CSV.")
+            for name in archive.namelist():
+                if "worksheets/" in name and name.endswith(".xml"):
+                    cells = _cells_spanned(archive.read(name))
+                    limits.require_within(cells, limits.TABLE_CELLS, "cells in a sheet", "Delete stray far cells.")
+    except InputError:
+        raise
+    except _ARCHIVE_FAILURES as error:
+        raise _damage_error(error) from None
+
+
+def _cells_spanned(sheet_xml: bytes) -> int:
+    """The size of the least rectangle from A1 that holds every filled cell."""
+    height = 0
+    width = 0
+    for cell in _FILLED_CELL.finditer(sheet_xml):
+        height = max(height, int(cell["row"][: thresholds.ROW_DIGITS]))
+        width = max(width, _column_number(cell["column"][: thresholds.COLUMN_LETTERS]))
+    return height * width
 
 
 def _column_number(letters: bytes) -> int:
-    return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
+    """A is 1, Z is 26, and AA is 27."""
+    number = 0
+    for letter in letters:
+        number = number * len(ascii_uppercase) + letter - ord("A") + 1
+    return number
 
 
-def _damaged(error: BaseException) -> InputError:
-    return InputError(f"it is not a workbook that can be read ({str(error)[:80]}). Save it again as xlsx or CSV.")
+def _damage_error(error: BaseException) -> InputError:
+    reason = str(error)[: thresholds.QUOTED_ERROR_CHARACTERS]
+    return InputError(f"it is not a workbook that can be read ({reason}). Save it again as xlsx or CSV.")

@@ -14,24 +14,28 @@ from bbopt.common.escapes import printable, unescape
 from bbopt.files.tables.cells import Cell, clean_text
 from bbopt.market.names import Names
 
-_RISKY = re.compile(r"[=+\-@'\s＝＋－＠]")
+#: How a formula may start, or the apostrophe that marks text.
+_FORMULA_START = re.compile(r"[=+\-@'\s＝＋－＠]")
 
 
 def csv_text(columns: Sequence[str], records: Iterable[Mapping[str, Any]]) -> str:
     """The records under these columns. Text that would start a formula gets a leading apostrophe."""
     buffer = io.StringIO()
-    plain, quoting = csv.writer(buffer), csv.writer(buffer, quoting=csv.QUOTE_NONNUMERIC)
+    plain = csv.writer(buffer)
+    quoting = csv.writer(buffer, quoting=csv.QUOTE_NONNUMERIC)
     plain.writerow(columns)
     for record in records:
-        row = [_inert(record.get(column)) for column in columns]
+        row = [_escape_formula(record.get(column)) for column in columns]
         # Where a spreadsheet splits on semicolons or tabs, an unquoted one would start a new cell.
-        (quoting if any(isinstance(cell, str) and re.search(r"[;\t]", cell) for cell in row) else plain).writerow(row)
+        needs_quotes = any(isinstance(cell, str) and re.search(r"[;\t]", cell) for cell in row)
+        writer = quoting if needs_quotes else plain
+        writer.writerow(row)
     text = buffer.getvalue()
     return text if text.isascii() else "\ufeff" + text  # Excel reads UTF-8 only after a mark
 
 
-def _inert(item: Any) -> Any:
-    return "'" + item if isinstance(item, str) and _RISKY.match(item) else item
+def _escape_formula(item: Any) -> Any:
+    return "'" + item if isinstance(item, str) and _FORMULA_START.match(item) else item
 
 
 class NameReader:
@@ -43,7 +47,9 @@ class NameReader:
     def __call__(self, cell: Cell) -> str:
         """The agent that a table's cell names; the cell's text, if it names none or could name several."""
         raw = cell if isinstance(cell, str) else clean_text(cell)
-        return self._match([raw[1:], raw] if raw.startswith("'") and _RISKY.match(raw[1:]) else [raw])
+        if raw.startswith("'") and _FORMULA_START.match(raw[1:]):  # the apostrophe may be ours, or part of the name
+            return self._match([raw[1:], raw])
+        return self._match([raw])
 
     def typed(self, text: str) -> str:
         """The same for a name that was typed or pasted as an argument."""
@@ -52,26 +58,30 @@ class NameReader:
     def spelling(self, name: str) -> str:
         """`name` for a table's cell, with control characters spelled out. It is refused if that means another."""
         spelled = printable(name)
-        if spelled != name and self(_inert(spelled)) != name:
+        if spelled != name and self(_escape_formula(spelled)) != name:
             raise InputError(f"a table cannot tell {name!r} from another agent's name. Save it as .json.")
         return spelled
 
     def _match(self, spellings: list[str]) -> str:
+        """The first spelling that is a name or a member's name; failing that, the one name that looks like one."""
         for spelling in [*spellings, *map(unescape, spellings), *map(clean_text, spellings)]:
             entry, _, member = spelling.rpartition("#")
             if spelling in self._names or (entry in self._names and member.isdecimal()):
                 return spelling
         for spelling in spellings:
             entry, _, member = spelling.rpartition("#")
-            if name := self._by_looks.get(appearance(spelling)):
+            name = self._by_appearance.get(appearance(spelling))
+            if name:
                 return name
-            if clean_text(member).isdecimal() and (name := self._by_looks.get(appearance(entry))):
-                return f"{name}#{clean_text(member)}"
+            if clean_text(member).isdecimal():
+                entry_name = self._by_appearance.get(appearance(entry))
+                if entry_name:
+                    return f"{entry_name}#{clean_text(member)}"
         return clean_text(spellings[-1])
 
     @cached_property
-    def _by_looks(self) -> dict[str, str | None]:
-        """Each name by its looks, with None where several look alike."""
+    def _by_appearance(self) -> dict[str, str | None]:
+        """Each name by its appearance, with None where several look alike."""
         found: dict[str, str | None] = {}
         for name in self._names:
             key = appearance(name)

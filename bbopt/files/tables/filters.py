@@ -1,0 +1,79 @@
+"""The `where` of a market file. Each column's test is one option, a list of options, or a range."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from bbopt.common.errors import InputError
+from bbopt.common.numbers import to_fraction
+from bbopt.common.thresholds import files as thresholds
+from bbopt.files.tables.cells import answer, clean_text
+from bbopt.files.tables.columns import Columns
+from bbopt.files.tables.number_columns import read_numbers
+
+
+def options_of(test: Any) -> list[Any]:
+    """A test as a list of options."""
+    return list(test) if isinstance(test, list | tuple) else [test]
+
+
+def words_in(where: Mapping[str, Any]) -> list[str]:
+    """The text that the tests look for."""
+    return [option for test in where.values() for option in options_of(test) if isinstance(option, str)]
+
+
+def passing_rows(table: Columns, column: str, test: Any) -> list[int]:
+    """The rows that pass one column's test, refused if there are none."""
+    passes = _in_range(table, column, test) if isinstance(test, Mapping) else _among(table, column, options_of(test))
+    if not any(passes):
+        distinct = list(dict.fromkeys(table.texts(column, optional=True)))
+        seen = ", ".join(repr(text[: thresholds.SHOWN_CELL_CHARACTERS]) for text in distinct[: thresholds.SHOWN_CELLS])
+        raise InputError(f"the filter leaves no rows. Loosen it; the column holds {seen}.", f"where.{column}")
+    return [row for row, passed in enumerate(passes) if passed]
+
+
+def _in_range(table: Columns, column: str, ends: Mapping[str, Any]) -> list[bool]:
+    numbers = read_numbers(table, column, optional=True, signed=True)
+    if None in numbers:
+        table.notify(f"{numbers.count(None):,} row(s) with no {column!r} to filter on were left out.")
+    low = float(to_fraction(ends["min"], f"where.{column}.min")) if "min" in ends else -math.inf
+    high = float(to_fraction(ends["max"], f"where.{column}.max")) if "max" in ends else math.inf
+    return [number is not None and low <= float(number) <= high for number in numbers]
+
+
+def _among(table: Columns, column: str, options: list[Any]) -> list[bool]:
+    """Text matches the same text, true and false match any spelling of yes and no, and a number matches by value."""
+    words = set()
+    answers = set()
+    numbers = set()
+    for option in options:
+        if isinstance(option, str):
+            words.add(clean_text(option))
+        elif isinstance(option, bool):
+            answers.add(option)
+        else:
+            numbers.add(float(to_fraction(option, f"where.{column}")))
+
+    texts = table.texts(column, optional=True)
+    passes = [text in words for text in texts]
+    if answers:
+        passes = [passed or answer(text) in answers for passed, text in zip(passes, texts, strict=True)]
+    if numbers:
+        passes = _or_among_numbers(table, column, numbers, passes)
+
+    folded = {word.casefold() for word in words}
+    near_misses = sum(text.casefold() in folded and text not in words for text in texts)
+    if near_misses:
+        table.notify(f"{near_misses:,} row(s) match the filter on {column!r} except in case, and were left out.")
+    return passes
+
+
+def _or_among_numbers(table: Columns, column: str, wanted: set[float], passes: list[bool]) -> list[bool]:
+    """Which rows pass already, or hold one of the `wanted` numbers."""
+    rows = list(zip(passes, read_numbers(table, column, signed=True, lenient=True), strict=True))
+    unread = sum(number is None and not passed for passed, number in rows)
+    if unread:
+        table.notify(f"{unread:,} row(s) with no number in {column!r} to filter on were left out.")
+    return [passed or (number is not None and float(number) in wanted) for passed, number in rows]
