@@ -145,14 +145,34 @@ def validate(model: type[_Spec], data: Any) -> _Spec:
     try:
         return model.model_validate(data)
     except ValidationError as failure:
-        fault = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
-    if fault["type"] == "extra_forbidden":
-        raise unknown_name_error("key", fault["loc"][-1], model.model_fields)
-    path = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in fault["loc"]).lstrip(".")
+        faults = failure.errors()
+    for fault in faults:
+        if fault["type"] == "extra_forbidden":
+            raise unknown_name_error("key", fault["loc"][-1], model.model_fields)
+    # A key that takes several forms has a fault for each. The form that fitted furthest is the one that was meant.
+    first_key = faults[0]["loc"][:1]
+    alternatives = [fault for fault in faults if fault["loc"][:1] == first_key]
+    fault = max(alternatives, key=lambda fault: len(_steps_to(fault, data)))
+    steps = [f"[{step}]" if isinstance(step, int) else f".{step}" for step in _steps_to(fault, data)]
+    path = "".join(steps).lstrip(".")
     message = fault["msg"].removeprefix("Value error, ").replace("Input should be", "give")
     if path == "agents" and fault["type"] == "list_type":
         raise InputError("it must be a list. Start each entry with [[agents]], in double brackets.", path)
     raise InputError(_REMEDIES.get(fault["type"], f"{message}."), path or None)
+
+
+def _steps_to(fault: Mapping[str, Any], data: Any) -> list[str | int]:
+    """The keys and list places that lead to a fault, without the names that pydantic gives to a key's forms."""
+    if fault["type"] == "missing" or "[key]" in fault["loc"]:  # neither leads to an item of the data
+        return list(fault["loc"])
+    steps = []
+    for step in fault["loc"]:
+        is_key = isinstance(data, Mapping) and step in data
+        is_place = isinstance(step, int) and not isinstance(data, Mapping)
+        if is_key or is_place:
+            steps.append(step)
+            data = data[step] if is_key or isinstance(data, Sequence) else None
+    return steps
 
 
 def of_kind(kinds: Mapping[str, type[_Spec]], data: Any) -> _Spec:

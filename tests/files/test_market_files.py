@@ -131,3 +131,19 @@ def test_bad_input_gets_one_message_and_exit_code_2(tmp_path, cli, text, words):
         load(tmp_path, text)
     ran = cli("price", "market.toml", "--json")
     assert (ran.code, ran.out, len(ran.err.splitlines())) == (2, "", 1)
+
+
+@pytest.mark.parametrize(
+    ("cost", "field"),
+    [
+        ({"kind": "scipy", "name": "gamma", "params": 2}, "params"),
+        ({"kind": "scipy", "name": "gamma", "params": {"a": True}}, "params.a"),
+        ({"kind": "scipy", "name": "gamma", "params": [2, {}]}, "params[1]"),
+        ({"kind": "scipy", "name": "poisson_binom", "params": {"p": [0.5, True]}}, "params.p[1]"),
+        ({"kind": "samples", "file": "costs.xlsx", "column": "cost", "sheet": [1]}, "sheet"),
+    ],
+)
+def test_a_key_that_takes_several_forms_is_named_as_it_was_typed(cost, field):
+    with pytest.raises(bbopt.InputError) as caught:
+        bbopt.from_dict({"budget": 1, "agents": [{"cost": cost}]})
+    assert caught.value.field == f"agents[0].cost.{field}"
