@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from bbopt.common.clock import Deadline
+from bbopt.common.thresholds.programs import QUICK_SEARCH_WORK
 from bbopt.market.curves import Curves
 from bbopt.market.market import Market
 from bbopt.market.offers import Offers
@@ -24,7 +25,7 @@ from bbopt.plans.outcomes import OutcomeStats
 from bbopt.plans.policies.base import Policy
 from bbopt.plans.schedule import Schedule
 from bbopt.programs.algorithms.greedy import offers_to_members
-from bbopt.programs.algorithms.multilinear import QUICK, best_point
+from bbopt.programs.algorithms.multilinear import best_point
 from bbopt.programs.algorithms.multiplier_search import solve_weighted
 from bbopt.programs.algorithms.segments import buy_segments
 from bbopt.programs.algorithms.upper_bound import upper_bound
@@ -108,7 +109,7 @@ class Setting:
     def _entry_curves(self) -> Curves:
         return Curves.of(PriceGrid.of(self.market.costs, self.allowed))
 
-    def ex_ante(self, budget_share: float = 1.0, search: float = QUICK) -> ExAntePrices:
+    def ex_ante(self, budget_share: float = 1.0, search: float = QUICK_SEARCH_WORK) -> ExAntePrices:
         """The multilinear program on the allowed prices, for this share of the budget.
 
         `search` is the work allowed for proving it optimal; at 0, a grid of prices will do.

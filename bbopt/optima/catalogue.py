@@ -14,11 +14,11 @@ from bbopt.common.errors import InputError, NotApplicableError, unknown_name_err
 from bbopt.common.numbers import require_int
 from bbopt.market.market import Market
 from bbopt.optima import exact
+from bbopt.programs.algorithms.closure_methods import solve_closure
 from bbopt.programs.algorithms.greedy import solve_greedy
 from bbopt.programs.algorithms.multilinear import solve_multilinear
 from bbopt.programs.algorithms.multiplier_search import solve_lagrangian
 from bbopt.programs.algorithms.step_search import solve_knapsack
-from bbopt.programs.algorithms.upper_bound import solve_closure
 from bbopt.programs.solution import Solution
 
 

@@ -3,41 +3,90 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, fields
+from functools import cached_property, partial
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
 from bbopt.common.arrays import Bools, Floats, freeze
+from bbopt.common.choices import Status
 from bbopt.common.numbers import format_figure
 from bbopt.common.results import Result, to_json_data, with_error
+from bbopt.common.thresholds import programs as thresholds
 from bbopt.market.market import Market
 from bbopt.market.offers import Offers
 
-#: How closely, relatively, a value and its bound must agree to be called optimal.
-DISCRETE_TOLERANCE, CONTINUOUS_TOLERANCE = 1e-8, 1e-6
+#: Gives sets of single agents, as the rows of a matrix, and their probabilities.
+SetMaker = Callable[[], tuple[Bools, Floats]]
+
+#: The significant digits of a printed value or bound, which are enough to show whether the two meet.
+_DIGITS = 10
 
 
-def status_of(market: Market, value: float, bound: float, timed_out: bool = False, tolerance: float = 0.0) -> str:
+def status_of(market: Market, value: float, bound: float, timed_out: bool = False, tolerance: float = 0.0) -> Status:
     """`optimal` only if value and bound meet and no time limit cut the work short."""
     if timed_out:
         return "time-limit"
-    allowed = max(tolerance, DISCRETE_TOLERANCE if market.costs.is_discrete else CONTINUOUS_TOLERANCE)
-    return "optimal" if np.isfinite(bound) and bound - value <= allowed * abs(bound) else "feasible"
+    usual = thresholds.DISCRETE_TOLERANCE if market.costs.is_discrete else thresholds.CONTINUOUS_TOLERANCE
+    meets_bound = np.isfinite(bound) and bound - value <= max(tolerance, usual) * abs(bound)
+    return "optimal" if meets_bound else "feasible"
+
+
+def set_maker(sets: Bools, probabilities: Floats) -> SetMaker:
+    """A `make_sets` for a distribution that is already at hand. Unlike a lambda, it can be pickled."""
+    return partial(_pair, sets, probabilities)
+
+
+def _pair(sets: Bools, probabilities: Floats) -> tuple[Bools, Floats]:
+    return sets, probabilities
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Solution(Result):
-    """`value` is attained and `bound` is never exceeded. `method` says how each was found.
+    """The answer to a program: a value that is attained, and a bound that is never exceeded.
 
-    `quantiles` has each entry's mean acceptance probability. `multiplier` is the value of one more unit of
-    budget. `duals` has the shadow price of each named constraint. `mechanism` is set by the exact optima.
+    Attributes
+    ----------
+    program : str
+        The program's name.
+    status : {"optimal", "feasible", "time-limit"}
+        It is "optimal" if the value meets the bound and no time limit cut the work short.
+    value : float
+        The objective at this solution. It is minus infinity if time ran out before one was found.
+    bound : float
+        A number that no solution exceeds. It is infinite if none is known.
+    market : Market
+        The market that was solved.
+    method : str
+        How the value and the bound were found.
+    quantiles : numpy.ndarray or None
+        Each entry's mean acceptance probability.
+    multiplier : float or None
+        The value of one more unit of budget, if the method gives it.
+    standard_error : float
+        The sampling error of `value`. It is 0 where the value was computed.
+    duals : mapping
+        The shadow price of each named constraint: a number, or an array for a constraint of several rows.
+    mechanism : object or None
+        The optimal mechanism, for the exact optima. It has `audit` and `outcomes`.
+    make_offers, make_sets : callable or None
+        They compute `offers` and `sets` when those are first read.
+
+    Examples
+    --------
+    >>> import bbopt
+    >>> market = bbopt.Market(bbopt.costs.Fixed([2, 2, 2]), bbopt.values.Additive([6, 4, 2]), budget=3)
+    >>> solution = bbopt.solve(market)
+    >>> solution.status, solution.value, solution.bound, solution.multiplier
+    ('optimal', 8.0, 8.0, 2.0)
+    >>> solution.quantiles.tolist()
+    [1.0, 0.5, 0.0]
     """
 
     program: str
-    status: str
+    status: Status
     value: float
     bound: float
     market: Market
@@ -48,7 +97,7 @@ class Solution(Result):
     duals: Mapping[str, Any] = field(default_factory=dict)
     mechanism: Any = None
     make_offers: Callable[[], Offers] | None = None
-    make_sets: Callable[[], tuple[Bools, Floats]] | None = None
+    make_sets: SetMaker | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "duals", MappingProxyType(dict(self.duals)))
@@ -56,8 +105,9 @@ class Solution(Result):
             freeze(self.quantiles)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        given = {name: getattr(self, name) for name in self.__dataclass_fields__}
-        return type(self), tuple({**given, "duals": dict(self.duals)}.values())
+        arguments = {each.name: getattr(self, each.name) for each in fields(self)}
+        arguments["duals"] = dict(self.duals)  # a read-only mapping cannot be pickled
+        return type(self), tuple(arguments.values())
 
     @cached_property
     def offers(self) -> Offers | None:
@@ -69,48 +119,63 @@ class Solution(Result):
         """The closure's distribution: sets of indices into `market.members()`, each with its probability."""
         if self.make_sets is None:
             return None
-        return tuple(
-            (frozenset(np.flatnonzero(hired).tolist()), float(chance))
-            for hired, chance in zip(*self.make_sets(), strict=True)
-        )
+        rows, probabilities = self.make_sets()
+        sets = [frozenset(np.flatnonzero(hired).tolist()) for hired in rows]
+        return tuple(zip(sets, map(float, probabilities), strict=True))
 
     def to_dict(self) -> dict[str, Any]:
-        figures = {
-            name: getattr(self, name) for name in ("program", "status", "value", "bound", "standard_error", "method")
+        data: dict[str, Any] = {
+            "program": self.program,
+            "status": self.status,
+            "value": self.value,
+            "bound": self.bound,
+            "standard_error": self.standard_error,
+            "method": self.method,
         }
-        optional: dict[str, Any] = {
-            "quantiles": self.quantiles,
-            "multiplier": self.multiplier,
-            "duals": self.duals or None,
-        }
+        if self.quantiles is not None:
+            data["quantiles"] = self.quantiles
+        if self.multiplier is not None:
+            data["multiplier"] = self.multiplier
+        if self.duals:
+            data["duals"] = self.duals
         if self.sets is not None:
             names = self.market.members().names
-            optional["sets"] = [
-                {"agents": [names[agent] for agent in sorted(agents)], "probability": chance}
-                for agents, chance in self.sets
+            data["sets"] = [
+                {"agents": [names[agent] for agent in sorted(agents)], "probability": probability}
+                for agents, probability in self.sets
             ]
         if self.mechanism is not None:
-            optional["mechanism"] = self.mechanism.to_dict()
-        return to_json_data(figures | {key: item for key, item in optional.items() if item is not None})
+            data["mechanism"] = self.mechanism.to_dict()
+        return to_json_data(data)
 
     def facts(self) -> Sequence[tuple[str, str]]:
-        value = with_error(self.value, self.standard_error) if self.standard_error else format_figure(self.value, 10)
         facts = [
             ("program", self.program),
             ("status", self.status),
-            ("value", f"{value}, attained" if np.isfinite(self.value) else "none found"),
-            (
-                "bound",
-                f"{format_figure(self.bound, 10)}, never exceeded" if np.isfinite(self.bound) else "none known",
-            ),
+            ("value", self._value_text()),
+            ("bound", self._bound_text()),
             ("method", self.method),
         ]
         if self.multiplier is not None:
             facts.append(("multiplier", f"{format_figure(self.multiplier)} of value for one more unit of budget"))
         return facts
 
+    def _value_text(self) -> str:
+        if not np.isfinite(self.value):
+            return "none found"
+        if self.standard_error:
+            return f"{with_error(self.value, self.standard_error)}, attained"
+        return f"{format_figure(self.value, _DIGITS)}, attained"
+
+    def _bound_text(self) -> str:
+        if not np.isfinite(self.bound):
+            return "none known"
+        return f"{format_figure(self.bound, _DIGITS)}, never exceeded"
+
     def records(self, limit: int | None = None) -> list[dict[str, Any]]:
         if self.quantiles is None:
             return []
-        columns = (self.market.names, self.market.counts[:limit].tolist(), self.quantiles[:limit].tolist())
-        return [{"agent": name, "count": count, "quantile": q} for name, count, q in zip(*columns, strict=False)]
+        counts = self.market.counts[:limit].tolist()
+        quantiles = self.quantiles[:limit].tolist()
+        rows = zip(self.market.names, counts, quantiles, strict=False)
+        return [{"agent": name, "count": count, "quantile": quantile} for name, count, quantile in rows]

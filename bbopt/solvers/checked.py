@@ -11,12 +11,14 @@ import numpy as np
 from bbopt.common.arrays import Floats
 from bbopt.common.clock import Deadline
 from bbopt.common.errors import InfeasibleError, SolverError
+from bbopt.common.thresholds import solvers as thresholds
 from bbopt.solvers.highs import HighsModel, Proposal
-from bbopt.solvers.linear import OBJECTIVE_SIZE, LinearProgram, Scaled
+from bbopt.solvers.linear import LinearProgram, Scaled
 
 HIGHS = "HIGHS"
-#: Duals count as shadow prices if their bound is this near the value, relative to the objective's size.
-_DUAL_TOLERANCE = 1e-6
+
+#: Presolve is where HiGHS's wrong answers have come from, so a doubtful answer is tried again without it.
+_SECOND_ATTEMPT = {"presolve": "off", "dual_feasibility_tolerance": thresholds.HIGHS_TIGHTEST_FEASIBILITY}
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +36,11 @@ class Outcome:
     bound: float
     duals: Floats | None
 
+    @property
+    def gap(self) -> float:
+        """How far the value may be from the optimum."""
+        return self.bound - self.value
+
 
 def solve_linear(
     program: LinearProgram,
@@ -49,20 +56,22 @@ def solve_linear(
     `start` is a known integer solution, and `options` are HiGHS options for the first attempt.
     """
     program.require_finite()
-    scaled, deadline = Scaled.of(program), deadline or Deadline()
-    tolerance = 1e-8 if solver.upper() == HIGHS else 1e-6
-    statuses, best = [], None
+    scaled = Scaled.of(program)
+    deadline = deadline or Deadline()
+    tolerance = thresholds.HIGHS_GAP if solver.upper() == HIGHS else thresholds.OTHER_SOLVER_GAP
+    best: Outcome | None = None
     for proposal in _proposals(scaled, solver, deadline, start, options or {}):
-        statuses.append(proposal.status)
-        outcome = _rechecked(program, scaled, proposal, tolerance)
-        if outcome is not None:
-            best = outcome if best is None or outcome.bound - outcome.value < best.bound - best.value else best
-            if outcome.timed_out or best.bound - best.value <= tolerance * (abs(best.value) + scaled.objective_unit):
-                break
+        outcome = _recheck(program, scaled, proposal, tolerance)
+        if outcome is None:
+            continue
+        if best is None or outcome.gap < best.gap:
+            best = outcome
+        if outcome.timed_out or best.gap <= tolerance * (abs(best.value) + scaled.objective_unit):
+            break
     if best is not None:
         return best
-    if statuses[-1] == "infeasible":
-        raise _conflict(program, solver, named_rows or {}, deadline)
+    if proposal.status == "infeasible":  # the last attempt is the most careful
+        raise _linear_conflict(program, solver, named_rows or {}, deadline)
     raise SolverError(
         f"{solver} gave no answer that survived the recheck",
         remedy="Try another solver, or bring amounts that differ by many orders of magnitude closer.",
@@ -72,52 +81,64 @@ def solve_linear(
 def _proposals(
     scaled: Scaled, solver: str, deadline: Deadline, start: Floats | None, options: Mapping[str, Any]
 ) -> Iterator[Proposal]:
+    """The solver's attempts, each made only if it is asked for."""
     if solver.upper() != HIGHS:
-        from bbopt.solvers.other import propose
+        from bbopt.solvers.other import propose  # it loads cvxpy
 
         yield propose(scaled.program, solver, deadline)
         return
-    # Presolve is where HiGHS's wrong answers have come from, so a doubtful answer is tried without it.
-    for attempt in (options, {"presolve": "off", "dual_feasibility_tolerance": 1e-10}):
+    for attempt in (options, _SECOND_ATTEMPT):
         model = HighsModel(scaled.program, **attempt)
         if start is not None:
             model.start_from(start / scaled.column_units)
         yield model.solve(deadline.remaining)
 
 
-def _rechecked(program: LinearProgram, scaled: Scaled, proposal: Proposal, tolerance: float) -> Outcome | None:
+def _recheck(program: LinearProgram, scaled: Scaled, proposal: Proposal, tolerance: float) -> Outcome | None:
+    """What can be confirmed of a proposal, in the program's own units; None if nothing can."""
     if proposal.status not in ("optimal", "time-limit"):
         return None
-    inner, timed_out = scaled.program, proposal.status == "time-limit"
-    point = proposal.point
-    if point is not None:
-        point = np.clip(np.where(inner.integer, np.rint(point), point), inner.low, inner.high)
-        point = point * scaled.column_units if inner.violation(point) <= 10 * tolerance else None
+    timed_out = proposal.status == "time-limit"
+    point = _feasible_point(scaled, proposal, tolerance)
     if point is None and not timed_out:
         return None
     value = -np.inf if point is None else float(program.objective @ point + program.offset)
-    bound = inner.dual_bound(np.zeros(len(inner.row_low)), scaled.highs)
+    # Duals of zero give the bound that the variables' ranges alone imply.
+    scaled_bound = scaled.program.dual_bound(np.zeros(len(program.row_low)), scaled.highs)
     duals = None
-    if proposal.duals is not None and not inner.integer.any():
-        bound = min(bound, inner.dual_bound(proposal.duals, scaled.highs))
-        if not timed_out and _are_optimal(proposal.duals, scaled, value - program.offset):
-            duals = proposal.duals * scaled.objective_unit / scaled.row_units + 0.0
+    if proposal.duals is not None and not program.integer.any():
+        scaled_bound = min(scaled_bound, scaled.program.dual_bound(proposal.duals, scaled.highs))
+        if not timed_out and _prove_optimum(proposal.duals, scaled, value - program.offset):
+            duals = proposal.duals * scaled.objective_unit / scaled.row_units
+            duals += 0.0  # turns -0.0 into 0.0
     if duals is None:
-        bound = min(bound, proposal.own_bound)
-    return Outcome(timed_out, point, value, max(bound * scaled.objective_unit + program.offset, value), duals)
+        scaled_bound = min(scaled_bound, proposal.own_bound)
+    bound = scaled_bound * scaled.objective_unit + program.offset
+    return Outcome(timed_out, point, value, max(bound, value), duals)
 
 
-def _are_optimal(duals: Floats, scaled: Scaled, value: float) -> bool:
+def _feasible_point(scaled: Scaled, proposal: Proposal, tolerance: float) -> Floats | None:
+    """The proposed point with its integers rounded, in the program's own units; None if it breaks a row."""
+    if proposal.point is None:
+        return None
+    program = scaled.program
+    rounded = np.where(program.integer, np.rint(proposal.point), proposal.point)
+    point = np.clip(rounded, program.low, program.high)
+    if program.violation(point) <= thresholds.VIOLATION_FACTOR * tolerance:
+        return point * scaled.column_units
+    return None
+
+
+def _prove_optimum(duals: Floats, scaled: Scaled, value: float) -> bool:
     """Whether `duals` prove that `value` is the optimum. Some solvers report 0 for a row with one variable."""
-    inner = scaled.program
     # Bounds that the rows imply would stand in for such a row's dual, so they are loosened.
-    highs = np.minimum(inner.high, scaled.highs + np.abs(scaled.highs) + 1)
+    loose_highs = np.minimum(scaled.program.high, scaled.highs + np.abs(scaled.highs) + 1)
     attained = value / scaled.objective_unit
-    size = abs(attained) + OBJECTIVE_SIZE
-    return inner.dual_bound(duals, highs) - attained <= _DUAL_TOLERANCE * size
+    gap = scaled.program.dual_bound(duals, loose_highs) - attained
+    return gap <= thresholds.DUAL_TOLERANCE * (abs(attained) + thresholds.OBJECTIVE_SIZE)
 
 
-def _conflict(
+def _linear_conflict(
     program: LinearProgram, solver: str, named_rows: Mapping[str, Sequence[int]], deadline: Deadline
 ) -> InfeasibleError:
     feasibility = replace(program, objective=np.zeros(len(program.objective)))

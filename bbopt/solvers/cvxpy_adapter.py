@@ -8,21 +8,22 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.reductions.solution import Solution as Reduced
+from cvxpy.reductions.solution import Solution as ReducedSolution
 from scipy import sparse
 
 from bbopt.common.arrays import Floats
 from bbopt.common.clock import Deadline
 from bbopt.common.errors import InfeasibleError, InputError, SolverError
+from bbopt.common.thresholds import solvers as thresholds
 from bbopt.solvers import other
 from bbopt.solvers.checked import HIGHS, Outcome, find_conflict, solve_linear
 from bbopt.solvers.linear import LinearProgram
 
-Named = Mapping[str, Sequence[cp.Constraint]]
+NamedConstraints = Mapping[str, Sequence[cp.Constraint]]
 #: Names an item of a variable or constraint, given its name and flat index; None leaves the index.
 Labeller = Callable[[str, int], str | None]
-#: The tangent LP's duals are the conic model's if the two optima agree this closely, relatively.
-_TANGENT_TOLERANCE = 1e-4
+
+_LINEAR_KINDS = (cp.constraints.Equality, cp.constraints.Inequality, cp.NonNeg, cp.Zero, cp.FiniteSet)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,10 +39,17 @@ class CvxpyOutcome:
 
 
 class Compiled:
-    """A maximisation with linear or piecewise-linear constraints, as a `LinearProgram`."""
+    """A maximisation with linear or piecewise-linear constraints, as a `LinearProgram`.
 
-    def __init__(self, problem: cp.Problem, named: Named, labeller: Labeller = lambda name, index: None) -> None:
-        self._problem, self._named, self._labeller = problem, named, labeller
+    cvxpy's chain of reductions turns the problem into matrices, and its inverses carry an answer back.
+    """
+
+    def __init__(
+        self, problem: cp.Problem, named: NamedConstraints, labeller: Labeller = lambda name, index: None
+    ) -> None:
+        self._problem = problem
+        self._named = named
+        self._labeller = labeller
         try:
             data, self._chain, self._inverses = problem.get_problem_data(cp.HIGHS)
         except cp.SolverError:
@@ -49,77 +57,125 @@ class Compiled:
                 "a variable of an added constraint is not linear. State its cone as a constraint."
             ) from None
         except (ValueError, cp.error.ParameterError) as error:
-            raise InputError(f"cvxpy rejects the model: {error} Check the added constraints.") from None
-        self._stuffed = data["param_prob"]
-        size, limits = len(data["c"]), np.asarray(data["b"], dtype=np.float64)
-        low, high = (
-            np.full(size, default) if data.get(key) is None else np.array(data[key], dtype=np.float64)
-            for key, default in (("lower_bounds", -np.inf), ("upper_bounds", np.inf))
+            raise other.rejection(error) from None
+        self._reduced = data["param_prob"]
+        self._rows = _rows_by_id(self._reduced.constraints)
+        self.program = self._as_arrays(data)
+
+    def _as_arrays(self, data: Mapping[str, Any]) -> LinearProgram:
+        """cvxpy minimises the negated objective, and lists the equalities before the inequalities."""
+        size = len(data["c"])
+        low = _bounds(data.get("lower_bounds"), size, -np.inf)
+        high = _bounds(data.get("upper_bounds"), size, np.inf)
+        binaries = data["bool_vars_idx"]
+        low[binaries] = np.maximum(low[binaries], 0)
+        high[binaries] = np.minimum(high[binaries], 1)
+        integer = np.zeros(size, dtype=bool)
+        integer[binaries + data["int_vars_idx"]] = True
+        limits = np.asarray(data["b"], dtype=np.float64)
+        is_equality = np.arange(len(limits)) < data["dims"].zero
+        return LinearProgram(
+            objective=-data["c"],
+            matrix=sparse.csr_array(data["A"]),
+            row_low=np.where(is_equality, limits, -np.inf),
+            row_high=limits,
+            low=low,
+            high=high,
+            integer=integer,
+            offset=-float(self._inverses[-1]["offset"]),
+            names=lambda: (self._row_names(), self._column_names()),
         )
-        binary, whole = data["bool_vars_idx"], np.zeros(size, dtype=bool)
-        whole[binary + data["int_vars_idx"]] = True
-        low[binary], high[binary] = np.maximum(low[binary], 0), np.minimum(high[binary], 1)
-        sizes = [constraint.size for constraint in self._stuffed.constraints]
-        self._rows = {
-            constraint.id: range(end - constraint.size, end)
-            for constraint, end in zip(self._stuffed.constraints, np.cumsum(sizes).tolist(), strict=True)
-        }
-        row_low = np.where(np.arange(len(limits)) < data["dims"].zero, limits, -np.inf)
-        offset = -float(self._inverses[-1]["offset"])  # cvxpy minimises the negated objective
-        matrix = sparse.csr_array(data["A"])
-        self.program = LinearProgram(-data["c"], matrix, row_low, limits, low, high, whole, offset, self._names)
 
     def rows_of(self, name: str) -> list[int]:
         """The rows of a named constraint."""
         return [row for constraint in self._named[name] for row in self._rows.get(constraint.id, ())]
 
-    def _label(self, name: str, index: int, size: int) -> str:
+    def _item_name(self, name: str, index: int, size: int) -> str:
         label = self._labeller(name, index)
-        return name if label is None and size == 1 else f"{name}({index if label is None else label})"
+        if label is not None:
+            return f"{name}({label})"
+        return name if size == 1 else f"{name}({index})"
 
-    def _names(self) -> tuple[list[str], list[str]]:
-        rows = [f"auxiliary({row})" for row in range(len(self.program.row_low))]
+    def _row_names(self) -> list[str]:
+        names = [f"auxiliary({row})" for row in range(len(self.program.row_low))]
         for name in self._named:
-            own = self.rows_of(name)
-            for index, row in enumerate(own):
-                rows[row] = self._label(name, index, len(own))
-        columns = [""] * len(self.program.objective)
-        for variable in self._stuffed.variables:
-            first = self._stuffed.var_id_to_col[variable.id]
-            for index in range(variable.size):  # cvxpy lays a matrix out column by column
-                place = ",".join(map(str, np.unravel_index(index, variable.shape or (1,), order="F")))
-                matrix_name = f"{variable.name()}({place})" if variable.ndim > 1 else None
-                columns[first + index] = matrix_name or self._label(variable.name(), index, variable.size)
-        return rows, columns
+            rows = self.rows_of(name)
+            for index, row in enumerate(rows):
+                names[row] = self._item_name(name, index, len(rows))
+        return names
+
+    def _column_names(self) -> list[str]:
+        names = [""] * len(self.program.objective)
+        for variable in self._reduced.variables:
+            first = self._reduced.var_id_to_col[variable.id]
+            for index in range(variable.size):
+                names[first + index] = self._column_name(variable, index)
+        return names
+
+    def _column_name(self, variable: cp.Variable, index: int) -> str:
+        if variable.ndim <= 1:
+            return self._item_name(variable.name(), index, variable.size)
+        place = np.unravel_index(index, variable.shape, order="F")  # cvxpy lays a matrix out column by column
+        return f"{variable.name()}({','.join(map(str, place))})"
 
     def solve(self, solver: str, deadline: Deadline, removable: Sequence[str]) -> CvxpyOutcome:
         """Solve, and store the answer in the cvxpy objects. Only `removable` constraints are blamed."""
         named_rows = {name: self.rows_of(name) for name in removable}
         outcome = solve_linear(self.program, solver, deadline, named_rows=named_rows)
         if outcome.point is not None:
-            row_duals = outcome.duals
-            duals = {} if row_duals is None else {key: row_duals[rows] for key, rows in self._rows.items()}
-            status = cp.USER_LIMIT if outcome.timed_out else cp.OPTIMAL
-            solution = Reduced(status, -outcome.value, {self._stuffed.x.id: outcome.point}, duals or None, {})
-            for reduction, inverse in reversed(list(zip(self._chain.reductions, self._inverses, strict=True))[:-1]):
-                solution = reduction.invert(solution, inverse)
-            for constraint in self._problem.constraints:
-                for dual in constraint.dual_variables:
-                    dual.save_value(None)  # or an earlier solve's would stay where this one has none
-            self._problem.unpack(solution)
-        named = {} if outcome.duals is None else {name: outcome.duals[self.rows_of(name)] for name in self._named}
-        return CvxpyOutcome(outcome, named)
+            self._store(outcome)
+        if outcome.duals is None:
+            return CvxpyOutcome(outcome, {})
+        return CvxpyOutcome(outcome, {name: outcome.duals[self.rows_of(name)] for name in self._named})
+
+    def _store(self, outcome: Outcome) -> None:
+        """Carry the answer back through cvxpy's reductions, into the variables and constraints."""
+        duals = None
+        if outcome.duals is not None:
+            duals = {constraint_id: outcome.duals[rows] for constraint_id, rows in self._rows.items()}
+        status = cp.USER_LIMIT if outcome.timed_out else cp.OPTIMAL
+        solution = ReducedSolution(status, -outcome.value, {self._reduced.x.id: outcome.point}, duals, {})
+        steps = list(zip(self._chain.reductions, self._inverses, strict=True))
+        for reduction, inverse in reversed(steps[:-1]):  # the last step is cvxpy's own call of the solver
+            solution = reduction.invert(solution, inverse)
+        for constraint in self._problem.constraints:
+            for dual in constraint.dual_variables:
+                dual.save_value(None)  # or an earlier solve's would stay where this one has none
+        self._problem.unpack(solution)
+
+
+def _bounds(given: Floats | None, size: int, default: float) -> Floats:
+    return np.full(size, default) if given is None else np.array(given, dtype=np.float64)
+
+
+def _rows_by_id(constraints: Sequence[cp.Constraint]) -> dict[int, range]:
+    rows = {}
+    first = 0
+    for constraint in constraints:
+        rows[constraint.id] = range(first, first + constraint.size)
+        first += constraint.size
+    return rows
 
 
 def is_linear(constraint: cp.Constraint) -> bool:
     """Whether an LP or a MILP can hold the constraint."""
-    kinds = (cp.constraints.Equality, cp.constraints.Inequality, cp.NonNeg, cp.Zero, cp.FiniteSet)
-    plain = isinstance(constraint, kinds)
-    return plain and all(side.is_pwl() for side in constraint.args)
+    return isinstance(constraint, _LINEAR_KINDS) and all(side.is_pwl() for side in constraint.args)
+
+
+def holds(constraint: cp.Constraint) -> bool:
+    """Whether the variables' present values satisfy `constraint`, relative to the size of its terms."""
+    terms = [term for side in constraint.args for term in (side, *side.args)]
+    size = max(_magnitude(term.value) for term in terms)
+    return bool(np.max(constraint.violation()) <= thresholds.CONSTRAINT_TOLERANCE * size + thresholds.CONSTRAINT_FLOOR)
+
+
+def _magnitude(value: Any) -> float:
+    """The largest absolute item of a number, an array or a sparse matrix."""
+    return float(abs(value).max() if np.ndim(value) else abs(value))
 
 
 def solve_cvxpy(
-    problem: cp.Problem, named: Named, solver: str, deadline: Deadline, removable: Sequence[str]
+    problem: cp.Problem, named: NamedConstraints, solver: str, deadline: Deadline, removable: Sequence[str]
 ) -> CvxpyOutcome:
     """Solve `problem`, whose constraints are all in `named`."""
     curved = [name for name, constraints in named.items() if not all(map(is_linear, constraints))]
@@ -131,49 +187,52 @@ def solve_cvxpy(
 
 
 def _solve_conic(
-    problem: cp.Problem, named: Named, solver: str, deadline: Deadline, removable: Sequence[str]
+    problem: cp.Problem, named: NamedConstraints, solver: str, deadline: Deadline, removable: Sequence[str]
 ) -> CvxpyOutcome:
     """Take the solver's point if it is feasible, and a bound from the LP of tangents at that point."""
     status = other.run(problem, solver, deadline).status
     if status == "infeasible":
         raise _conic_conflict(named, solver, removable, deadline)
     variables = problem.variables()
-    point = [variable.value for variable in variables]
-    found = all(item is not None for item in point) and all(map(holds, problem.constraints))
-    if not found and status != "time-limit":
+    answers = [variable.value for variable in variables]
+    has_point = all(answer is not None for answer in answers) and all(map(holds, problem.constraints))
+    if not has_point and status != "time-limit":
         raise SolverError(f"{solver} gave no answer that survived the recheck", remedy="Try another solver.")
-    value = float(problem.objective.value) if found else -np.inf
-    relaxed = {name: [cut for each in group for cut in _tangents(each, found)] for name, group in named.items()}
-    outer = cp.Problem(problem.objective, [cut for group in relaxed.values() for cut in group])
-    ceiling = Compiled(outer, relaxed).solve(HIGHS, deadline, removable)
-    for variable, item in zip(variables, point, strict=True):
-        variable.save_value(item)
-    flat = np.concatenate([np.ravel(item) for item in point]) if found else None
-    bound = max(ceiling.outcome.bound, value)
-    timed_out = status == "time-limit" or ceiling.outcome.timed_out
-    outcome = replace(ceiling.outcome, timed_out=timed_out, point=flat, value=value, bound=bound)
-    return CvxpyOutcome(outcome, ceiling.duals, bound - value <= _TANGENT_TOLERANCE * abs(bound))
+    value = float(problem.objective.value) if has_point else -np.inf
+    relaxation = _linear_relaxation(problem, named, has_point).solve(HIGHS, deadline, removable)
+    for variable, answer in zip(variables, answers, strict=True):
+        variable.save_value(answer)  # the relaxation has left its own point there
+    outcome = replace(
+        relaxation.outcome,
+        timed_out=status == "time-limit" or relaxation.outcome.timed_out,
+        point=np.concatenate([np.ravel(answer) for answer in answers]) if has_point else None,
+        value=value,
+        bound=max(relaxation.outcome.bound, value),
+    )
+    is_tight = outcome.gap <= thresholds.TANGENT_TOLERANCE * abs(outcome.bound)
+    return CvxpyOutcome(outcome, relaxation.duals, are_shadow_prices=is_tight)
 
 
-def _tangents(constraint: cp.Constraint, at_point: bool) -> list[cp.Constraint]:
-    if is_linear(constraint):
-        return [constraint]
-    if not at_point or not isinstance(constraint, cp.constraints.Inequality):
-        return []
-    tangent = cp.transforms.linearize(cp.vec(constraint.expr, order="F"))
-    return [] if tangent is None else [tangent <= 0]
+def _linear_relaxation(problem: cp.Problem, named: NamedConstraints, has_point: bool) -> Compiled:
+    """The problem with each curved constraint replaced by its tangent at the present point, or else left out."""
+    relaxed: dict[str, list[cp.Constraint]] = {name: [] for name in named}
+    for name, group in named.items():
+        for constraint in group:
+            if is_linear(constraint):
+                relaxed[name].append(constraint)
+            elif has_point and isinstance(constraint, cp.constraints.Inequality):
+                tangent = cp.transforms.linearize(cp.vec(constraint.expr, order="F"))
+                if tangent is not None:
+                    relaxed[name].append(tangent <= 0)
+    constraints = [constraint for group in relaxed.values() for constraint in group]
+    return Compiled(cp.Problem(problem.objective, constraints), relaxed)
 
 
-def _conic_conflict(named: Named, solver: str, removable: Sequence[str], deadline: Deadline) -> InfeasibleError:
+def _conic_conflict(
+    named: NamedConstraints, solver: str, removable: Sequence[str], deadline: Deadline
+) -> InfeasibleError:
     def is_infeasible_without(names: Sequence[str]) -> bool:
         rest = [constraint for name, group in named.items() if name not in names for constraint in group]
         return other.run(cp.Problem(cp.Maximize(0), rest), solver, deadline).status == "infeasible"
 
     return find_conflict(removable, is_infeasible_without, deadline)
-
-
-def holds(constraint: Any, tolerance: float = 1e-6) -> bool:
-    """Whether the variables' present values satisfy `constraint`, relative to the size of its terms."""
-    leaves = [leaf for side in constraint.args for leaf in (side, *side.args)]
-    size = max(float(abs(leaf.value).max() if np.ndim(leaf.value) else abs(leaf.value)) for leaf in leaves)
-    return bool(np.max(constraint.violation()) <= tolerance * size + 1e-12)

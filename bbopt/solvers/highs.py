@@ -2,52 +2,47 @@
 
 from __future__ import annotations
 
-import re
 import threading
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Literal
 
 import highspy
 import numpy as np
 from scipy import sparse
 
 from bbopt.common.arrays import Bools, Floats
-from bbopt.common.atomic_writes import PathLike, replacing, require_writable
 from bbopt.common.errors import SolverError
-from bbopt.solvers.linear import LinearProgram, Scaled
+from bbopt.common.thresholds import solvers as thresholds
+from bbopt.solvers.linear import LinearProgram
+
+SolverStatus = Literal["optimal", "time-limit", "infeasible", "failed"]
 
 _OPTIONS = {
     "output_flag": False,
     "threads": 1,  # more would hang a process that is forked later
     "mip_rel_gap": 0.0,
     "mip_abs_gap": 0.0,
-    "mip_feasibility_tolerance": 1e-9,
-    "primal_feasibility_tolerance": 1e-9,
-    "dual_feasibility_tolerance": 1e-9,
-    "small_matrix_value": 1e-12,
+    "mip_feasibility_tolerance": thresholds.HIGHS_FEASIBILITY,
+    "primal_feasibility_tolerance": thresholds.HIGHS_FEASIBILITY,
+    "dual_feasibility_tolerance": thresholds.HIGHS_FEASIBILITY,
+    "small_matrix_value": thresholds.HIGHS_SMALLEST_ENTRY,
 }
-_STATUSES = {
+_STATUSES: dict[str, SolverStatus] = {
     "kOptimal": "optimal",
     "kModelEmpty": "optimal",
     "kTimeLimit": "time-limit",
     "kInfeasible": "infeasible",
     "kUnboundedOrInfeasible": "infeasible",  # every model here has a bounded objective
 }
+#: HiGHS's code for a primal solution that is feasible.
 _FEASIBLE = 2
-#: In a file, a variable is rescaled if its coefficient is this many times all that its row can hold. Past that,
-#: a reader's tolerance on the variable (1e-7) would be a tenth of the row.
-_MOST_LEVERAGE = 2.0**20
 
 
 @dataclass(frozen=True, eq=False)
 class Proposal:
-    """What a solver says, before any recheck. `status` is optimal, time-limit, infeasible or failed.
+    """What a solver says, before any recheck. `own_bound` is the bound that it vouches for without duals."""
 
-    `own_bound` is the bound that the solver vouches for without duals.
-    """
-
-    status: str
+    status: SolverStatus
     point: Floats | None = None
     duals: Floats | None = None
     own_bound: float = np.inf
@@ -58,41 +53,28 @@ class HighsModel:
 
     def __init__(self, program: LinearProgram, **options: Any) -> None:
         program.require_finite()
-        self._highs, self._is_integer = highspy.Highs(), bool(program.integer.any())
-        self.set_options(**_OPTIONS | options)
-        _check(self._highs.passModel(_as_highs(program)), "the model")
-        stop = self._stop = threading.Event()
-
-        def poll(event: Any) -> None:
-            if stop.is_set():
-                event.interrupt()
-
-        for callback in (
-            self._highs.cbSimplexInterrupt,
-            self._highs.cbIpmInterrupt,
-            self._highs.cbMipInterrupt,
-        ):
-            callback.subscribe(poll)
+        self.row_count = len(program.row_low)
+        self._is_integer = bool(program.integer.any())
+        self._highs = highspy.Highs()
+        self.set_options(**(_OPTIONS | options))
+        require_accepted(self._highs.passModel(to_highs_lp(program)), "the model")
+        self._stop = threading.Event()
+        _interrupt_on(self._stop, self._highs)
 
     def set_options(self, **options: Any) -> None:
         """HiGHS reports a bad option only through a status, so check each."""
         for name, setting in options.items():
-            _check(self._highs.setOptionValue(name, setting), f"the option {name}={setting!r}")
+            require_accepted(self._highs.setOptionValue(name, setting), f"the option {name}={setting!r}")
 
-    def add_columns(self, objective: Floats, columns: Any) -> None:
+    def add_columns(self, objective: Floats, columns: Floats | sparse.sparray) -> None:
         """Append non-negative variables; `columns` has one row for each."""
-        block, count = sparse.csr_array(columns), len(objective)
-        status = self._highs.addCols(
-            count,
-            objective,
-            np.zeros(count),
-            np.full(count, np.inf),
-            block.nnz,
-            block.indptr[:-1],
-            block.indices,
-            block.data,
-        )
-        _check(status, "new columns")
+        block = sparse.csr_array(columns)
+        count = len(objective)
+        low = np.zeros(count)
+        high = np.full(count, np.inf)
+        starts = block.indptr[:-1]
+        status = self._highs.addCols(count, objective, low, high, block.nnz, starts, block.indices, block.data)
+        require_accepted(status, "new columns")
 
     def start_from(self, point: Floats) -> None:
         """Offer a known integer solution."""
@@ -103,14 +85,16 @@ class HighsModel:
         already = 0.0 if self._is_integer else self._highs.getRunTime()  # an LP's clock runs across solves
         self.set_options(time_limit=float(already + seconds))
         self._run()
-        info, solution = self._highs.getInfo(), self._highs.getSolution()
+        info = self._highs.getInfo()
+        solution = self._highs.getSolution()
         status = _STATUSES.get(self._highs.getModelStatus().name, "failed")
         has_point = status == "optimal" or info.primal_solution_status == _FEASIBLE
+        has_searched = self._is_integer and info.valid and info.mip_node_count >= 0
         return Proposal(
-            status,
-            np.array(solution.col_value) if has_point else None,
-            np.array(solution.row_dual) if solution.dual_valid else None,
-            info.mip_dual_bound if self._is_integer and info.valid and info.mip_node_count >= 0 else np.inf,
+            status=status,
+            point=np.array(solution.col_value) if has_point else None,
+            duals=np.array(solution.row_dual) if solution.dual_valid else None,
+            own_bound=info.mip_dual_bound if has_searched else np.inf,
         )
 
     def _run(self) -> None:
@@ -128,110 +112,61 @@ class HighsModel:
         self._stop.clear()
         try:
             thread.start()
-            while not done.wait(0.1):
+            while not done.wait(thresholds.POLL_SECONDS):
                 pass
         finally:
             # HiGHS does not look for a stop in presolve, so this wait has no limit. A second Ctrl-C ends it.
             self._stop.set()
             while thread.is_alive():
-                thread.join(0.1)
+                thread.join(thresholds.POLL_SECONDS)
 
     def basis(self) -> tuple[Bools, Bools]:
         """Which columns, and which rows, are basic in the last LP solution."""
-        basis, basic = self._highs.getBasis(), highspy.HighsBasisStatus.kBasic
+        basis = self._highs.getBasis()
         if not basis.valid:
             raise SolverError("HiGHS gave no basis", remedy="Try a smaller market.")
-        columns, rows = ([status == basic for status in statuses] for statuses in (basis.col_status, basis.row_status))
-        return np.array(columns, dtype=bool), np.array(rows, dtype=bool)
+        basic = highspy.HighsBasisStatus.kBasic
+        columns = np.array([status == basic for status in basis.col_status], dtype=bool)
+        rows = np.array([status == basic for status in basis.row_status], dtype=bool)
+        return columns, rows
 
 
-def write_model(program: LinearProgram, path: PathLike) -> None:
-    """Export an LP or MPS file that keeps the sense, the constant and readable names."""
-    require_writable(path, (".lp", ".mps"))
-    program.require_finite()
-    scaled = Scaled.of(program)
-    program = _with_unseen_bounds(program, scaled)
-    row_units, column_units = _file_units(program, scaled)
-    model = _as_highs(program.in_units(row_units, column_units))
-    if program.names is not None:
-        rows, columns = program.names()
-        model.row_names_ = _file_names(rows)
-        model.col_names_ = _file_names(list(map(_rescaled_name, columns, column_units.tolist())))
-    highs = highspy.Highs()
-    for name in ("output_flag", "small_matrix_value"):
-        highs.setOptionValue(name, _OPTIONS[name])
-    _check(highs.passModel(model), "the model")
-    with replacing(path) as scratch:
-        _check(highs.writeModel(str(scratch)), f"writing {path}")
+def _interrupt_on(stop: threading.Event, highs: highspy.Highs) -> None:
+    """Have each of HiGHS's methods give up once `stop` is set."""
+
+    def poll(event: Any) -> None:
+        if stop.is_set():
+            event.interrupt()
+
+    highs.cbSimplexInterrupt.subscribe(poll)
+    highs.cbIpmInterrupt.subscribe(poll)
+    highs.cbMipInterrupt.subscribe(poll)
 
 
-def _with_unseen_bounds(program: LinearProgram, scaled: Scaled) -> LinearProgram:
-    """Fix each variable that the rows hold at its lower bound by a term too small for a reader to notice."""
-    inner = scaled.program
-    entries = inner.matrix.tocoo()
-    faint = np.zeros(len(program.objective), dtype=bool)
-    faint[entries.col[np.abs(entries.data) * _MOST_LEVERAGE < 1]] = True
-    return replace(program, high=np.where(faint & (scaled.highs <= inner.low), program.low, program.high))
-
-
-def _file_units(program: LinearProgram, scaled: Scaled) -> tuple[Floats, Floats]:
-    """The units of the rows and of the variables in a file: 1, unless a reader would stumble.
-
-    A reader's defaults drop terms below 1e-9, refuse those of 1e15, and use absolute tolerances.
-    """
-    row_units = np.where((scaled.row_units < 2**-10) | (scaled.row_units > 2**20), scaled.row_units, 1.0)
-    entries = program.matrix.tocoo()
-    oversized = np.zeros(len(program.objective), dtype=bool)
-    oversized[entries.col[np.abs(entries.data) > _MOST_LEVERAGE * scaled.row_units[entries.row]]] = True
-    return row_units, np.where(oversized, scaled.column_units, 1.0)
-
-
-def _rescaled_name(name: str, unit: float) -> str:
-    return name if unit == 1 else f"{name}_times_2_to_{-round(np.log2(unit))}"
-
-
-def _file_names(names: Sequence[str]) -> list[str]:
-    """Distinct names in the characters that both formats allow."""
-    clean: dict[str, None] = {}
-    for number, name in enumerate(names):
-        text = re.sub(r"[^A-Za-z0-9_(),.#]", "_", name.replace("[", "(").replace("]", ")"))[:200]
-        # An LP file would read these as numbers or as its own keywords.
-        if re.match(r"(?i)[\d.(,#]|e[\de]|e$|inf|nan|$", text) or re.fullmatch(_KEYWORDS, text.lower()):
-            text = "_" + text
-        clean[f"{text}.{number}" if text in clean else text] = None
-    return list(clean)
-
-
-_KEYWORDS = (
-    r"bin(ary|aries)?|bounds?|end|free|gen(erals?)?|integers?|(max|min)(imi[sz]e|imum)?"
-    r"|obj|s\.?t\.?|semis?|sos|su(ch|bject)"
-)
-
-
-def _as_highs(program: LinearProgram) -> Any:
+def to_highs_lp(program: LinearProgram) -> highspy.HighsLp:
+    """The program in HiGHS's own form, without names."""
     matrix = sparse.csc_array(program.matrix)
     matrix.sum_duplicates()
     model = highspy.HighsLp()
     model.num_row_, model.num_col_ = matrix.shape
-    model.sense_, model.offset_, model.col_cost_ = (
-        highspy.ObjSense.kMaximize,
-        program.offset,
-        program.objective,
-    )
-    model.col_lower_, model.col_upper_ = program.low, program.high
-    model.row_lower_, model.row_upper_ = program.row_low, program.row_high
-    model.a_matrix_.start_, model.a_matrix_.index_, model.a_matrix_.value_ = (
-        matrix.indptr,
-        matrix.indices,
-        matrix.data,
-    )
+    model.sense_ = highspy.ObjSense.kMaximize
+    model.offset_ = program.offset
+    model.col_cost_ = program.objective
+    model.col_lower_ = program.low
+    model.col_upper_ = program.high
+    model.row_lower_ = program.row_low
+    model.row_upper_ = program.row_high
+    model.a_matrix_.start_ = matrix.indptr
+    model.a_matrix_.index_ = matrix.indices
+    model.a_matrix_.value_ = matrix.data
     if program.integer.any():
-        kinds = (highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger)
-        model.integrality_ = [kinds[whole] for whole in program.integer.tolist()]
+        kinds = {False: highspy.HighsVarType.kContinuous, True: highspy.HighsVarType.kInteger}
+        model.integrality_ = [kinds[is_integer] for is_integer in program.integer.tolist()]
     return model
 
 
-def _check(status: Any, what: str) -> None:
+def require_accepted(status: highspy.HighsStatus, what: str) -> None:
+    """Raise if a call to HiGHS failed, which it reports only through the status that it returns."""
     if status == highspy.HighsStatus.kError:
         raise SolverError(
             f"HiGHS rejected {what}", remedy="If amounts differ by many orders of magnitude, bring them closer."

@@ -15,13 +15,12 @@ from cvxpy.reductions.solvers.defines import INSTALLED_MI_SOLVERS
 from bbopt.common.arrays import Bools, Floats
 from bbopt.common.clock import Deadline
 from bbopt.common.errors import InputError, SolverError, unknown_name_error
-from bbopt.solvers.highs import Proposal
+from bbopt.common.thresholds import solvers as thresholds
+from bbopt.solvers.highs import Proposal, SolverStatus
 from bbopt.solvers.linear import LinearProgram
 
-#: Some solvers take a limit of 0 to mean none.
-_LEAST_SECONDS = 1e-9
-#: GLPK's limit is a C int of milliseconds, and SCIP's has a ceiling too. This is 23 days.
-_MOST_SECONDS = 2e6
+#: Every model here has a bounded objective, so the last of these means infeasible too.
+_INFEASIBLE = (cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE, cp.settings.INFEASIBLE_OR_UNBOUNDED)
 
 
 @dataclass(frozen=True)
@@ -45,7 +44,7 @@ def _in_seconds(option: str) -> Callable[[float], dict[str, Any]]:
 
 
 def _glpk_time_limit(seconds: float) -> dict[str, Any]:
-    return {"tm_lim": math.ceil(1000 * seconds) + 2}  # its clock is coarse, and it must not stop before the deadline
+    return {"tm_lim": math.ceil(1000 * seconds) + thresholds.GLPK_EXTRA_MILLISECONDS}
 
 
 def _scip_lower_bound(result: Any) -> float | None:
@@ -54,39 +53,51 @@ def _scip_lower_bound(result: Any) -> float | None:
     return None if model.isInfinity(abs(bound)) else bound
 
 
+def _scipy_lower_bound(result: Any) -> float | None:
+    return result.get("mip_dual_bound") if result.get("mip_node_count") else None
+
+
+_FIRST_ORDER = {"eps_abs": thresholds.FIRST_ORDER_TOLERANCE, "eps_rel": thresholds.FIRST_ORDER_TOLERANCE}
 _SOLVERS = {
-    "CLARABEL": _Solver({"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11}, _in_seconds("time_limit")),
+    "CLARABEL": _Solver(
+        tight=dict.fromkeys(["tol_gap_abs", "tol_gap_rel", "tol_feas"], thresholds.CLARABEL_TOLERANCE),
+        time_limit=_in_seconds("time_limit"),
+    ),
     "GLPK": _Solver(time_limit=_glpk_time_limit, nested_in="glpk"),
-    "GLPK_MI": _Solver({"mip_gap": 0.0}, _glpk_time_limit, proves_optimum=True),
-    "GUROBI": _Solver({"MIPGap": 0.0, "MIPGapAbs": 0.0}, _in_seconds("TimeLimit"), proves_optimum=True),
-    "OSQP": _Solver({"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iter": 1_000_000}, _in_seconds("time_limit")),
+    "GLPK_MI": _Solver(tight={"mip_gap": 0.0}, time_limit=_glpk_time_limit, proves_optimum=True),
+    "GUROBI": _Solver(
+        tight={"MIPGap": 0.0, "MIPGapAbs": 0.0},
+        time_limit=_in_seconds("TimeLimit"),
+        proves_optimum=True,
+    ),
+    "OSQP": _Solver(
+        tight=_FIRST_ORDER | {"max_iter": thresholds.OSQP_ITERATIONS},
+        time_limit=_in_seconds("time_limit"),
+    ),
     "SCIP": _Solver(
-        {"limits/gap": 0.0, "limits/absgap": 0.0, "numerics/feastol": 1e-8},
-        _in_seconds("limits/time"),
+        tight={"limits/gap": 0.0, "limits/absgap": 0.0, "numerics/feastol": thresholds.SCIP_FEASIBILITY},
+        time_limit=_in_seconds("limits/time"),
         lower_bound=_scip_lower_bound,
     ),
     "SCIPY": _Solver(
-        {"method": "highs", "mip_rel_gap": 0.0},
-        _in_seconds("time_limit"),
+        tight={"method": "highs", "mip_rel_gap": 0.0},
+        time_limit=_in_seconds("time_limit"),
         nested_in="scipy_options",
-        lower_bound=lambda result: result.get("mip_dual_bound") if result.get("mip_node_count") else None,
+        lower_bound=_scipy_lower_bound,
         proves_optimum=True,
     ),
-    "SCS": _Solver({"eps_abs": 1e-9, "eps_rel": 1e-9}, _in_seconds("time_limit_secs")),
+    "SCS": _Solver(tight=_FIRST_ORDER, time_limit=_in_seconds("time_limit_secs")),
 }
 
 
-class Verdict(NamedTuple):
-    """`status` is optimal, time-limit, infeasible or failed.
+class Termination(NamedTuple):
+    """How a run ended, and the solver's own bound on a maximised linear objective without a constant."""
 
-    `bound` is the solver's own, for a maximised linear objective without a constant; infinite if it has none.
-    """
-
-    status: str
+    status: SolverStatus
     bound: float = np.inf
 
 
-def run(problem: cp.Problem, solver: str, deadline: Deadline) -> Verdict:
+def run(problem: cp.Problem, solver: str, deadline: Deadline) -> Termination:
     """Solve `problem` with tight tolerances, leaving any answer in its variables."""
     name = solver.upper()
     _require_capable(solver, problem, deadline)
@@ -105,20 +116,23 @@ def run(problem: cp.Problem, solver: str, deadline: Deadline) -> Verdict:
         except cp.SolverError as error:
             if not deadline.passed:
                 raise SolverError(f"{name} failed ({error})", remedy="Try HIGHS, or another solver.") from None
-            return Verdict("time-limit", np.inf if result is None else _own_bound(driver, result))
+            return Termination("time-limit", np.inf if result is None else _own_bound(driver, result))
+    return _termination(problem, driver, result, deadline)
+
+
+def _termination(problem: cp.Problem, driver: _Solver, result: Any, deadline: Deadline) -> Termination:
     if problem.status == cp.OPTIMAL:
-        return Verdict("optimal", problem.value if driver.proves_optimum else _own_bound(driver, result))
+        return Termination("optimal", problem.value if driver.proves_optimum else _own_bound(driver, result))
     if deadline.passed and problem.status != cp.INFEASIBLE:
-        return Verdict("time-limit", _own_bound(driver, result))
+        return Termination("time-limit", _own_bound(driver, result))
     if problem.status == cp.OPTIMAL_INACCURATE:
-        return Verdict("optimal", _own_bound(driver, result))
-    # Every model here has a bounded objective.
-    infeasible = (cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE, cp.settings.INFEASIBLE_OR_UNBOUNDED)
-    return Verdict("infeasible" if problem.status in infeasible else "failed")
+        return Termination("optimal", _own_bound(driver, result))
+    return Termination("infeasible" if problem.status in _INFEASIBLE else "failed")
 
 
 def _require_capable(solver: str, problem: cp.Problem, deadline: Deadline) -> None:
-    name, installed = solver.upper(), cp.installed_solvers()
+    name = solver.upper()
+    installed = cp.installed_solvers()
     if name not in installed:
         raise unknown_name_error("installed solver", solver, installed, "solver")
     if problem.is_mixed_integer() and name not in INSTALLED_MI_SOLVERS:
@@ -138,13 +152,19 @@ def _compile(problem: cp.Problem, name: str) -> tuple[Any, Any, Any]:
             remedy="For curved ones use CLARABEL, or SCIP if there are integer variables too.",
         ) from None
     except (ValueError, cp.error.ParameterError) as error:
-        raise InputError(f"cvxpy rejects the model: {error} Check the added constraints.") from None
+        raise rejection(error) from None
+
+
+def rejection(error: Exception) -> InputError:
+    """The error for a model that cvxpy cannot compile."""
+    return InputError(f"cvxpy rejects the model: {error} Check the added constraints.")
 
 
 def _options(driver: _Solver, deadline: Deadline) -> dict[str, Any]:
     options = dict(driver.tight)
     if driver.time_limit is not None and np.isfinite(deadline.remaining):
-        options |= driver.time_limit(float(np.clip(deadline.remaining, _LEAST_SECONDS, _MOST_SECONDS)))
+        seconds = float(np.clip(deadline.remaining, thresholds.LEAST_SECONDS, thresholds.MOST_SECONDS))
+        options |= driver.time_limit(seconds)
     return options if driver.nested_in is None else {driver.nested_in: options}
 
 
@@ -153,29 +173,46 @@ def _own_bound(driver: _Solver, result: Any) -> float:
     return np.inf if lower is None or not np.isfinite(lower) else -lower  # cvxpy minimises the negated objective
 
 
+class _RowBlock(NamedTuple):
+    """Some `rows` of a linear program as one cvxpy constraint. `sign` turns its duals into the program's."""
+
+    rows: Bools
+    sign: int
+    constraint: cp.Constraint
+
+
 def propose(program: LinearProgram, solver: str, deadline: Deadline) -> Proposal:
     """What `solver` makes of a scaled program."""
-    whole = np.flatnonzero(program.integer)
     x = cp.Variable(len(program.objective), bounds=[program.low, program.high])
-    fixed = program.row_low == program.row_high
-    below, above = np.isfinite(program.row_high) & ~fixed, np.isfinite(program.row_low) & ~fixed
-    rows = [
-        (fixed, 1, program.matrix[fixed] @ x == program.row_high[fixed]) if fixed.any() else None,
-        (below, 1, program.matrix[below] @ x <= program.row_high[below]) if below.any() else None,
-        (above, -1, program.matrix[above] @ x >= program.row_low[above]) if above.any() else None,
-    ]
-    used = [row for row in rows if row is not None]
-    integrality = [x[whole] == cp.Variable(len(whole), integer=True)] if len(whole) else []
-    problem = cp.Problem(cp.Maximize(program.objective @ x), [row[2] for row in used] + integrality)
-    status, bound = run(problem, solver, deadline)
+    blocks = _row_blocks(program, x)
+    constraints = [block.constraint for block in blocks]
+    integers = np.flatnonzero(program.integer)
+    if len(integers):
+        constraints.append(x[integers] == cp.Variable(len(integers), integer=True))
+    status, bound = run(cp.Problem(cp.Maximize(program.objective @ x), constraints), solver, deadline)
     if x.value is None or not np.isfinite(x.value).all():
         return Proposal(status, own_bound=bound)
-    return Proposal(status, x.value, None if len(whole) else _row_duals(used, len(fixed)), bound)
+    duals = None if len(integers) else _row_duals(blocks, len(program.row_low))
+    return Proposal(status, x.value, duals, bound)
 
 
-def _row_duals(blocks: list[tuple[Bools, int, cp.Constraint]], count: int) -> Floats | None:
-    """The dual of each row, from the rows, sign and constraint of each block. None if the solver left any out."""
-    duals = np.zeros(count)
+def _row_blocks(program: LinearProgram, x: cp.Variable) -> list[_RowBlock]:
+    equal = program.row_low == program.row_high
+    at_most = np.isfinite(program.row_high) & ~equal
+    at_least = np.isfinite(program.row_low) & ~equal
+    blocks = []
+    if equal.any():
+        blocks.append(_RowBlock(equal, 1, program.matrix[equal] @ x == program.row_high[equal]))
+    if at_most.any():
+        blocks.append(_RowBlock(at_most, 1, program.matrix[at_most] @ x <= program.row_high[at_most]))
+    if at_least.any():
+        blocks.append(_RowBlock(at_least, -1, program.matrix[at_least] @ x >= program.row_low[at_least]))
+    return blocks
+
+
+def _row_duals(blocks: list[_RowBlock], row_count: int) -> Floats | None:
+    """The dual of each row; None if the solver left any out."""
+    duals = np.zeros(row_count)
     for rows, sign, constraint in blocks:
         if constraint.dual_value is None or not np.isfinite(constraint.dual_value).all():
             return None

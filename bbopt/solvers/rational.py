@@ -1,9 +1,11 @@
-"""Exact optima of LPs. HiGHS proposes a basis; rational arithmetic solves it, and pivots on if it is not optimal."""
+"""Exact optima of LPs. HiGHS proposes a basis; rational arithmetic solves it, and pivots on if it is not optimal.
+
+The LP is: maximise objective . x with rows x <= limits and x >= 0, where limits >= 0. A basis is a set of basic
+columns and as many tight rows. In a pivot, columns are numbered from 0 up and row i's slack is ~i, from -1 down.
+"""
 
 from __future__ import annotations
 
-import heapq
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -11,119 +13,148 @@ from flint import fmpq
 from scipy import sparse
 
 from bbopt.common.errors import SolverError
+from bbopt.common.thresholds import solvers as thresholds
+from bbopt.solvers.elimination import SparseVector, solve_equations
 from bbopt.solvers.highs import HighsModel
 from bbopt.solvers.linear import LinearProgram, Scaled
 
-Sparse = dict[int, fmpq]
-_PIVOT_WORK = 30_000_000
+Lines = Sequence[Mapping[int, fmpq]]
 
 
-def exact_optimum(
-    objective: Sequence[fmpq], rows: Sequence[Mapping[int, fmpq]], limits: Sequence[fmpq]
-) -> tuple[Sparse, Sparse]:
-    """Optimal x and duals for: maximise objective . x with rows x <= limits and x >= 0, where limits >= 0."""
-    columns: list[Sparse] = [{} for _ in objective]
-    for number, row in enumerate(rows):
-        for column, coefficient in row.items():
-            columns[column][number] = coefficient
-    basic, tight = _proposed_basis(objective, rows, limits)
-    for pivot in range(max(_PIVOT_WORK // (sum(map(len, rows)) + 1000), 2)):
-        square = {row: {j: a for j, a in rows[row].items() if j in basic} for row in tight}
-        point = _solve(square, {row: limits[row] for row in tight})
-        slacks = {} if point is None else _left_over(columns, point, dict(enumerate(limits)))
-        if point is None or min([*point.values(), *slacks.values()], default=0) < 0:
-            basic, tight = set(), set()  # x = 0 is always feasible
+def exact_optimum(objective: Sequence[fmpq], rows: Lines, limits: Sequence[fmpq]) -> tuple[SparseVector, SparseVector]:
+    """An optimal x and optimal duals, without their zeros."""
+    basis = _Basis(objective, rows, limits, *_proposed_basis(objective, rows, limits))
+    for pivot in range(thresholds.most_pivots(sum(map(len, rows)))):
+        vertex = basis.vertex()
+        if vertex is None:
+            basis.reset()
             continue
-        duals = _solve(
-            {j: {i: a for i, a in columns[j].items() if i in tight} for j in basic},
-            {j: objective[j] for j in basic},
-        )
-        assert duals is not None
-        gains = _left_over(rows, duals, dict(enumerate(objective)))
-        # Columns are numbered from 0 and slacks from -1 down. Bland's rule, used at length, cannot cycle.
-        entering = {j: gain for j, gain in gains.items() if gain > 0} | {~i: -y for i, y in duals.items() if y < 0}
-        if not entering:
-            return {j: x for j, x in point.items() if x}, {i: y for i, y in duals.items() if y}
-        chosen = min(entering) if pivot > 4 * len(rows) else max(entering, key=entering.__getitem__)
-        joining = columns[chosen] if chosen >= 0 else {~chosen: fmpq(1)}
-        falls = _solve(square, {row: joining.get(row, fmpq()) for row in tight}) or {}
-        closing = _left_over(columns, falls, dict(joining))
-        ratios = [(point[j] / fall, j) for j, fall in falls.items() if fall > 0]
-        ratios += [(slacks[i] / fall, ~i) for i, fall in closing.items() if fall > 0 and i not in tight]
-        leaving = min(ratios)[1]
-        for variable in (chosen, leaving):  # a column's entry, like a slack's exit, adds to its set
-            members, member = (basic, variable) if variable >= 0 else (tight, ~variable)
-            members ^= {member}
+        point, slacks = vertex
+        duals = basis.duals()
+        gains = basis.gains(duals)
+        if not gains:
+            return _without_zeros(point), _without_zeros(duals)
+        if pivot > thresholds.PIVOTS_BEFORE_BLAND * len(rows):
+            entering = min(gains)
+        else:
+            entering = max(gains, key=lambda variable: gains[variable])
+        basis.exchange(entering, basis.leaving(entering, point, slacks))
     raise SolverError("no exact optimum was reached from the solver's basis", remedy="Use numbers with fewer digits.")
 
 
-def _left_over(lines: Sequence[Mapping[int, fmpq]], amounts: Sparse, start: Sparse) -> Sparse:
+class _Basis:
+    """The steps of the primal simplex method, each solved afresh in fractions."""
+
+    def __init__(
+        self, objective: Sequence[fmpq], rows: Lines, limits: Sequence[fmpq], basic: set[int], tight: set[int]
+    ) -> None:
+        self._objective = dict(enumerate(objective))
+        self._limits = dict(enumerate(limits))
+        self._rows = rows
+        self._columns: list[SparseVector] = [{} for _ in objective]
+        for row, terms in enumerate(rows):
+            for column, coefficient in terms.items():
+                self._columns[column][row] = coefficient
+        self._basic = basic
+        self._tight = tight
+
+    def reset(self) -> None:
+        """Go to x = 0, which is always feasible."""
+        self._basic = set()
+        self._tight = set()
+
+    def vertex(self) -> tuple[SparseVector, SparseVector] | None:
+        """The basic columns' values and every row's slack; None if the basis is singular or infeasible."""
+        point = _solve_square(self._rows, self._tight, self._basic, self._limits)
+        if point is None:
+            return None
+        slacks = _subtract_lines(self._limits, self._columns, point)
+        if min([*point.values(), *slacks.values()], default=0) < 0:
+            return None
+        return point, slacks
+
+    def duals(self) -> SparseVector:
+        """The duals of the tight rows."""
+        duals = _solve_square(self._columns, self._basic, self._tight, self._objective)
+        assert duals is not None  # the transpose has given a vertex
+        return duals
+
+    def gains(self, duals: SparseVector) -> SparseVector:
+        """The columns and slacks whose reduced value is positive, with that value."""
+        reduced_values = _subtract_lines(self._objective, self._rows, duals)
+        of_columns = {column: gain for column, gain in reduced_values.items() if gain > 0}
+        of_slacks = {~row: -dual for row, dual in duals.items() if dual < 0}
+        return of_columns | of_slacks
+
+    def leaving(self, entering: int, point: SparseVector, slacks: SparseVector) -> int:
+        """The ratio test: the column or slack that reaches 0 first as `entering` grows."""
+        terms = self._columns[entering] if entering >= 0 else {~entering: fmpq(1)}
+        column_rates = _solve_square(self._rows, self._tight, self._basic, terms) or {}
+        slack_rates = _subtract_lines(terms, self._columns, column_rates)
+        ratios = [(point[column] / rate, column) for column, rate in column_rates.items() if rate > 0]
+        for row, rate in slack_rates.items():
+            if rate > 0 and row not in self._tight:
+                ratios.append((slacks[row] / rate, ~row))
+        _, variable = min(ratios)
+        return variable
+
+    def exchange(self, entering: int, leaving: int) -> None:
+        """Make one pivot. A row is tight exactly while its slack is out of the basis."""
+        if entering >= 0:
+            self._basic.add(entering)
+        else:
+            self._tight.remove(~entering)
+        if leaving >= 0:
+            self._basic.remove(leaving)
+        else:
+            self._tight.add(~leaving)
+
+
+def _solve_square(lines: Lines, chosen: set[int], unknowns: set[int], sides: Mapping[int, fmpq]) -> SparseVector | None:
+    """Solve the `chosen` lines as equations in `unknowns` alone. A missing side is 0."""
+    equations = {line: {place: term for place, term in lines[line].items() if place in unknowns} for line in chosen}
+    return solve_equations(equations, {line: sides.get(line, fmpq()) for line in chosen})
+
+
+def _subtract_lines(start: Mapping[int, fmpq], lines: Lines, amounts: SparseVector) -> SparseVector:
     """`start` less each line times its amount."""
-    for line, amount in amounts.items():
-        for place, coefficient in lines[line].items() if amount else ():
-            start[place] = start.get(place, 0) - coefficient * amount
-    return start
+    rest = dict(start)
+    for line, amount in _without_zeros(amounts).items():
+        for place, coefficient in lines[line].items():
+            rest[place] = rest.get(place, 0) - coefficient * amount
+    return rest
 
 
-def _proposed_basis(
-    objective: Sequence[fmpq], rows: Sequence[Mapping[int, fmpq]], limits: Sequence[fmpq]
-) -> tuple[set[int], set[int]]:
-    """The basic columns and the tight rows."""
-    size = len(objective)
-    data, places = [float(a) for row in rows for a in row.values()], [j for row in rows for j in row]
-    if not data:
+def _without_zeros(vector: SparseVector) -> SparseVector:
+    return {place: number for place, number in vector.items() if number}
+
+
+def _proposed_basis(objective: Sequence[fmpq], rows: Lines, limits: Sequence[fmpq]) -> tuple[set[int], set[int]]:
+    """The basic columns and the tight rows of HiGHS's optimum; none if it finds none."""
+    if not any(rows):
         return set(), set()
-    matrix = sparse.csr_array((data, places, np.cumsum([0, *map(len, rows)])), shape=(len(rows), size))
-    floats = [np.array([float(number) for number in numbers]) for numbers in (objective, limits)]
-    program = LinearProgram(
-        floats[0],
-        matrix,
-        np.full(len(rows), -np.inf),
-        floats[1],
-        np.zeros(size),
-        np.full(size, np.inf),
-        np.zeros(size, bool),
+    model = HighsModel(
+        Scaled.of(_in_floats(objective, rows, limits)).program,
+        primal_feasibility_tolerance=thresholds.HIGHS_TIGHTEST_FEASIBILITY,
+        dual_feasibility_tolerance=thresholds.HIGHS_TIGHTEST_FEASIBILITY,
     )
-    model = HighsModel(Scaled.of(program).program, primal_feasibility_tolerance=1e-10, dual_feasibility_tolerance=1e-10)
     if model.solve().status != "optimal":
         return set(), set()
     basic_columns, basic_rows = model.basis()
     return set(np.flatnonzero(basic_columns).tolist()), set(np.flatnonzero(~basic_rows).tolist())
 
 
-def _solve(equations: Mapping[int, Sparse], sides: Mapping[int, fmpq]) -> Sparse | None:
-    """Sparse Gaussian elimination, shortest equation first; None if the system is singular.
-
-    An LP basis is nearly triangular, so this is far quicker than a dense solve.
-    """
-    left, right = {key: {j: a for j, a in row.items() if a} for key, row in equations.items()}, dict(sides)
-    users: dict[int, set[int]] = defaultdict(set)
-    for key, row in left.items():
-        for unknown in row:
-            users[unknown].add(key)
-    queue, eliminated = sorted((len(row), key) for key, row in left.items()), []
-    while queue:
-        length, key = heapq.heappop(queue)
-        if key not in left or len(left[key]) != length:
-            continue
-        row = left.pop(key)
-        if not row:
-            return None
-        for unknown in row:
-            users[unknown].discard(key)
-        pivot = min(row, key=lambda unknown: len(users[unknown]))
-        eliminated.append((pivot, row, right[key]))
-        for other in list(users[pivot]):
-            factor = left[other][pivot] / row[pivot]
-            right[other] -= factor * right[key]
-            for unknown, coefficient in row.items():
-                left[other][unknown] = left[other].get(unknown, 0) - factor * coefficient
-                users[unknown].add(other)
-                if not left[other][unknown]:
-                    del left[other][unknown]
-                    users[unknown].discard(other)
-            heapq.heappush(queue, (len(left[other]), other))
-    solution: Sparse = {}
-    for pivot, row, side in reversed(eliminated):
-        solution[pivot] = (side - sum(a * solution[j] for j, a in row.items() if j != pivot)) / row[pivot]
-    return solution
+def _in_floats(objective: Sequence[fmpq], rows: Lines, limits: Sequence[fmpq]) -> LinearProgram:
+    size = len(objective)
+    coefficients = [float(coefficient) for row in rows for coefficient in row.values()]
+    columns = [column for row in rows for column in row]
+    starts = np.cumsum([0, *map(len, rows)])
+    return LinearProgram(
+        objective=np.array([float(number) for number in objective]),
+        matrix=sparse.csr_array((coefficients, columns, starts), shape=(len(rows), size)),
+        row_low=np.full(len(rows), -np.inf),
+        row_high=np.array([float(number) for number in limits]),
+        low=np.zeros(size),
+        high=np.full(size, np.inf),
+        integer=np.zeros(size, dtype=bool),
+    )

@@ -7,7 +7,7 @@ from scipy import stats
 
 import bbopt
 from bbopt import costs, values
-from bbopt.programs.algorithms.closure_master import affordable
+from bbopt.programs.algorithms.trimming import trim_to_budget
 
 TAILS = {
     "pareto 0.7": stats.pareto(0.7, scale=2),
@@ -59,7 +59,7 @@ def test_no_budget_buys_nothing(tmp_path, tail):
 
 def test_trimming_a_tail_leaves_the_cheap_segments_that_fit():
     curves = bbopt.Market(costs.Discrete([1, 1e30], [0.5, 0.5]), None, 0.25).curves(cap_prices=False)
-    assert affordable(curves, np.ones(1), np.ones(1, dtype=int), 0.25) == pytest.approx([0.25])
+    assert trim_to_budget(curves, np.ones(1), np.ones(1, dtype=int), 0.25) == pytest.approx([0.25])
 
 
 def test_a_budget_that_the_first_grid_leaves_unspent_is_still_used():

@@ -1,4 +1,4 @@
-"""The ex ante program for additive values (`eq:relaxed-bayes-opt-prog-virt`) as a cvxpy model."""
+"""`Lagrangian`: the statement in `bbopt.programs.lagrangian` as a model that takes a user's constraints."""
 
 from __future__ import annotations
 
@@ -7,32 +7,74 @@ from dataclasses import replace
 import cvxpy as cp
 
 from bbopt.common.arrays import Floats
+from bbopt.market.curves import Curves
 from bbopt.market.market import Market
-from bbopt.programs.adapters.cvxpy_program import Constraints, ConvexProgram
+from bbopt.programs.adapters.cvxpy_model import CvxpyModel
+from bbopt.programs.adapters.cvxpy_program import CvxpyProgram
 from bbopt.programs.algorithms.multiplier_search import additive_weights
+from bbopt.programs.lagrangian import lagrangian
 from bbopt.programs.solution import Solution
+from bbopt.programs.statement import Statement
 
 
-class Lagrangian(ConvexProgram):
-    """Maximise `value` = sum_i count_i v_i q_i within the budget. The budget's dual is the paper's multiplier."""
+class Lagrangian(CvxpyProgram):
+    """The ex ante program for additive values, as a cvxpy model.
+
+    It maximises the expected value, and keeps the budget in expectation. The budget's dual is the paper's
+    Lagrangian multiplier. With continuous costs the model holds a grid of prices, which `solve` refines until
+    the value meets a true bound.
+
+    Parameters
+    ----------
+    market
+        A market with additive values.
+    cap_prices
+        Whether to allow no price above the budget.
+
+    Attributes
+    ----------
+    q : cvxpy.Variable
+        Each entry's mean acceptance probability.
+    spend : cvxpy.Expression
+        The expected payment to all the members of each entry.
+
+    Raises
+    ------
+    NotApplicableError
+        If the values are not additive.
+
+    Examples
+    --------
+    >>> import bbopt
+    >>> market = bbopt.Market(bbopt.costs.Fixed([2, 2, 2]), bbopt.values.Additive([6, 4, 2]), budget=3)
+    >>> program = bbopt.programs.Lagrangian(market)
+    >>> program.add(program.q[0] <= 0.25, name="quota")
+    >>> solution = program.solve()
+    >>> solution.quantiles.round(6).tolist(), round(solution.value, 6), round(solution.duals["quota"], 6)
+    ([0.25, 1.0, 0.25], 6.0, 4.0)
+    """
 
     name = "lagrangian"
 
     def __init__(self, market: Market, *, cap_prices: bool = False) -> None:
-        self._worth = market.counts * additive_weights(market, "Lagrangian", "ConcaveClosure")
-        super().__init__(market, cap_prices=cap_prices)
-        self._objective = self._worth @ self.q
+        weights = additive_weights(market, "Lagrangian", "ConcaveClosure")
+        super().__init__(AdditiveModel(market, cap_prices, weights))
 
     @property
     def value(self) -> cp.Expression:
         """The objective."""
-        return self._objective
+        return self._model.statement.objective.expression
 
-    def _declare_value(self) -> tuple[cp.Expression, Constraints]:
-        return self._objective, {}
 
-    def _value_algebra(self) -> tuple[str, list[tuple[str, str]], str]:
-        return "sum_i count[i] v[i] q[i]", [], ""
+class AdditiveModel(CvxpyModel):
+    """The model for entries whose members each have the value `weights`."""
 
-    def _attained(self, solution: Solution, quantiles: Floats) -> Solution:
-        return replace(solution, value=float(self._worth @ quantiles))
+    def __init__(self, market: Market, cap_prices: bool, weights: Floats) -> None:
+        super().__init__(market, cap_prices)
+        self._weights = weights
+
+    def state(self, curves: Curves) -> Statement:
+        return lagrangian(self._weights, self.variables, curves)
+
+    def with_true_value(self, solution: Solution, quantiles: Floats) -> Solution:
+        return replace(solution, value=float((self.market.counts * self._weights) @ quantiles))

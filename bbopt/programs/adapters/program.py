@@ -15,22 +15,81 @@ from bbopt.programs.solution import Solution
 
 
 class Program(ABC):
-    """A model with named variables and constraints. It prints as algebra, and takes constraints of yours."""
+    """A model with named variables and constraints. It prints as algebra, and takes constraints of yours.
+
+    This is the base of the cvxpy and Pyomo models in `bbopt.programs` and `bbopt.optima`.
+
+    Attributes
+    ----------
+    name : str
+        The program's name in `bbopt.solve`.
+    market : Market
+        The market that it models.
+
+    Examples
+    --------
+    >>> import bbopt
+    >>> market = bbopt.Market(bbopt.costs.Fixed([2, 2]), bbopt.values.Additive([6, 4]), budget=3)
+    >>> program = bbopt.programs.Lagrangian(market)
+    >>> isinstance(program, bbopt.programs.Program)
+    True
+    >>> [round(solution.value, 6) for solution in program.sweep([1, 2, 4])]
+    [3.0, 6.0, 10.0]
+    """
 
     name: ClassVar[str]
     market: Market
 
     @abstractmethod
     def add(self, constraint: Any, name: str | None = None) -> None:
-        """Add a constraint, or a list of them under one name."""
+        """Add a constraint.
+
+        Parameters
+        ----------
+        constraint
+            A constraint on this program's variables in its own modelling library, or a list of them.
+        name
+            Its name in duals, conflicts and `remove`. By default it is "constraint 1", "constraint 2" and so on.
+
+        Raises
+        ------
+        InputError
+            If the name is taken, or the model could not keep the constraint.
+        """
 
     @abstractmethod
     def remove(self, name: str) -> None:
-        """Take out a constraint that was added."""
+        """Take out a constraint that was added.
+
+        Parameters
+        ----------
+        name
+            The constraint's name.
+        """
 
     @abstractmethod
     def solve(self, solver: str = "HIGHS", *, time_limit: float | None = None) -> Solution:
-        """Solve with every added constraint, and recheck the answer outside the solver."""
+        """Solve with every added constraint, and recheck the answer outside the solver.
+
+        Parameters
+        ----------
+        solver
+            The name of a solver that cvxpy finds installed.
+        time_limit
+            The most seconds to take. By default there is no limit.
+
+        Returns
+        -------
+        Solution
+            The value attained, a bound, and the duals of the budget and the added constraints if there are any.
+
+        Raises
+        ------
+        InfeasibleError
+            If there is no solution. Its `conflict` names constraints that cannot hold together.
+        SolverError
+            If the solver cannot hold the model, or its answer fails the recheck.
+        """
 
     @abstractmethod
     def write(self, path: PathLike, *, time_limit: float | None = None) -> None:
@@ -45,6 +104,70 @@ class Program(ABC):
             changed. This is the most seconds for that solve.
         """
 
+    def sweep(
+        self, budgets: Iterable[Number], solver: str = "HIGHS", *, time_limit: float | None = None
+    ) -> list[Solution]:
+        """Solve at each of several budgets, on this model and with its added constraints.
+
+        Parameters
+        ----------
+        budgets
+            The budgets. The model is back at its own afterwards.
+        solver
+            The name of a solver that cvxpy finds installed.
+        time_limit
+            The most seconds for each budget.
+
+        Returns
+        -------
+        list of Solution
+            One for each budget, in the same order.
+        """
+        self._require_sweepable()
+        original = self.market
+        solutions = []
+        try:
+            for budget in budgets:
+                self._use_budget(original.replace(budget=budget))
+                solutions.append(self.solve(solver, time_limit=time_limit))
+        finally:
+            self._use_budget(original)
+        return solutions
+
+    def index(self, name: str) -> int:
+        """Find an entry by its name.
+
+        Parameters
+        ----------
+        name
+            The entry's name in the market.
+
+        Returns
+        -------
+        int
+            Its place in `q`.
+        """
+        return self.market.names.index(name)
+
+    def group(self, label: str) -> list[int]:
+        """Find the entries of a group.
+
+        Parameters
+        ----------
+        label
+            The group's label in the market.
+
+        Returns
+        -------
+        list of int
+            Their places in `q`.
+        """
+        groups = self.market.groups or ()
+        if label not in groups:
+            known_labels = dict.fromkeys(group for group in groups if group)
+            raise unknown_name_error("group", label, known_labels)
+        return [entry for entry, group in enumerate(groups) if group == label]
+
     def _require_sweepable(self) -> None:  # noqa: B027 (most programs have nothing to lose)
         """Refuse a model in which a change of budget would lose something of the user's."""
 
@@ -56,53 +179,26 @@ class Program(ABC):
     def _algebra(self) -> tuple[str, Sequence[tuple[str, str]], str]:
         """The objective, each constraint's name and formula, and what the symbols mean."""
 
-    def sweep(
-        self, budgets: Iterable[Number], solver: str = "HIGHS", *, time_limit: float | None = None
-    ) -> list[Solution]:
-        """Solve at each budget, on this model and with its added constraints. Each solve gets `time_limit`."""
-        self._require_sweepable()
-        original, solutions = self.market, []
-        try:
-            for budget in budgets:
-                self._use_budget(original.replace(budget=budget))
-                solutions.append(self.solve(solver, time_limit=time_limit))
-        finally:
-            self._use_budget(original)
-        return solutions
-
-    def index(self, name: str) -> int:
-        """The place in `q` of the entry with this name."""
-        return self.market.names.index(name)
-
-    def group(self, label: str) -> list[int]:
-        """The places in `q` of the entries in a group."""
-        groups = self.market.groups or ()
-        if label not in groups:
-            raise unknown_name_error("group", label, dict.fromkeys(filter(None, groups)))
-        return [entry for entry, group in enumerate(groups) if group == label]
-
     @staticmethod
     def _fresh_name(name: str | None, taken: Iterable[str]) -> str:
+        """The user's name for a new constraint if it is free, or else the first free default."""
         used = set(taken)
         if name in used:
             raise InputError(f"the model already has {name!r}. Choose another name.", "name")
-        return name or next(text for number in range(1, len(used) + 2) if (text := f"constraint {number}") not in used)
+        if name:
+            return name
+        number = 1
+        while f"constraint {number}" in used:
+            number += 1
+        return f"constraint {number}"
 
     def __repr__(self) -> str:
         objective, constraints, legend = self._algebra()
         width = max((len(name) for name, _ in constraints), default=0) + 1
-        rows = [f"  {name + ':':{width}}  {formula}" for name, formula in constraints]
-        return "\n".join(
-            [
-                f"{self.name} for {self.market!r}",
-                "maximise",
-                f"  {objective}",
-                "subject to",
-                *rows,
-                "where",
-                f"  {legend}",
-            ]
-        )
+        lines = [f"{self.name} for {self.market!r}", "maximise", f"  {objective}", "subject to"]
+        lines += [f"  {name + ':':{width}}  {algebra}" for name, algebra in constraints]
+        lines += ["where", f"  {legend}"]
+        return "\n".join(lines)
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(repr(self))}</pre>"

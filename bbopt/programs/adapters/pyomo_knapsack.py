@@ -9,12 +9,13 @@ from bbopt.common.arrays import Floats, Ints
 from bbopt.common.clock import Deadline
 from bbopt.common.numbers import require_int
 from bbopt.common.thresholds import optima as thresholds
+from bbopt.common.thresholds.programs import default_steps
 from bbopt.market.market import Market
 from bbopt.programs import knapsack
 from bbopt.programs.adapters.pyomo_program import PyomoProgram
 from bbopt.programs.algorithms.greedy import independent_solution
 from bbopt.programs.algorithms.multiplier_search import additive_weights
-from bbopt.programs.algorithms.steps import Steps, default_steps
+from bbopt.programs.algorithms.steps import Steps
 from bbopt.programs.algorithms.upper_bound import upper_bound
 from bbopt.programs.solution import Solution
 

@@ -20,7 +20,7 @@ from bbopt.programs.adapters.program import Program
 from bbopt.programs.adapters.pyomo_built_in import BuiltIn
 from bbopt.programs.solution import Solution
 from bbopt.solvers.checked import Outcome
-from bbopt.solvers.highs import write_model
+from bbopt.solvers.model_files import write_model
 from bbopt.solvers.pyomo_adapter import CompiledModel
 from bbopt.solvers.pyomo_components import as_text, restrictions
 

@@ -2,50 +2,26 @@
 
 from __future__ import annotations
 
-import heapq
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
-from bbopt.common.arrays import Floats, Ints, item_rows, starts_of
+from bbopt.common.arrays import Bools, Floats, Ints, item_rows
 from bbopt.common.clock import Deadline
-from bbopt.common.jit import kernel, unsigned
 from bbopt.common.progress import task
+from bbopt.common.thresholds import programs as thresholds
 from bbopt.market.curves import Curves
 from bbopt.market.market import Market
 from bbopt.market.offers import Offers
 from bbopt.market.values import Value
-from bbopt.market.values.forms import Estimate, Layers
+from bbopt.market.values.forms import Estimate
+from bbopt.programs.algorithms.lazy_greedy import lazy_greedy
 from bbopt.programs.algorithms.linear_bounds import fresh_value, value_and_bound
 from bbopt.programs.algorithms.multiplier_search import solve_lagrangian
+from bbopt.programs.algorithms.pieces import Pieces
 from bbopt.programs.algorithms.steps import Steps
 from bbopt.programs.solution import Solution, status_of
-
-#: Past this many pieces, a value with no incremental form is bought in `_ROUNDS` rounds, not piece by piece.
-_MOST_SINGLE_PIECES = 1500
-_ROUNDS = 96
-
-
-class Pieces(NamedTuple):
-    """Agent i is sold in pieces `starts[i]:starts[i + 1]`, in turn. Each adds `widths` of quantile for `money`."""
-
-    starts: Ints
-    widths: Floats
-    money: Floats
-
-    @classmethod
-    def of_curves(cls, curves: Curves) -> Pieces:
-        """Whole hull segments: the limit of ever more steps."""
-        return cls(curves.starts, curves.widths, curves.widths * curves.slopes)
-
-    @classmethod
-    def of_steps(cls, steps: Steps) -> Pieces:
-        """The paper's small agents, each costing one step, after whatever is free."""
-        widths = np.diff(steps.quantiles, axis=1, prepend=0.0)
-        real = widths > 0
-        return cls(starts_of(real.sum(axis=1)), widths[real], (np.nonzero(real)[1] > 0).astype(np.float64))
 
 
 def solve_greedy(
@@ -61,17 +37,20 @@ def solve_greedy(
     if steps is None and market.value.additive_weights is not None:
         return replace(solve_lagrangian(market, cap_prices=cap_prices), program="greedy")
     members = market.members()
+    value = members.value
     if steps is None:
         curves = members.curves(cap_prices=cap_prices)
-        quantiles = greedy_quantiles(members.value, Pieces.of_curves(curves), market.budget, seed, deadline=deadline)
+        quantiles = greedy_quantiles(value, Pieces.of_curves(curves), market.budget, seed, deadline=deadline)
+        method = "greedy on whole hull segments"
     else:
         table = Steps.of(members, members.price_range(cap_prices=cap_prices), steps)
         curves = table.curves
-        quantiles = greedy_quantiles(members.value, Pieces.of_steps(table), steps, seed, deadline=deadline)
-    in_one_pass = members.value.links is not None or members.value.additive_weights is not None
-    timed_out = deadline.passed and not in_one_pass
+        quantiles = greedy_quantiles(value, Pieces.of_steps(table), steps, seed, deadline=deadline)
+        method = f"greedy on {steps} steps"
+    always_finishes = value.links is not None or value.additive_weights is not None
+    timed_out = deadline.passed and not always_finishes
     estimate, bound = value_and_bound(members, quantiles, cap_prices, curves, seed)
-    method = f"greedy on {'whole hull segments' if steps is None else f'{steps} steps'}; bound from {bound.method}"
+    method += f"; bound from {bound.method}"
     return independent_solution(
         "greedy", market, curves, quantiles, bound.value, method, timed_out=timed_out, estimate=estimate
     )
@@ -90,31 +69,37 @@ def independent_solution(
     seed: int = 0,
 ) -> Solution:
     """The solution that buys `quantiles` of single agents, independently. A `bound` of None is the value."""
-    value, error = estimate or fresh_value(market.members().value, quantiles, seed)
-    bound = value if bound is None else bound
-    value = min(value, bound) if error else value
-    status = "feasible" if error and not timed_out else status_of(market, value, bound, timed_out)
+    if estimate is None:
+        estimate = fresh_value(market.members().value, quantiles, seed)
+    value, standard_error = estimate
+    if bound is None:
+        bound = value
+    status = status_of(market, value, bound, timed_out)
+    if standard_error:  # a sampled value proves nothing, and may exceed the bound by chance
+        value = min(value, bound)
+        status = "time-limit" if timed_out else "feasible"
     return Solution(
-        program,
-        status,
-        value,
-        max(bound, value),
-        market,
-        method,
-        market.mean_by_entry(quantiles),
-        standard_error=error,
+        program=program,
+        status=status,
+        value=value,
+        bound=max(bound, value),
+        market=market,
+        method=method,
+        quantiles=market.mean_by_entry(quantiles),
+        standard_error=standard_error,
         make_offers=partial(offers_to_members, market, curves, quantiles),
     )
-
-
-def gradient_samples(value: Value) -> int:
-    """A sampled gradient calls the value once for each agent and sample, so an opaque one gets few samples."""
-    return 32 if value.is_opaque else 128
 
 
 def offers_to_members(market: Market, curves: Curves, quantiles: Floats) -> Offers:
     """The offers, by entry, that buy `quantiles` of single agents."""
     return curves.offers_at(quantiles).for_entries(market.entry_of)
+
+
+def marginal_values(value: Value, quantiles: Floats, seed: int) -> Floats:
+    """The gradient of V, on few samples where it must be sampled."""
+    samples = thresholds.OPAQUE_GRADIENT_SAMPLES if value.is_opaque else thresholds.GRADIENT_SAMPLES
+    return value.gradient(quantiles, samples=samples, seed=seed).value
 
 
 def greedy_quantiles(
@@ -126,95 +111,51 @@ def greedy_quantiles(
     of the budget is spent on the marginal values as they stand.
     """
     if value.links is not None:
-        return _lazy_on_layers(value.links.layers, pieces, float(budget), float(work))
+        return lazy_greedy(value.links.layers, pieces, float(budget), float(work))
+    return _greedy_by_gradients(value, pieces, budget, seed, deadline or Deadline())
+
+
+def _greedy_by_gradients(value: Value, pieces: Pieces, budget: float, seed: int, deadline: Deadline) -> Floats:
+    """Each round computes the marginal values afresh, and buys the pieces that lead on them."""
     agents = item_rows(pieces.starts)
-    bought = (pieces.money == 0).astype(np.float64)
+    bought = np.where(pieces.money == 0, 1.0, 0.0)  # the share of each piece
     with np.errstate(divide="ignore", over="ignore"):
-        yields = pieces.widths / pieces.money
-    one_by_one = value.size <= 64 or (len(agents) <= _MOST_SINGLE_PIECES and value.sum_form is not None)
+        quantile_per_money = pieces.widths / pieces.money
+
+    def quantiles() -> Floats:
+        return np.minimum(np.bincount(agents, bought * pieces.widths, value.size), 1.0)
+
     spare = float(budget)
     with task("Greedy", budget) as advance:
-        while spare > 1e-13 * budget:
-            slopes = value.gradient(
-                np.minimum(np.bincount(agents, bought * pieces.widths, value.size), 1),
-                samples=gradient_samples(value),
-                seed=seed,
-            ).value
-            open_ = np.flatnonzero((bought == 0) & (slopes[agents] > 0))
-            if not len(open_):
+        while spare > thresholds.BUDGET_ROUNDING * budget:
+            marginals = marginal_values(value, quantiles(), seed)[agents]
+            on_offer = np.flatnonzero((bought == 0) & (marginals > 0))
+            if not len(on_offer):
                 break
-            order = open_[np.argsort(-slopes[agents[open_]] * yields[open_], kind="stable")]
-            before = np.cumsum(pieces.money[order]) - pieces.money[order]
-            # An agent's own slope does not move as it is bought, so its leading run is exactly the greedy's.
-            taken = np.logical_and.accumulate(agents[order] == agents[order[0]])
-            if value.additive_weights is not None or (deadline is not None and deadline.passed):
-                taken[:] = True
-            elif not one_by_one or len(agents) > _MOST_SINGLE_PIECES:
-                taken |= before < budget / _ROUNDS
-            order, before = order[taken], before[taken]
-            bought[order] = np.clip(spare - before, 0, pieces.money[order]) / pieces.money[order]
-            spent = float(bought[order] @ pieces.money[order])
+            ratios = marginals[on_offer] * quantile_per_money[on_offer]
+            order = on_offer[np.argsort(-ratios, kind="stable")]
+            money = pieces.money[order]
+            spent_before = np.cumsum(money) - money
+            round_budget = np.inf if deadline.passed else _round_budget(value, len(agents), budget)
+            taken = _leading_run(agents[order]) | (spent_before < round_budget)
+            shares = np.clip(spare - spent_before[taken], 0, money[taken]) / money[taken]
+            bought[order[taken]] = shares
+            spent = float(shares @ money[taken])
             spare -= spent
             advance(spent)
-    return np.minimum(np.bincount(agents, bought * pieces.widths, value.size), 1.0)
+    return quantiles()
 
 
-@kernel
-def _lazy_on_layers(layers: Layers, pieces: Pieces, budget: float, work: float) -> Floats:
-    """Marginals only fall, so an agent is looked at again only when its stale ratio leads the heap."""
-    size = len(pieces.starts) - 1
-    quantiles, still_open, upcoming = np.zeros(size), layers.weights.copy(), pieces.starts[:-1].copy()
-    heap = [
-        (-_ratio(_open_weight(layers, still_open, agent)[0], pieces, upcoming[agent]), agent)
-        for agent in range(size)
-        if upcoming[agent] < pieces.starts[agent + 1]
-    ]
-    heapq.heapify(heap)
-    spare, done, negligible = budget, 0.0, 1e-18 * layers.weights.sum()
-    while heap and (spare > 1e-13 * budget or heap[0][0] == -np.inf):
-        agent = heap[0][1]
-        runner_up = -min(heap[1][0] if len(heap) > 1 else 0.0, heap[2][0] if len(heap) > 2 else 0.0)
-        weight, steps = _open_weight(layers, still_open, agent)
-        done += 100 + steps
-        before, piece, ratio = quantiles[agent], upcoming[agent], 0.0
-        while weight > negligible * (done > work) and piece < pieces.starts[agent + 1] and quantiles[agent] < 1:
-            money = pieces.money[piece]
-            if money > 0 and spare <= 1e-13 * budget:
-                break
-            offered = _ratio(weight / (1 - before), pieces, piece)
-            if offered < runner_up and (done < work or offered * (1 + min(0.01 * (done // work), 0.25)) < runner_up):
-                ratio = offered
-                break
-            share = 1.0 if money <= spare + 1e-13 * budget else spare / money
-            quantiles[agent] = min(quantiles[agent] + share * pieces.widths[piece], 1.0)
-            spare -= money
-            piece += 1
-        if ratio > 0:
-            heapq.heapreplace(heap, (-ratio, agent))
-        else:
-            heapq.heappop(heap)
-        upcoming[agent] = piece
-        if quantiles[agent] > before:
-            factor = (1 - quantiles[agent]) / (1 - before)
-            for link in range(layers.starts[agent], layers.starts[agent + 1]):
-                for layer in range(layers.first[link], layers.end[link]):
-                    still_open[layer] *= factor
-    return quantiles
+def _leading_run(agents: Ints) -> Bools:
+    """The first agent's pieces, up to another agent's. Its own marginal value does not move as they are bought."""
+    return np.logical_and.accumulate(agents == agents[0])
 
 
-@kernel
-def _open_weight(layers: Layers, still_open: Floats, agent: int) -> tuple[float, int]:
-    """What an agent's layers have left to give, and the steps that it took to sum."""
-    weight, steps = 0.0, 0
-    for link in range(unsigned(layers.starts[agent]), unsigned(layers.starts[agent + 1])):
-        first, end = layers.first[link], layers.end[link]
-        weight += still_open[unsigned(first)]
-        for layer in range(first + 1, end):
-            weight += still_open[layer]
-        steps += 4 + end - first
-    return weight, steps
-
-
-@kernel
-def _ratio(slope: float, pieces: Pieces, piece: int) -> float:
-    return slope * pieces.widths[piece] / pieces.money[piece] if pieces.money[piece] > 0 else np.inf
+def _round_budget(value: Value, piece_count: int, budget: float) -> float:
+    """The money that a round may spend on one set of marginal values. At 0 it buys only the leading run."""
+    if value.additive_weights is not None:  # its marginal values never move
+        return np.inf
+    has_quick_gradient = value.size <= thresholds.MOST_SINGLE_AGENTS or value.sum_form is not None
+    if has_quick_gradient and piece_count <= thresholds.MOST_SINGLE_PIECES:
+        return 0.0
+    return budget / thresholds.GREEDY_ROUNDS

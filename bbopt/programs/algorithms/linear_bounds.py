@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bbopt.common.arrays import Floats, Ints
+from bbopt.common.arrays import Floats
 from bbopt.common.jit import kernel
+from bbopt.common.thresholds import programs as thresholds
 from bbopt.market.curves import Curves
 from bbopt.market.market import Market
 from bbopt.market.price_grid import PriceGrid
@@ -21,9 +22,8 @@ from bbopt.market.values.forms import Estimate, Layers, SumForm
 from bbopt.programs.algorithms.multiplier_search import solve_weighted
 from bbopt.programs.algorithms.segments import buy_segments
 
-_DESCENT_STEPS = 150
-_SAMPLED_SETS = 16
-_EVERYONE, _MARGINALS = "the value of hiring everyone", "submodularity, at the marginal values"
+_BY_EVERYONE = "the value of hiring everyone"
+_BY_MARGINALS = "submodularity, at the marginal values"
 
 
 class Bound(NamedTuple):
@@ -42,49 +42,24 @@ def additive_bound(market: Market, weights: Floats, cap_prices: bool, curves: Cu
 
 
 def bound_by_totals(market: Market, form: SumForm, cap_prices: bool) -> Bound:
-    """Jensen's inequality, with the least rising concave function above g."""
+    """For v(S) = g(total weight of S): Jensen's inequality, with the least rising concave function above g."""
     assert form.knots is not None and form.levels is not None
-    total = additive_bound(market, np.minimum(form.weights, form.knots[-1]), cap_prices)
-    # Flipped upside down, the concave envelope is a convex minorant, whose slopes are an isotonic fit.
+    useful_weights = np.minimum(form.weights, form.knots[-1])  # g is flat past its last knot
+    largest_total = additive_bound(market, useful_weights, cap_prices)
+    envelope = _concave_envelope(form.knots, form.levels)
+    return Bound(float(np.interp(largest_total, form.knots, envelope)), "the value of the largest expected total")
+
+
+def _concave_envelope(knots: Floats, levels: Floats) -> Floats:
+    """The envelope's level at each knot. Its slopes are the descending isotonic fit to the function's slopes."""
     from scipy.optimize import isotonic_regression
 
-    widths, rises = np.diff(form.knots), np.diff(np.maximum.accumulate(form.levels))
-    slopes = isotonic_regression(rises / widths, weights=widths, increasing=False).x if len(widths) else widths
-    envelope = np.append(0.0, np.cumsum(slopes * widths))
-    return Bound(float(np.interp(total, form.knots, envelope)), "the value of the largest expected total")
-
-
-def value_and_bound(
-    members: Market, quantiles: Floats, cap_prices: bool, curves: Curves, seed: int
-) -> tuple[Estimate, Bound]:
-    """V at the `quantiles` of single agents, and a quick bound from the marginals there.
-
-    For monotone submodular v and any set R, v(S) <= v(R) + the sum over S of what each adds to R. So it is
-    for any average over such R.
-    """
-    value = members.value
-    if value.links is not None:
-        reached, slopes = of_layers(value.links.layers, quantiles)
-        total = reached + additive_bound(members, (1 - quantiles) * slopes, cap_prices, curves)
-        return Estimate(reached), min(
-            Bound(total, _MARGINALS), Bound(float(value.links.layers.weights.sum()), _EVERYONE)
-        )
-    estimate = fresh_value(value, quantiles, seed)
-    if value.additive_weights is not None:
-        return estimate, Bound(
-            additive_bound(members, value.additive_weights, cap_prices, curves), "the Lagrangian dual"
-        )
-    bounds = [] if value.sum_form is None else [bound_by_totals(members, value.sum_form, cap_prices)]
-    if value.shape.monotone:
-        bounds.append(Bound(value(range(value.size)), _EVERYONE))
-    elif value.is_tabulated:
-        bounds.append(Bound(float(value.table().max()), "the value of the best set"))
-    if value.shape.fits_theorems:
-        sets = np.random.default_rng(0).random((_SAMPLED_SETS, value.size)) < quantiles
-        base, gains = value.of_sets(sets).mean(), (value.gains(sets) * ~sets).mean(axis=0)
-        for constant, weights in ((base, gains), (0.0, value.singles())):
-            bounds.append(Bound(float(constant + additive_bound(members, weights, cap_prices, curves)), _MARGINALS))
-    return estimate, min(bounds, default=Bound(np.inf, f"nothing, since {value.shape.reason}"))
+    widths = np.diff(knots)
+    if not len(widths):
+        return np.zeros(1)
+    rises = np.diff(np.maximum.accumulate(levels))
+    slopes = isotonic_regression(rises / widths, weights=widths, increasing=False).x
+    return np.append(0.0, np.cumsum(slopes * widths))
 
 
 def fresh_value(value: Value, quantiles: Floats, seed: int) -> Estimate:
@@ -92,49 +67,104 @@ def fresh_value(value: Value, quantiles: Floats, seed: int) -> Estimate:
     return value.multilinear(quantiles, seed=seed + 1)
 
 
+def value_and_bound(
+    members: Market, quantiles: Floats, cap_prices: bool, curves: Curves, seed: int
+) -> tuple[Estimate, Bound]:
+    """V at the `quantiles` of single agents, and a quick bound from the marginal values there.
+
+    For monotone submodular v and any set R, v(S) <= v(R) + the sum over S of what each adds to R. So it is
+    for any average over such R.
+    """
+    value = members.value
+    if value.links is None:
+        return fresh_value(value, quantiles, seed), _bound_without_links(members, quantiles, cap_prices, curves)
+    layers = value.links.layers
+    reached, marginals = of_layers(layers, quantiles)
+    gains = (1 - quantiles) * marginals  # an agent adds nothing to a set that holds it
+    by_marginals = Bound(reached + additive_bound(members, gains, cap_prices, curves), _BY_MARGINALS)
+    by_everyone = Bound(float(layers.weights.sum()), _BY_EVERYONE)
+    return Estimate(reached), min(by_marginals, by_everyone)
+
+
+def _bound_without_links(members: Market, quantiles: Floats, cap_prices: bool, curves: Curves) -> Bound:
+    """The least of the bounds that the value's form and shape allow."""
+    value = members.value
+    if value.additive_weights is not None:
+        return Bound(additive_bound(members, value.additive_weights, cap_prices, curves), "the Lagrangian dual")
+    bounds = []
+    if value.sum_form is not None:
+        bounds.append(bound_by_totals(members, value.sum_form, cap_prices))
+    if value.shape.monotone:
+        bounds.append(Bound(value(range(value.size)), _BY_EVERYONE))
+    elif value.is_tabulated:
+        bounds.append(Bound(float(value.table().max()), "the value of the best set"))
+    if value.shape.fits_theorems:
+        sets = np.random.default_rng(0).random((thresholds.BOUND_SAMPLED_SETS, value.size)) < quantiles
+        mean_value = value.of_sets(sets).mean()
+        mean_gains = (value.gains(sets) * ~sets).mean(axis=0)
+        from_sampled_sets = mean_value + additive_bound(members, mean_gains, cap_prices, curves)
+        from_empty_set = additive_bound(members, value.singles(), cap_prices, curves)
+        bounds.append(Bound(float(min(from_sampled_sets, from_empty_set)), _BY_MARGINALS))
+    return min(bounds, default=Bound(np.inf, f"nothing, since {value.shape.reason}"))
+
+
 def bound_by_layers(members: Market, layers: Layers, cap_prices: bool) -> Bound:
     """The compact LP of coverage and facility values, approached from its dual side.
 
-    Any share u of each layer's weight may be charged to the agents who cover it, and the rest conceded. Every
-    choice gives a bound, so the descent may stop anywhere.
+    Any share of each layer's weight may be charged to the agents who cover it, and the rest conceded. Every
+    choice of shares gives a bound, so the descent on them may stop anywhere.
     """
-    allowed = members.price_range(cap_prices=cap_prices)
-    curves = Curves.of(PriceGrid.of(members.costs, allowed, 16 if len(members) > 2000 else None))
+    is_large = len(members) > thresholds.MOST_FINE_DESCENT_AGENTS
+    resolution = thresholds.COARSE_GRID if is_large else None
+    curves = Curves.of(PriceGrid.of(members.costs, members.price_range(cap_prices=cap_prices), resolution))
+    shares = _descend_on_shares(members, layers, curves)
+    conceded = float(layers.weights @ (1 - shares))
+    charged = additive_bound(members, _agent_charges(layers, shares * layers.weights), cap_prices, curves)
+    return Bound(conceded + charged, "a dual solution of the compact coverage LP")
+
+
+def _descend_on_shares(members: Market, layers: Layers, curves: Curves) -> Floats:
+    """Subgradient descent with momentum: charge less for a layer that is covered more than once in expectation."""
     shares = np.full(len(layers.weights), 0.5)
-    best, best_shares, velocity = np.inf, shares, np.zeros(len(shares))
-    for step in range(_DESCENT_STEPS):
-        bought = buy_segments(curves, _charges(layers, shares * layers.weights), members.counts, members.budget)
-        bound = float(layers.weights @ (1 - shares)) + bought.bound
-        if bound < best:
-            best, best_shares = bound, shares
-        velocity = 0.6 * velocity + 0.4 * np.clip(_covers(layers, bought.quantiles) - 1, -1, 2)
-        shares = np.clip(shares - 0.3 * 0.97**step * velocity, 0, 1)
-    charged = additive_bound(members, _charges(layers, best_shares * layers.weights), cap_prices, curves)
-    return Bound(float(layers.weights @ (1 - best_shares)) + charged, "a dual solution of the compact coverage LP")
+    direction = np.zeros(len(shares))
+    best_shares = shares
+    best_bound = np.inf
+    for step in range(thresholds.DESCENT_STEPS):
+        charges = _agent_charges(layers, shares * layers.weights)
+        purchase = buy_segments(curves, charges, members.counts, members.budget)
+        bound = float(layers.weights @ (1 - shares)) + purchase.bound
+        if bound < best_bound:
+            best_bound = bound
+            best_shares = shares
+        excess_cover = np.clip(_expected_covers(layers, purchase.quantiles) - 1, -1, thresholds.MOST_EXCESS_COVER)
+        direction = thresholds.DESCENT_MOMENTUM * direction + (1 - thresholds.DESCENT_MOMENTUM) * excess_cover
+        step_size = thresholds.DESCENT_FIRST_STEP * thresholds.DESCENT_DECAY**step
+        shares = np.clip(shares - step_size * direction, 0, 1)
+    return best_shares
 
 
 @kernel
-def _charges(layers: Layers, charged: Floats) -> Floats:
+def _agent_charges(layers: Layers, layer_charges: Floats) -> Floats:
     """What each agent is charged for the layers that it covers."""
-    below = charged.copy()
-    for layer in range(len(below) - 1, 0, -1):
+    from_here_down = layer_charges.copy()  # a link covers its first layer and all of that target's below it
+    for layer in range(len(from_here_down) - 1, 0, -1):
         if layers.continues[layer]:
-            below[layer - 1] += below[layer]
-    starts: Ints = layers.starts
-    charges = np.zeros(len(starts) - 1)
+            from_here_down[layer - 1] += from_here_down[layer]
+    charges = np.zeros(len(layers.starts) - 1)
     for agent in range(len(charges)):
-        for link in range(starts[agent], starts[agent + 1]):
-            charges[agent] += below[layers.first[link]]
+        for link in range(layers.starts[agent], layers.starts[agent + 1]):
+            charges[agent] += from_here_down[layers.first[link]]
     return charges
 
 
 @kernel
-def _covers(layers: Layers, quantiles: Floats) -> Floats:
+def _expected_covers(layers: Layers, quantiles: Floats) -> Floats:
     """The expected number of hired agents on each layer."""
     covers = np.zeros(len(layers.weights))
     for agent in range(len(quantiles)):
-        for link in range(layers.starts[agent], layers.starts[agent + 1] if quantiles[agent] > 0 else 0):
-            covers[layers.first[link]] += quantiles[agent]
+        if quantiles[agent] > 0:
+            for link in range(layers.starts[agent], layers.starts[agent + 1]):
+                covers[layers.first[link]] += quantiles[agent]
     for layer in range(1, len(covers)):
         if layers.continues[layer]:
             covers[layer] += covers[layer - 1]

@@ -1,6 +1,9 @@
-"""The multilinear program (`eq:multilinear-prog`), which is not convex.
+"""Solve the multilinear program (`eq:multilinear-prog`), which is not convex.
 
-maximise    V(q)    subject to    sum_i C_i(q_i) <= B
+    maximise    V(q)
+    subject to  sum_i C_i(q_i) <= B
+
+The greedy gives a start, a climb improves it, and on a small market an exact search follows.
 """
 
 from __future__ import annotations
@@ -13,18 +16,17 @@ import numpy as np
 
 from bbopt.common.arrays import Floats
 from bbopt.common.clock import Deadline
+from bbopt.common.thresholds import programs as thresholds
 from bbopt.market.curves import Curves, pick
 from bbopt.market.market import Market
 from bbopt.market.values import Value
-from bbopt.programs.algorithms.greedy import Pieces, gradient_samples, greedy_quantiles, independent_solution
+from bbopt.programs.algorithms.greedy import greedy_quantiles, independent_solution, marginal_values
 from bbopt.programs.algorithms.multiplier_search import solve_lagrangian
+from bbopt.programs.algorithms.pieces import Pieces
 from bbopt.programs.algorithms.segments import buy_segments
 from bbopt.programs.algorithms.upper_bound import upper_bound
-from bbopt.programs.algorithms.vertex_search import VertexSearch
+from bbopt.programs.algorithms.vertex_search import Levels, VertexSearch
 from bbopt.programs.solution import Solution
-
-#: Vertex combinations times agents that the exact search takes on, when asked for itself and inside a plan.
-PATIENT, QUICK = 3e8, 2e6
 
 
 class Point(NamedTuple):
@@ -33,6 +35,11 @@ class Point(NamedTuple):
     quantiles: Floats
     is_exact: bool
     timed_out: bool = False
+
+
+class _LocalOptimum(NamedTuple):
+    quantiles: Floats
+    value: float
 
 
 def solve_multilinear(
@@ -44,81 +51,111 @@ def solve_multilinear(
         return replace(solve_lagrangian(market, cap_prices=cap_prices), program="multilinear")
     members = market.members()
     curves = members.curves(cap_prices=cap_prices)
-    point = best_point(members, curves, market.budget, PATIENT, deadline, seed)
-    timed_out = point.timed_out
+    point = best_point(members, curves, market.budget, thresholds.PATIENT_SEARCH_WORK, deadline, seed)
     if point.is_exact:
-        bound, method = None, "branch and bound over hull vertices"
-    else:
-        bound, source = upper_bound(market, cap_prices=cap_prices, deadline=deadline)
-        timed_out = timed_out or deadline.passed
-        method = f"greedy, improved by Frank-Wolfe steps and exchanges; bound from {source}"
+        method = "branch and bound over hull vertices"
+        return independent_solution("multilinear", market, curves, point.quantiles, None, method, seed=seed)
+    bound = upper_bound(market, cap_prices=cap_prices, deadline=deadline)
+    timed_out = point.timed_out or deadline.passed
+    method = f"greedy, improved by Frank-Wolfe steps and exchanges; bound from {bound.method}"
     return independent_solution(
-        "multilinear", market, curves, point.quantiles, bound, method, timed_out=timed_out, seed=seed
+        "multilinear", market, curves, point.quantiles, bound.value, method, timed_out=timed_out, seed=seed
     )
 
 
-def best_point(members: Market, curves: Curves, budget: float, effort: float, deadline: Deadline, seed: int) -> Point:
-    """The best quantiles that can be found on `curves`; never worse than the greedy's."""
+def best_point(members: Market, curves: Curves, budget: float, work: float, deadline: Deadline, seed: int) -> Point:
+    """The best quantiles on `curves` that `work` finds; never worse than the greedy's.
+
+    The unit of work is one combination of vertices for one agent.
+    """
     value = members.value
-    starts = [greedy_quantiles(value, Pieces.of_curves(curves), budget, seed, 10 * (effort or QUICK), deadline)]
+    pieces = Pieces.of_curves(curves)
+    starts = [greedy_quantiles(value, pieces, budget, seed, thresholds.greedy_work(work), deadline)]
     if not value.shape.submodular:  # complements add nothing alone, so the greedy may never start
-        starts.append(np.array([curves.quantiles_for(agent, budget / len(curves)) for agent in range(len(curves))]))
-    rounds = int(np.clip(effort / 20 / (len(curves.prices) + 2000), 0, 300))
-    climbs = [_climb(value, curves, budget, start, rounds, deadline, seed) for start in starts]
-    quantiles, reached = max(climbs, key=lambda climb: climb[1])
-    combinations = np.log(np.diff(curves.starts) + 1.0).sum() + np.log(len(curves))
-    if not (
-        members.costs.is_discrete and value.is_tabulated and combinations <= np.log1p(effort) and value.shape.submodular
-    ):
-        return Point(quantiles, False, deadline.passed)
-    # V is convex along any exchange between two agents, so some optimum has all but one at a vertex.
-    search = VertexSearch(value.table(), bool(value.shape.monotone), deadline, quantiles, reached)
-    levels = [curves.vertices(agent) for agent in range(len(curves))]
+        even_share = budget / len(curves)
+        starts.append(np.array([curves.quantiles_for(agent, even_share) for agent in range(len(curves))]))
+    rounds = thresholds.climb_rounds(work, len(curves.prices))
+    local_optima = [_climb(value, curves, budget, start, rounds, deadline, seed) for start in starts]
+    best = max(local_optima, key=lambda optimum: optimum.value)
+    if _can_search_exactly(members, curves, work):
+        return _search_vertices(value, curves, budget, best, deadline)
+    return Point(best.quantiles, is_exact=False, timed_out=deadline.passed)
+
+
+def _can_search_exactly(members: Market, curves: Curves, work: float) -> bool:
+    value = members.value
+    if not (members.costs.is_discrete and value.is_tabulated and value.shape.submodular):
+        return False
+    vertex_counts = np.diff(curves.starts) + 1.0
+    log_work_needed = np.log(vertex_counts).sum() + np.log(len(curves))
+    return bool(log_work_needed <= np.log1p(work))
+
+
+def _search_vertices(value: Value, curves: Curves, budget: float, start: _LocalOptimum, deadline: Deadline) -> Point:
+    """V is convex along any exchange between two agents, so some optimum has all but one at a vertex."""
+    search = VertexSearch(value.table(), bool(value.shape.monotone), deadline, start.quantiles, start.value)
+    levels = [Levels(*curves.vertices(agent)) for agent in range(len(curves))]
+    stretched_budget = budget * (1 + thresholds.EXACT_FIT)
     for last in range(len(curves)):
-        search.search(levels, budget * (1 + 1e-14), last, partial(_bought_with, curves, last, 1e-14 * budget))
-    return Point(search.quantiles, search.finished, not search.finished)
+        rest_buys = partial(_bought_with, curves, last, thresholds.EXACT_FIT * budget)
+        search.search(levels, stretched_budget, last, rest_buys)
+    return Point(search.quantiles, is_exact=search.finished, timed_out=not search.finished)
 
 
-def _bought_with(curves: Curves, agent: int, slack: float, spare: Floats) -> Floats:
-    """The `slack` lets vertices that exactly fill the budget fit; it buys nothing."""
-    return curves.quantiles_for(agent, np.where(spare > 2 * slack, spare - slack, 0.0))
+def _bought_with(curves: Curves, agent: int, stretch: float, spare: Floats) -> Floats:
+    """What `spare` money buys from an agent. The `stretch` that was added to the budget buys nothing."""
+    return curves.quantiles_for(agent, np.where(spare > 2 * stretch, spare - stretch, 0.0))
 
 
 def _climb(
-    value: Value, curves: Curves, budget: float, q: Floats, rounds: int, deadline: Deadline, seed: int
-) -> tuple[Floats, float]:
-    """Take Frank-Wolfe steps and exchanges while they help."""
-    reached, error = value.multilinear(q, samples=1024, seed=seed)
-    for _ in range(min(rounds, 3) if error or value.is_opaque else rounds):
+    value: Value, curves: Curves, budget: float, quantiles: Floats, rounds: int, deadline: Deadline, seed: int
+) -> _LocalOptimum:
+    """Take the best of some Frank-Wolfe steps and exchanges, while that helps."""
+    value_at = partial(value.multilinear, samples=thresholds.CLIMB_SAMPLES, seed=seed)
+    reached, standard_error = value_at(quantiles)
+    if standard_error or value.is_opaque:
+        rounds = min(rounds, thresholds.SAMPLED_CLIMB_ROUNDS)
+    for _ in range(rounds):
         if deadline.passed:
             break
-        slopes = value.gradient(q, samples=gradient_samples(value), seed=seed).value
-        target = buy_segments(curves, np.maximum(slopes, 0), np.ones(len(q), dtype=np.int64), budget).quantiles
-        trials = [q + step * (target - q) for step in (1.0, 0.3, 0.1, 0.02)] + _exchanges(curves, q, slopes, budget)
-        values = [value.multilinear(trial, samples=1024, seed=seed).value for trial in trials]
-        if max(values) <= reached * (1 + 1e-10):
+        marginals = marginal_values(value, quantiles, seed)
+        trials = _frank_wolfe_steps(curves, quantiles, marginals, budget)
+        trials += _exchanges(curves, quantiles, marginals, budget)
+        values = [value_at(trial).value for trial in trials]
+        best = int(np.argmax(values))
+        if values[best] <= reached * (1 + thresholds.LEAST_CLIMB_GAIN):
             break
-        q, reached = trials[int(np.argmax(values))], max(values)
-    return q, reached
+        quantiles = trials[best]
+        reached = values[best]
+    return _LocalOptimum(quantiles, reached)
 
 
-def _exchanges(curves: Curves, q: Floats, slopes: Floats, budget: float) -> list[Floats]:
+def _frank_wolfe_steps(curves: Curves, quantiles: Floats, marginals: Floats, budget: float) -> list[Floats]:
+    """Points on the way to the optimum of the value's linear approximation."""
+    counts = np.ones(len(quantiles), dtype=np.int64)
+    target = buy_segments(curves, np.maximum(marginals, 0), counts, budget).quantiles
+    return [quantiles + step * (target - quantiles) for step in thresholds.FRANK_WOLFE_STEPS]
+
+
+def _exchanges(curves: Curves, quantiles: Floats, marginals: Floats, budget: float) -> list[Floats]:
     """Points where one of the least useful agents gives up a segment, and one of the most useful gets the money."""
-    under, holding, _ = curves.bracket(q * (1 - 1e-12))
-    upcoming = curves.bracket(q * (1 + 1e-12))[1]
+    vertices_below, last_segments, _ = curves.bracket(quantiles * (1 - thresholds.VERTEX_NUDGE))
+    _, next_segments, _ = curves.bracket(quantiles * (1 + thresholds.VERTEX_NUDGE))
+    # The value for each unit of money of an agent's last and next segments; NaN where it has none.
     with np.errstate(divide="ignore", invalid="ignore"):
-        losses = np.where(q > 0, slopes / pick(curves.slopes, holding, np.nan), np.nan)
-        gains = slopes / pick(curves.slopes, upcoming, np.nan)
-    spends, floors = curves.spend_at(q), pick(curves.quantiles, under, 0.0)
-    spare = budget - spends.sum() + spends - pick(curves.spends, under, 0.0)
+        losses = np.where(quantiles > 0, marginals / pick(curves.slopes, last_segments, np.nan), np.nan)
+        gains = marginals / pick(curves.slopes, next_segments, np.nan)
+    spends = curves.spend_at(quantiles)
+    lowered_quantiles = pick(curves.quantiles, vertices_below, 0.0)
+    freed_money = budget - spends.sum() + spends - pick(curves.spends, vertices_below, 0.0)
+    givers = np.argsort(losses)[: thresholds.EXCHANGE_CANDIDATES]
+    takers = np.argsort(-gains)[: thresholds.EXCHANGE_CANDIDATES]
     trials = []
-    for giver in np.argsort(losses)[:3]:
-        for taker in np.argsort(-gains)[:3]:
+    for giver in givers:
+        for taker in takers:
             if giver != taker and np.isfinite(losses[giver]) and not np.isnan(gains[taker]):
-                trial = q.copy()
-                trial[giver], trial[taker] = (
-                    floors[giver],
-                    curves.quantiles_for(taker, spends[taker] + spare[giver]),
-                )
+                trial = quantiles.copy()
+                trial[giver] = lowered_quantiles[giver]
+                trial[taker] = curves.quantiles_for(taker, spends[taker] + freed_money[giver])
                 trials.append(trial)
     return trials

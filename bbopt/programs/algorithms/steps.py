@@ -9,14 +9,12 @@ import numpy as np
 from bbopt.common import limits
 from bbopt.common.arrays import Floats
 from bbopt.common.numbers import require_int
+from bbopt.common.thresholds import programs as thresholds
 from bbopt.market.curves import Curves, pick
 from bbopt.market.market import Market
 from bbopt.market.price_grid import PriceGrid
 from bbopt.market.price_range import PriceRange
 from bbopt.market.surplus import Surplus
-
-_MOST_CELLS = 50_000_000
-_MOST_REFINED_CELLS = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,37 +32,46 @@ class Steps:
     def of(cls, members: Market, allowed: PriceRange, steps: int) -> Steps:
         """The table for a market with one agent an entry."""
         limits.require_within(require_int(steps, "steps", 1), limits.STEPS, "steps", "Ask for fewer.", "steps")
-        limits.require_within(len(members) * steps, _MOST_CELLS, "agents times steps", "Ask for fewer steps.", "steps")
+        items = len(members) * steps
+        limits.require_within(items, thresholds.MOST_STEP_ITEMS, "agents times steps", "Ask for fewer steps.", "steps")
         spends = np.arange(steps + 1) * (members.budget / steps)
         curves = Curves.of(PriceGrid.of(members.costs, allowed))
-        table = _table(curves, spends)
+        quantiles = _quantiles_for(curves, spends)
         if members.costs.is_discrete or members.budget == 0:
-            return cls(table, curves, 1.0)
-        if table.size > _MOST_REFINED_CELLS:
-            return cls(table, curves, np.inf)
-        return cls._refined(members, allowed, spends, curves)
-
-    @classmethod
-    def _refined(cls, members: Market, allowed: PriceRange, spends: Floats, curves: Curves) -> Steps:
-        """Add the best response at each step's slope. The same responses bound the true quantiles."""
-        entries = np.arange(len(members)).repeat(len(spends) - 1)
-        surplus = Surplus(members.costs.take(entries), allowed.take(entries))
-        extra, table = np.zeros((len(members), 0)), _table(curves, spends)
-        for _ in range(6):
-            slopes = np.column_stack([pick(curves.slopes, curves.bracket(q)[1], 1e150) for q in table[:, 1:].T])
-            extra = np.hstack([extra, surplus.best_prices(slopes.ravel()).reshape(slopes.shape)])
-            curves = Curves.of(PriceGrid.of(members.costs, allowed, extra=extra))
-            table = _table(curves, spends)
-        most = (spends[1:] + surplus.bound(slopes.ravel())[0].reshape(slopes.shape)) / slopes
-        most = np.minimum(most, members.costs.cdf(allowed.high)[:, None])
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return cls(table, curves, float(np.nanmax(most / table[:, 1:], initial=1.0)))
+            return cls(quantiles, curves, shortfall=1.0)
+        on_grid = cls(quantiles, curves, shortfall=np.inf)
+        if quantiles.size > thresholds.MOST_REFINED_STEP_ITEMS:
+            return on_grid
+        return _refine(on_grid, members, allowed, spends)
 
 
-def default_steps(agent_count: int) -> int:
-    """The paper's n^2, held down on large markets so that the table stays small."""
-    return max(min(agent_count**2, 4_000_000 // agent_count), 1)
-
-
-def _table(curves: Curves, spends: Floats) -> Floats:
+def _quantiles_for(curves: Curves, spends: Floats) -> Floats:
     return np.array([curves.quantiles_for(agent, spends) for agent in range(len(curves))])
+
+
+def _refine(on_grid: Steps, members: Market, allowed: PriceRange, spends: Floats) -> Steps:
+    """Add the best response at each step's slope to the grid. The same responses bound the true quantiles."""
+    curves = on_grid.curves
+    quantiles = on_grid.quantiles
+    agent_of_item = np.arange(len(members)).repeat(len(spends) - 1)
+    surplus = Surplus(members.costs.take(agent_of_item), allowed.take(agent_of_item))
+    extra_prices = np.zeros((len(members), 0))
+    for _ in range(thresholds.STEP_REFINEMENTS):
+        slopes = np.column_stack([_slopes_after(curves, column) for column in quantiles[:, 1:].T])
+        responses = surplus.best_prices(slopes.ravel()).reshape(slopes.shape)
+        extra_prices = np.hstack([extra_prices, responses])
+        curves = Curves.of(PriceGrid.of(members.costs, allowed, extra=extra_prices))
+        quantiles = _quantiles_for(curves, spends)
+    # No point of a true curve has slope * quantile - spend above the best surplus at that slope.
+    best_surpluses, _ = surplus.bound(slopes.ravel())
+    ceilings = (spends[1:] + best_surpluses.reshape(slopes.shape)) / slopes
+    ceilings = np.minimum(ceilings, members.costs.cdf(allowed.high)[:, None])
+    with np.errstate(divide="ignore", invalid="ignore"):
+        shortfall = float(np.nanmax(ceilings / quantiles[:, 1:], initial=1.0))
+    return Steps(quantiles, curves, shortfall)
+
+
+def _slopes_after(curves: Curves, quantiles: Floats) -> Floats:
+    """The slope of each agent's curve just past its quantile."""
+    _, next_vertices, _ = curves.bracket(quantiles)
+    return pick(curves.slopes, next_vertices, thresholds.SLOPE_PAST_END)

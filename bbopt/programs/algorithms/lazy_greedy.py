@@ -1,0 +1,103 @@
+"""The greedy for coverage and facility values, whose marginal values can be updated as pieces are bought."""
+
+from __future__ import annotations
+
+import heapq
+
+import numpy as np
+
+from bbopt.common.arrays import Floats
+from bbopt.common.jit import kernel, unsigned
+from bbopt.common.thresholds import programs as thresholds
+from bbopt.market.values.forms import Layers
+from bbopt.programs.algorithms.pieces import Pieces
+
+
+@kernel
+def lazy_greedy(layers: Layers, pieces: Pieces, budget: float, work: float) -> Floats:
+    """The quantiles that the greedy buys. Once `work` is done, a piece whose ratio is nearly the best will do.
+
+    Marginal values only fall, so an agent is looked at again only when its stale ratio leads the heap.
+    """
+    size = len(pieces.starts) - 1
+    quantiles = np.zeros(size)
+    uncovered = layers.weights.copy()  # each layer's weight, times the probability that nobody covers it
+    next_pieces = pieces.starts[:-1].copy()
+    heap = [
+        (-_ratio(_uncovered_weight(layers, uncovered, agent)[0], pieces, next_pieces[agent]), agent)
+        for agent in range(size)
+        if next_pieces[agent] < pieces.starts[agent + 1]
+    ]
+    heapq.heapify(heap)
+    spare = budget
+    rounding = thresholds.BUDGET_ROUNDING * budget
+    negligible = thresholds.NEGLIGIBLE_WEIGHT * layers.weights.sum()
+    work_done = 0.0
+    while heap and (spare > rounding or heap[0][0] == -np.inf):  # a free piece has an infinite ratio
+        agent = heap[0][1]
+        runner_up = 0.0
+        for child in range(1, min(len(heap), 3)):
+            runner_up = max(runner_up, -heap[child][0])
+        weight, visits = _uncovered_weight(layers, uncovered, agent)
+        work_done += thresholds.HEAP_WORK + visits
+        if weight <= 0 or (work_done > work and weight <= negligible):
+            heapq.heappop(heap)
+            continue
+        allowance = 1.0
+        if work_done >= work:
+            allowance += min(thresholds.RATIO_SHORTFALL_STEP * (work_done // work), thresholds.MOST_RATIO_SHORTFALL)
+        # Buy the agent's pieces while they lead. Its own marginal value does not move as they are bought.
+        quantile_before = quantiles[agent]
+        marginal = weight / (1 - quantile_before)
+        waiting_ratio = 0.0
+        while next_pieces[agent] < pieces.starts[agent + 1] and quantiles[agent] < 1:
+            piece = next_pieces[agent]
+            money = pieces.money[piece]
+            if money > 0 and spare <= rounding:
+                break
+            ratio = _ratio(marginal, pieces, piece)
+            if ratio * allowance < runner_up:
+                waiting_ratio = ratio
+                break
+            share = 1.0 if money <= spare + rounding else spare / money
+            quantiles[agent] = min(quantiles[agent] + share * pieces.widths[piece], 1.0)
+            spare -= money
+            next_pieces[agent] += 1
+        if waiting_ratio > 0:
+            heapq.heapreplace(heap, (-waiting_ratio, agent))
+        else:
+            heapq.heappop(heap)
+        if quantiles[agent] > quantile_before:
+            _scale_layers(layers, uncovered, agent, (1 - quantiles[agent]) / (1 - quantile_before))
+    return quantiles
+
+
+@kernel
+def _uncovered_weight(layers: Layers, uncovered: Floats, agent: int) -> tuple[float, int]:
+    """What an agent's layers have left to give, and the work that it took to sum."""
+    weight = 0.0
+    visits = 0
+    for link in range(unsigned(layers.starts[agent]), unsigned(layers.starts[agent + 1])):
+        first = layers.first[link]
+        end = layers.end[link]
+        weight += uncovered[unsigned(first)]  # in plain coverage this is the link's only layer
+        for layer in range(first + 1, end):
+            weight += uncovered[layer]
+        visits += thresholds.LINK_WORK + end - first
+    return weight, visits
+
+
+@kernel
+def _scale_layers(layers: Layers, uncovered: Floats, agent: int, factor: float) -> None:
+    """Scale what is uncovered of each of an agent's layers."""
+    for link in range(layers.starts[agent], layers.starts[agent + 1]):
+        for layer in range(layers.first[link], layers.end[link]):
+            uncovered[layer] *= factor
+
+
+@kernel
+def _ratio(marginal: float, pieces: Pieces, piece: int) -> float:
+    """The value that a piece adds for each unit of money."""
+    if pieces.money[piece] > 0:
+        return marginal * pieces.widths[piece] / pieces.money[piece]
+    return np.inf
