@@ -24,11 +24,11 @@ from .mechanisms.budget_planning import least_budget as least_budget
 from .mechanisms.budget_planning import value_by_budget as value_by_budget
 from .mechanisms.from_solution import plan_from as plan_from
 from .mechanisms.pricing import price as price
-from .optima.catalogue import solve as solve
 from .plans.campaign import Campaign as Campaign
 from .plans.evaluation import Evaluation as Evaluation
 from .plans.evaluation import evaluate as evaluate
 from .plans.plan import Plan as Plan
+from .program_table import solve as solve
 from .programs.solution import Solution as Solution
 from .reports.comparison import Comparison as Comparison
 from .reports.comparison import compare as compare

@@ -1,13 +1,14 @@
 """The modeller's command."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, cast
 
 import typer
 
 import bbopt
 from bbopt.cli import options
 from bbopt.cli.terminal import say, show_result, working_on
+from bbopt.common.choices import ProgramName, SolveMethod
 
 _PROGRAMS = (
     "lagrangian, concave-closure, multilinear, greedy, knapsack, ex-ante, first-best, ex-post, "
@@ -35,12 +36,12 @@ def solve(
     with working_on(market, budget) as loaded:
         solution = bbopt.solve(
             loaded,
-            program,
+            cast(ProgramName | None, program),  # solve refuses an unknown word, and suggests one
             steps=steps,
             cap_prices=cap_prices,
             time_limit=time_limit,
             solver=solver,
-            method=method,
+            method=cast(SolveMethod, method),
             points=points,
             write=write,
             seed=seed,

@@ -115,15 +115,6 @@ BEST_ADAPTIVE = Benchmark(
 BEST_SEQUENTIAL = Benchmark(
     "best-sequential", solve_best_sequential, _price_list_count, thresholds.QUICK_SEQUENTIAL_LISTS, posts_prices=True
 )
-BENCHMARKS: dict[str, Benchmark] = {
-    benchmark.name: benchmark
-    for benchmark in (EX_ANTE, FIRST_BEST, EX_POST, EX_POST_DETERMINISTIC, BEST_ADAPTIVE, BEST_SEQUENTIAL)
-}
-
-
-def solver(name: str) -> Callable[..., Solution]:
-    """The function that solves one benchmark."""
-    return BENCHMARKS[name].solve
 
 
 def has_known_costs(market: Market) -> bool:

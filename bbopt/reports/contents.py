@@ -14,7 +14,7 @@ from typing import Any
 from bbopt.common.numbers import as_text
 from bbopt.common.version import __version__
 from bbopt.market.market import Market
-from bbopt.optima.exact import BENCHMARKS
+from bbopt.program_table import BENCHMARKS
 from bbopt.reports import narrative
 from bbopt.reports.comparison import Comparison
 from bbopt.reports.many_markets import Comparisons

@@ -9,14 +9,15 @@ from functools import cached_property, partial
 from typing import Any
 
 from bbopt.common.arrays import Floats
+from bbopt.common.choices import ProgramName
 from bbopt.common.errors import LimitError, NotApplicableError, SolverError
 from bbopt.market.market import Market
 from bbopt.mechanisms.pricing import DEFAULT, MECHANISMS, checked_setting, plan_for
 from bbopt.optima.brackets import rounded
-from bbopt.optima.catalogue import solve
-from bbopt.optima.exact import BENCHMARKS, has_known_costs
+from bbopt.optima.exact import has_known_costs
 from bbopt.plans.outcomes import OutcomeStats
 from bbopt.plans.plan import Plan
+from bbopt.program_table import BENCHMARKS, solve
 from bbopt.programs.algorithms.multiplier_search import additive_weights
 from bbopt.programs.algorithms.upper_bound import upper_bound
 from bbopt.programs.solution import Solution
@@ -139,7 +140,7 @@ class RowMaker:
             )
         return _sampled(baselines.first_best_by_table(self.market, self._costs), "faithful", "costs are public")
 
-    def _relaxation(self, name: str, most_agents: int) -> dict[str, Any]:
+    def _relaxation(self, name: ProgramName, most_agents: int) -> dict[str, Any]:
         if name == "knapsack" or self.market.value.additive_weights is None:
             self._require_at_most(most_agents)
         if name == "knapsack" and self.market.value.additive_weights is None:
@@ -167,7 +168,7 @@ class RowMaker:
             }
         return fields
 
-    def _optimum(self, name: str) -> dict[str, Any]:
+    def _optimum(self, name: ProgramName) -> dict[str, Any]:
         market, benchmark = self.market, BENCHMARKS[name]
         closed = name == "ex-ante" and market.value.additive_weights is not None
         if not closed:

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 import bbopt.optima
+from bbopt.common.choices import ProgramName
 from bbopt.common.errors import BboptError, SolverError
 from bbopt.files.market_files import from_dict
 from bbopt.market.market import Market
-from bbopt.optima.catalogue import solve
-from bbopt.optima.exact import BENCHMARKS
+from bbopt.program_table import BENCHMARKS, solve
 from bbopt.programs.algorithms.upper_bound import upper_bound
 from bbopt.solvers.rational import exact_optimum
 from bbopt.verification.checker import deterministic
@@ -80,14 +80,14 @@ class Proposer:
                 return upper_bound(market, cap_prices=name.startswith("capped")).value
             if name in ("greedy", "knapsack", "multilinear"):
                 steps = None if name == "multilinear" else self._steps
-                return solve(market, name, steps=steps, time_limit=_SECONDS / 10).value
+                return solve(market, cast(ProgramName, name), steps=steps, time_limit=_SECONDS / 10).value
             if name in BENCHMARKS and self._is_quick(market, name):
                 solution = solve(market, name, time_limit=_SECONDS, points=3)
                 return solution.value if solution.status != "time-limit" else None
         return None
 
     @staticmethod
-    def _is_quick(market: Market, name: str) -> bool:
+    def _is_quick(market: Market, name: ProgramName) -> bool:
         if name == "ex-ante" and market.value.additive_weights is not None:
             return True
         if not market.costs.is_discrete:

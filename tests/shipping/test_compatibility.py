@@ -12,7 +12,7 @@ import typer.main
 import bbopt
 from bbopt.cli import app
 from bbopt.mechanisms.pricing import MECHANISMS
-from bbopt.optima.catalogue import PROGRAMS
+from bbopt.program_table import PROGRAMS
 from bbopt.verification.checker.claims import CLAIMS
 from tests.support.markets import ROOT
 from tests.support.surface import arguments_of, attributes_of, exported
