@@ -16,7 +16,7 @@ enough to count them: steps[a] is a whole number. For the same reason Q[a,k] is 
 its chords, which makes the rows of `curve` together say quantile[a] <= Q[a, steps[a]]. `mean` binds nothing until a
 user constrains q, which has one item for each entry i of the market.
 
-A rule's docstring is the algebra that the program prints.
+A rule's docstring is the algebra that the program prints, with the number of steps in place of {m}.
 """
 
 from __future__ import annotations

@@ -113,6 +113,6 @@ def _swap_rule_for_formula(component: Any) -> None:
     """
     if component.rule is None:
         return
-    docstring = component.rule._fcn.__doc__ or ""
+    docstring = component.rule._fcn.__doc__
     component.doc = docstring.partition("\n")[0]
     component._rule = None

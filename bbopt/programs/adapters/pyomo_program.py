@@ -129,8 +129,8 @@ class PyomoProgram(Program):
         return objective, rows, self.legend
 
     def _formula(self, name: str, component: Any) -> str:
-        """A built-in component's algebra. Any other is spelt out, as are all when `python -OO` drops docstrings."""
-        if self._built_in.is_intact(name) and component.doc:
+        """A built-in component's algebra. One that the user added or changed is spelt out, row by row."""
+        if self._built_in.is_intact(name):
             return component.doc
         return as_text(component)
 
