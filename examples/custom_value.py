@@ -17,5 +17,6 @@ market = bbopt.Market(bbopt.costs.Discrete([[2, 4, 7]] * 6, [0.3, 0.4, 0.3]), in
 half = np.full(6, 0.5)
 print("monotone and submodular:", market.value.shape.fits_theorems)
 print("correlation gap at q = 1/2:", market.value.correlation_gap(half).value)
-print(plan := bbopt.price(market))
+plan = bbopt.price(market)
+print(plan)
 assert plan.expected_value <= bbopt.solve(market, "best-adaptive").value <= plan.upper_bound

@@ -12,6 +12,9 @@ market = bbopt.Market(
     counts=[10, 25, 15],
     tick=0.5,
 )
-papers, tuned = bbopt.price(market, "sequential"), bbopt.price(market)
-print(papers, tuned, sep="\n\n")
-assert papers.guarantee * papers.upper_bound <= papers.expected_value <= tuned.expected_value <= tuned.upper_bound
+sequential = bbopt.price(market, "sequential")
+tuned = bbopt.price(market)
+print(sequential, tuned, sep="\n\n")
+assert sequential.guarantee is not None
+promised = sequential.guarantee * sequential.upper_bound
+assert promised <= sequential.expected_value <= tuned.expected_value <= tuned.upper_bound
