@@ -1,7 +1,7 @@
 """The researcher's commands: decide claims, check certificates, and search for bad markets."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, cast
 
 import typer
 
@@ -9,6 +9,9 @@ import bbopt
 from bbopt.cli import options
 from bbopt.cli.terminal import print_json, say, show, show_result, working, working_on
 from bbopt.common.errors import InputError
+
+if TYPE_CHECKING:
+    from bbopt.verification.families import FamilyName
 
 
 def verify(
@@ -83,7 +86,7 @@ def search(
             claim,
             trials=trials,
             seed=seed,
-            families=family,
+            families=cast("list[FamilyName] | None", family),
             out=target,
             checkpoint=kept,
             scheduler=scheduler,

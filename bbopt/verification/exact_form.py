@@ -10,20 +10,15 @@ import numpy as np
 from bbopt.common.arrays import sets_of
 from bbopt.common.errors import InputError
 from bbopt.common.numbers import require_non_negative
+from bbopt.common.thresholds import verification as thresholds
 from bbopt.market.costs import Cost, Mixture
 from bbopt.market.costs.custom import Custom
 from bbopt.market.costs.overrides import is_built_in
 from bbopt.market.market import Market
 from bbopt.market.values import Table, Value
-from bbopt.verification.checker.arithmetic import Undecided
-from bbopt.verification.checker.exact_market import MOST_AGENTS, OPAQUE_COST
+from bbopt.verification.checker.exact_market import OPAQUE_COST
+from bbopt.verification.checker.exceptions import Undecided
 
-#: A table of more agents than this has too many sets for a certificate.
-_MOST_TABULATED_AGENTS = 16
-#: How far a class's floats may stray from its exact figures, as a share of the largest. Single precision fits.
-_AGREEMENT = 1e-6
-#: A cost's distribution function is read this share below each point, which is past any rounding of the point.
-_JUST_BELOW = 1e-9
 #: The methods that say what a value or a cost is, and how it is written down.
 _VALUE_METHODS = ("exact", "of_sets", "to_spec")
 _COST_METHODS = ("cdf", "_cdf", "as_discrete", "exact_support", "to_spec")
@@ -39,54 +34,54 @@ def exact_form(market: Market) -> dict[str, Any]:
     InputError
         If a user's value is negative on some set, or contradicts itself.
     """
-    if len(market) > MOST_AGENTS:
-        raise Undecided(f"the market is too large: exact arithmetic is limited to {MOST_AGENTS:,} agents")
-    if _is_users(market.value, _VALUE_METHODS) or type(market.value).to_spec is Value.to_spec:
-        market = _tabulated(market)
+    if len(market) > thresholds.EXACT_AGENTS:
+        raise Undecided(f"the market is too large: exact arithmetic is limited to {thresholds.EXACT_AGENTS:,} agents")
+    if _has_users_method(market.value, _VALUE_METHODS) or type(market.value).to_spec is Value.to_spec:
+        market = _tabulate_value(market)
     if any(map(_holds_users_cost, market.costs.parts)):
-        market = market.replace(costs=market.costs.map_parts(_believable))
+        market = market.replace(costs=market.costs.map_parts(_to_known_points))
     try:
         return market.to_dict()
     except InputError:
         raise Undecided("a cost is a Python object with no exact form; --points verifies a rounded market") from None
 
 
-def _is_users(item: object, methods: tuple[str, ...]) -> bool:
+def _has_users_method(item: object, methods: tuple[str, ...]) -> bool:
     """Whether a class from outside bbopt defines any of these methods for `item`."""
-    outsiders = [own for own in type(item).__mro__ if not is_built_in(own)]
-    return any(method in vars(own) for own in outsiders for method in methods)
+    users_classes = [cls for cls in type(item).__mro__ if not is_built_in(cls)]
+    return any(method in vars(cls) for cls in users_classes for method in methods)
 
 
-def _tabulated(market: Market) -> Market:
+def _tabulate_value(market: Market) -> Market:
     """The market of single agents, with its value replaced by the table of what `exact` gives."""
-    if market.agent_count > _MOST_TABULATED_AGENTS:
+    if market.agent_count > thresholds.TABULATED_AGENTS:
         raise Undecided(
             f"a value of the class {type(market.value).__name__} is listed set by set, which is limited to "
-            f"{_MOST_TABULATED_AGENTS} agents"
+            f"{thresholds.TABULATED_AGENTS} agents"
         )
     market = market.members()
     value = market.value
     hired = sets_of(np.arange(2**value.size), value.size)
     sets = [np.flatnonzero(row).tolist() for row in hired]
-    worths = [require_non_negative(value.exact(agents), f"the value of the set {agents}") for agents in sets]
-    if _is_users(value, _VALUE_METHODS):
-        _require_agreement(sets, worths, value.of_sets(hired))
-    return market.replace(value=Table(worths))
+    exact_values = [require_non_negative(value.exact(agents), f"the value of the set {agents}") for agents in sets]
+    if _has_users_method(value, _VALUE_METHODS):
+        _require_agreement(sets, exact_values, value.of_sets(hired))
+    return market.replace(value=Table(exact_values))
 
 
-def _require_agreement(sets: list[list[int]], worths: list[Fraction], floats: Any) -> None:
+def _require_agreement(sets: list[list[int]], exact_values: list[Fraction], floats: np.ndarray) -> None:
     """Plans are made from `of_sets`, so verdicts on `exact` speak of them only if the two are one function."""
-    errors = np.abs(np.array(worths, dtype=np.float64) - floats)
+    errors = np.abs(np.array(exact_values, dtype=np.float64) - floats)
     worst = int(np.argmax(errors))
-    if not errors[worst] <= _AGREEMENT * float(max(worths)):
+    if not errors[worst] <= thresholds.FLOAT_AGREEMENT * float(max(exact_values)):
         raise InputError(
-            f"`exact` gives {worths[worst]} for the set {sets[worst]}, and `of_sets` gives {floats[worst]:g}. "
+            f"`exact` gives {exact_values[worst]} for the set {sets[worst]}, and `of_sets` gives {floats[worst]:g}. "
             "Make the two agree.",
             "value",
         )
 
 
-class _Opaque(Cost):
+class _OpaqueCost(Cost):
     """Stands for a user's cost whose points are not known, whatever it says of itself."""
 
     def __init__(self, size: int) -> None:
@@ -97,21 +92,23 @@ class _Opaque(Cost):
 
 
 def _holds_users_cost(cost: Cost) -> bool:
-    components = cost.components if isinstance(cost, Mixture) else []
-    return isinstance(cost, Custom) or _is_users(cost, _COST_METHODS) or any(map(_holds_users_cost, components))
+    """Whether the cost is of a user's class, or is a mixture that has such a cost in it."""
+    if isinstance(cost, Custom) or _has_users_method(cost, _COST_METHODS):
+        return True
+    return isinstance(cost, Mixture) and any(map(_holds_users_cost, cost.components))
 
 
-def _believable(cost: Cost) -> Cost:
+def _to_known_points(cost: Cost) -> Cost:
     """A built-in cost as it is; a user's by its points, if it lists any and its distribution function agrees."""
     if not _holds_users_cost(cost):
         return cost
     listed = cost.as_discrete()
-    if listed is None or not all(_bears_out(cost, row, listed.to_spec(row)) for row in range(cost.size)):
-        return _Opaque(cost.size)
+    if listed is None or not all(_cdf_agrees(cost, row, listed.to_spec(row)) for row in range(cost.size)):
+        return _OpaqueCost(cost.size)
     return listed
 
 
-def _bears_out(cost: Cost, row: int, spec: dict[str, Any]) -> bool:
+def _cdf_agrees(cost: Cost, row: int, spec: dict[str, Any]) -> bool:
     """Whether the distribution function is that of the points in `spec`.
 
     It never falls, so its values at each point, just below each and at infinity fix it everywhere.
@@ -119,9 +116,10 @@ def _bears_out(cost: Cost, row: int, spec: dict[str, Any]) -> bool:
     if spec.get("kind") != "discrete":
         return False
     points = np.array([float(Fraction(point)) for point in spec["points"]])
-    accept = np.cumsum([0.0, *(float(Fraction(mass)) for mass in spec["probs"])])
-    below = np.append(points * (1 - _JUST_BELOW), np.inf)
-    has_room = below > 0  # no price lies below a point at zero
-    prices = np.concatenate([points, below[has_room]])
-    listed = np.concatenate([accept[1:], accept[has_room]])
-    return bool(np.all(np.abs(cost.cdf(prices, row) - listed) <= _AGREEMENT))
+    masses = [float(Fraction(mass)) for mass in spec["probs"]]
+    mass_below = np.cumsum([0.0, *masses])  # below each point, and last below infinity
+    just_below = np.append(points * (1 - thresholds.JUST_BELOW), np.inf)
+    has_room = just_below > 0  # no price lies below a point at zero
+    prices = np.concatenate([points, just_below[has_room]])
+    expected = np.concatenate([mass_below[1:], mass_below[has_room]])
+    return bool(np.all(np.abs(cost.cdf(prices, row) - expected) <= thresholds.FLOAT_AGREEMENT))

@@ -8,8 +8,17 @@ from flint import fmpq
 import bbopt
 from bbopt.costs import Discrete, Fixed, Uniform
 from bbopt.values import Additive, Coverage, Symmetric
-from bbopt.verification.checker import facts, linear_programs, pricings, relaxations
-from bbopt.verification.checker.claims import CLAIMS, contention, example, gaps, ladder, lotteries, sequential
+from bbopt.verification.checker import best_posted, cost_curves, linear_programs, quantities, relaxations
+from bbopt.verification.checker.claims import (
+    CLAIMS,
+    contention,
+    gaps,
+    ladder,
+    lotteries,
+    sequential,
+    symmetric,
+    uniform_example,
+)
 from bbopt.verification.checker.exact_market import ExactMarket
 from tests.support.markets import MODELS, small
 
@@ -42,19 +51,19 @@ def with_budget(market, factor):
     return ExactMarket({**market.spec, "budget": str(market.budget * fmpq(factor))})
 
 
-def mechanism_budget(ex_post, factor):
-    def build(right, market, kind):
-        return right(with_budget(market, factor) if kind == ex_post else market, kind)
+def mechanism_budget(of_ex_post, factor):
+    def build(right, market, ex_post):
+        return right(with_budget(market, factor) if ex_post == of_ex_post else market, ex_post=ex_post)
 
-    return fault(facts, "MechanismLp", build)
+    return fault(quantities, "MechanismLp", build)
 
 
 def only_first_offer(module):
-    return fault(module, "list_value", lambda right, market, asks: right(market, asks[:1]))
+    return fault(module, "list_value", lambda right, market, offers: right(market, offers[:1]))
 
 
 def without_rents(right, market, ex_post):
-    program = right(market, ex_post)
+    program = right(market, ex_post=ex_post)
     program.rents = dict.fromkeys(program.rents, ())
     return program
 
@@ -77,7 +86,7 @@ def independent_of_budget(right, market, curves, budget):
     return [curve.vertices[-1].accept for curve in curves]
 
 
-POSTED_OVERSPENDS = fault(facts, "BestPosted", lambda right, market: right(with_budget(market, 3)))
+POSTED_OVERSPENDS = fault(quantities, "BestPosted", lambda right, market: right(with_budget(market, 3)))
 CLOSURE_UNDERSPENDS = fault(
     linear_programs, "closure", lambda right, market, *rest: right(with_budget(market, "1/4"), *rest)
 )
@@ -85,17 +94,17 @@ PRICES_IGNORE_BUDGET = fault(relaxations, "multilinear", independent_of_budget)
 PRICES_UNDERSPEND = fault(
     relaxations, "multilinear", lambda right, market, curves, budget: right(market, curves, budget / 4)
 )
-NO_RENTS = fault(facts, "MechanismLp", without_rents)
-NO_IRONING = fault(relaxations.Curve, "__init__", without_ironing)
+NO_RENTS = fault(quantities, "MechanismLp", without_rents)
+NO_IRONING = fault(cost_curves.Curve, "__init__", without_ironing)
 GREEDY_STOPS = fault(relaxations, "greedy", first_steps_only)
 SMALL_KNAPSACK = fault(
-    gaps, "_independent_fill", lambda right, items, capacity, *rest: right(items, capacity / 4, *rest)
+    gaps, "_independent_value", lambda right, items, capacity, **options: right(items, capacity / 4, **options)
 )
 INFLATED_CLOSURE = fault(
     linear_programs, "closure_at", lambda right, sets, q: right({s: 2 * v for s, v in sets.items()}, q)
 )
 NOBODY_FITS = fault(
-    contention, "worst_order_value", lambda right, market, asks: right(with_budget(market, "1/12"), asks)
+    contention, "worst_order_value", lambda right, market, offers: right(with_budget(market, "1/12"), offers)
 )
 SHORT_LIST = only_first_offer(sequential)
 
@@ -111,8 +120,11 @@ REFUTING_MARKETS = {
 }
 #: For every other claim: a market on which it is proved, and faults of which each refutes it there.
 FAULTS = {
-    "ladder-list": (FEW, fault(pricings.BestPosted, "_choices", lambda right, *rest: list(right(*rest))[:1])),
-    "ladder-sequential": (FEW, fault(pricings, "start", lambda right, market: right(with_budget(market, 3)))),
+    "ladder-list": (FEW, fault(best_posted.BestPosted, "_choices", lambda right, *rest: list(right(*rest))[:1])),
+    "ladder-sequential": (
+        FEW,
+        fault(best_posted, "initial_states", lambda right, market: right(with_budget(market, 3))),
+    ),
     "ladder-adaptive": (FEW, POSTED_OVERSPENDS),
     "ladder-deterministic": (MIXED, mechanism_budget(True, "1/2")),
     "ladder-posted": (FEW, POSTED_OVERSPENDS, mechanism_budget(True, "1/2")),
@@ -132,16 +144,25 @@ FAULTS = {
     ),
     "submodular-gap-corrected": (COVER, INFLATED_CLOSURE),
     "k-highest-gap-corrected": (MANY, SMALL_KNAPSACK),
-    "equal-prices-worst": (FEW, fault(gaps, "drawn", lambda right, *rest: ((p, asks[:1]) for p, asks in right(*rest)))),
+    "equal-prices-worst": (
+        FEW,
+        fault(gaps, "drawn_lists", lambda right, *rest: ((p, offers[:1]) for p, offers in right(*rest))),
+    ),
     "fractional-knapsack-ratio-corrected": (MANY, SMALL_KNAPSACK),
     "fractional-knapsack-gap": (MANY, INFLATED_CLOSURE),
     "fractional-knapsack-gap-corrected": (MANY, INFLATED_CLOSURE),
     "integral-knapsack-gap": (MANY, INFLATED_CLOSURE),
     "integral-knapsack-gap-corrected": (MANY, INFLATED_CLOSURE),
     "knapsack-tail": (PLENTY, PRICES_IGNORE_BUDGET),
-    "offer-probability": (MANY, fault(contention, "start", lambda right, market: right(with_budget(market, "1/2")))),
+    "offer-probability": (
+        MANY,
+        fault(contention, "initial_states", lambda right, market: right(with_budget(market, "1/2"))),
+    ),
     "contention-resolution": (MANY, only_first_offer(contention)),
-    "hiring-monotone-corrected": (SKIPPING, fault(contention, "hired", lambda right, *rest: right(*rest[:-1], True))),
+    "hiring-monotone-corrected": (
+        SKIPPING,
+        fault(contention, "hire_in_order", lambda right, *rest: right(*rest[:-1], True)),
+    ),
     "oblivious-guarantee": (MANY, NOBODY_FITS),
     "randomised-oblivious-guarantee": (MANY, NOBODY_FITS),
     "any-size-guarantee": (PLENTY.replace(budget=16), only_first_offer(contention)),
@@ -151,30 +172,30 @@ FAULTS = {
     "randomised-guarantee-corrected": (IRREGULAR, SHORT_LIST),
     "derandomisation": (
         IRREGULAR,
-        fault(sequential, "drawn", lambda right, *rest: ((1, asks) for _, asks in right(*rest))),
+        fault(sequential, "drawn_lists", lambda right, *rest: ((1, offers) for _, offers in right(*rest))),
     ),
     "derandomised-guarantee": (IRREGULAR, SHORT_LIST),
     "lotteries-reduce-to-one": (
         MIXED,
-        scaled(lotteries, "rate", -1),
-        fault(lotteries, "traded", lambda right, sellers, quantiles: quantiles),
-        fault(lotteries, "traded", lambda right, sellers, quantiles: [fmpq(1)] * len(quantiles)),
+        scaled(lotteries, "lottery_rate", -1),
+        fault(lotteries, "trade", lambda right, sellers, quantiles: quantiles),
+        fault(lotteries, "trade", lambda right, sellers, quantiles: [fmpq(1)] * len(quantiles)),
     ),
-    "symmetric-optimum": (CONCAVE, scaled(relaxations.Curve, "bought_by", "1/2")),
-    "symmetric-set-sizes-corrected": (CONCAVE, scaled(facts.Facts, "size", 2)),
+    "symmetric-optimum": (CONCAVE, scaled(cost_curves.Curve, "bought_by", "1/2")),
+    "symmetric-set-sizes-corrected": (CONCAVE, scaled(quantities.Quantities, "market_size", 2)),
     "symmetric-two-sizes": (
         CONCAVE,
-        fault(sequential, "sizes_around", lambda right, k: (right(k)[0] - 1, right(k)[1])),
-        fault(sequential, "sizes_around", lambda right, k: right(k + 1)),
+        fault(symmetric, "sizes_around", lambda right, k: (right(k)[0] - 1, right(k)[1])),
+        fault(symmetric, "sizes_around", lambda right, k: right(k + 1)),
         CLOSURE_UNDERSPENDS,
     ),
-    "symmetric-guarantee": (MANY, SHORT_LIST),
-    "symmetric-guarantee-corrected": (MANY, SHORT_LIST),
-    "uniform-example-corrected": (UNIFORM, scaled(example, "price_squared", "1/2")),
+    "symmetric-guarantee": (MANY, only_first_offer(symmetric)),
+    "symmetric-guarantee-corrected": (MANY, only_first_offer(symmetric)),
+    "uniform-example-corrected": (UNIFORM, scaled(uniform_example, "price_squared", "1/2")),
     "uniform-example-optimal": (
         UNIFORM,
         *(
-            scaled(example, name, factor)
+            scaled(uniform_example, name, factor)
             for name in ("price_squared", "multiplier_squared")
             for factor in ("1/100", "0.999999", "1.000001", 100)
         ),

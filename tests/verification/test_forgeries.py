@@ -8,11 +8,11 @@ from fractions import Fraction
 import pytest
 
 import bbopt
-from bbopt.verification.checker.arithmetic import Invalid
-from bbopt.verification.checker.certificate import _Stored, stated
+from bbopt.verification.checker.certificate import StoredWitnesses, to_certificate_entry
 from bbopt.verification.checker.claims import CLAIMS
 from bbopt.verification.checker.exact_market import ExactMarket
-from bbopt.verification.checker.facts import Facts
+from bbopt.verification.checker.exceptions import Invalid
+from bbopt.verification.checker.quantities import Quantities
 from tests.support.markets import VALUE_KINDS, random_market
 
 MECHANISM = "ex-post-deterministic"
@@ -67,11 +67,12 @@ def alter(witnesses, name, generator):
 
 def restated(certificate):
     """The claims that can be derived from the witnesses, each as the checker would have it."""
-    facts = Facts(ExactMarket(certificate["market"]), _Stored(certificate["witnesses"]), certificate["steps"])
+    witnesses = StoredWitnesses(certificate["witnesses"])
+    quantities = Quantities(ExactMarket(certificate["market"]), witnesses, certificate["steps"])
     claims = []
     for claim in certificate["claims"]:
         try:
-            claims.append(stated(CLAIMS[claim["id"]].decide(facts)))
+            claims.append(to_certificate_entry(CLAIMS[claim["id"]].decide(quantities)))
         except (Invalid, KeyError):
             continue
     return {**certificate, "claims": claims}

@@ -24,7 +24,7 @@ def test_it_resumes_after_an_interruption_with_nothing_lost(tmp_path, monkeypatc
     run_batch = module._run_batch
 
     def interrupted_once(job):
-        trials.append(job[3].start)
+        trials.append(job.trials.start)
         if len(trials) == 14:
             raise KeyboardInterrupt
         return run_batch(job)

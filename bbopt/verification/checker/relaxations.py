@@ -2,177 +2,183 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 from flint import fmpq
 
-from bbopt.verification.checker.arithmetic import ONE, ZERO, Meter, total
-from bbopt.verification.checker.exact_market import NO_OFFER, ExactMarket, Point
+from bbopt.common.thresholds import verification as thresholds
+from bbopt.verification.checker.arithmetic import ONE, ZERO
+from bbopt.verification.checker.cost_curves import Curve, slope
+from bbopt.verification.checker.exact_market import ExactMarket
+from bbopt.verification.checker.exact_values import Summary
+from bbopt.verification.checker.work import Meter, require_size
 
-#: The prices that one agent may draw, each with its probability.
-Lottery = list[tuple[Point, fmpq]]
-
-
-class Curve:
-    """The lower convex hull of (0, 0) and the points (F(p), p F(p)). Points on a straight stretch are kept."""
-
-    def __init__(self, points: Sequence[Point]) -> None:
-        self.vertices = [NO_OFFER]
-        for point in points:
-            while len(self.vertices) > 1 and slope(*self.vertices[-2:]) > slope(self.vertices[-1], point):
-                self.vertices.pop()
-            self.vertices.append(point)
-        self.segments = list(itertools.pairwise(self.vertices))
-
-    def lottery(self, q: fmpq) -> Lottery:
-        """The one or two vertices that buy quantile `q`."""
-        for low, high in self.segments:
-            if low.accept < q < high.accept:
-                share = (q - low.accept) / (high.accept - low.accept)
-                return [(low, 1 - share), (high, share)]
-        return [(next(vertex for vertex in self.vertices if vertex.accept == q), ONE)]
-
-    def spend(self, q: fmpq) -> fmpq:
-        """The ironed cost of quantile `q`."""
-        return total(point.spend * chance for point, chance in self.lottery(q))
-
-    def bought_by(self, money: fmpq) -> fmpq:
-        """The largest quantile that costs at most `money`."""
-        for low, high in self.segments:
-            if high.spend > money:
-                return low.accept + (money - low.spend) / slope(low, high)
-        return self.vertices[-1].accept
+#: The probability of each summary of the hires.
+Distribution = dict[Summary, fmpq]
+#: `table[agent][steps]` is the quantile that so many equal steps of the budget buy from the agent.
+StepTable = Sequence[Sequence[fmpq]]
+#: Adding an agent to a distribution has three terms for each summary: they refuse, they accept, and their gain.
+_TERMS_PER_SUMMARY = 3
 
 
-def slope(low: Point, high: Point) -> fmpq:
-    """The money for each unit of quantile between two points: the virtual cost."""
-    return (high.spend - low.spend) / (high.accept - low.accept)
+class _Level(NamedTuple):
+    """A quantile at which an agent may be put, and its cost in money or in steps."""
+
+    quantile: fmpq
+    cost: fmpq
+
+
+class _Allocation(NamedTuple):
+    """Quantiles by agent, and the expected value that those agents add."""
+
+    value: fmpq
+    quantiles: dict[int, fmpq]
 
 
 def lagrangian(curves: Sequence[Curve], weights: Sequence[fmpq], budget: fmpq) -> list[fmpq]:
-    """Optimal quantiles for additive values, with at most one between vertices."""
-    segments = [
-        (slope(low, high) / weight, agent, place, low, high)
-        for agent, (curve, weight) in enumerate(zip(curves, weights, strict=True))
-        for place, (low, high) in enumerate(curve.segments if weight else ())
-    ]
+    """Optimal quantiles for additive values: buy segments by ascending virtual cost for each unit of value."""
+    segments = []
+    for agent, (curve, weight) in enumerate(zip(curves, weights, strict=True)):
+        if weight:
+            segments += [(slope(low, high) / weight, agent, low, high) for low, high in curve.segments]
     quantiles = [ZERO] * len(curves)
-    for _, agent, _, low, high in sorted(segments):
-        if high.spend - low.spend > budget:
-            quantiles[agent] += budget / slope(low, high)
+    money_left = budget
+    for _, agent, low, high in sorted(segments):
+        cost = high.spend - low.spend
+        if cost > money_left:
+            quantiles[agent] += money_left / slope(low, high)
             break
-        quantiles[agent], budget = high.accept, budget - (high.spend - low.spend)
+        quantiles[agent] = high.accept
+        money_left -= cost
     return quantiles
 
 
-Law = dict[Hashable, fmpq]
-
-
-def with_agent(market: ExactMarket, law: Law, agent: int, q: fmpq) -> tuple[Law, fmpq]:
-    """The law of the tag once `agent` joins with probability `q`, and the expected value that this adds."""
-    after: Law = defaultdict(fmpq)
+def _add_agent(market: ExactMarket, distribution: Distribution, agent: int, q: fmpq) -> tuple[Distribution, fmpq]:
+    """The distribution once `agent` joins with probability `q`, and the expected value that this adds."""
+    after: Distribution = defaultdict(fmpq)
     gained = ZERO
-    for tag, chance in law.items():
+    for summary, probability in distribution.items():
         if q < 1:
-            after[tag] += chance * (1 - q)
+            after[summary] += probability * (1 - q)
         if q > 0:
-            more, gain = market.hire(tag, market.kind_of[agent])
-            after[more] += chance * q
-            gained += chance * q * gain
+            with_agent, gain = market.hire(summary, market.kind_of[agent])
+            after[with_agent] += probability * q
+            gained += probability * q * gain
     return after, gained
 
 
 def extension(market: ExactMarket, quantiles: Sequence[fmpq], meter: Meter) -> fmpq:
-    """V(q)."""
-    law: Law = {market.nobody: ONE}
+    """V(q): the expected value when each agent is hired independently, with their quantile as the probability."""
+    distribution: Distribution = {market.value.nobody: ONE}
     value = ZERO
     for agent, q in enumerate(quantiles):
-        meter.step(law.values(), 3)
-        law, gained = with_agent(market, law, agent, q)
+        meter.charge_step(distribution.values(), _TERMS_PER_SUMMARY)
+        distribution, gained = _add_agent(market, distribution, agent, q)
         value += gained
     return value
 
 
 def _best_on_levels(
     market: ExactMarket,
-    levels: Sequence[Sequence[tuple[fmpq, fmpq]]],
+    levels: Sequence[Sequence[_Level]],
     budget: fmpq,
     last: int,
-    rest: Curve | Sequence[fmpq],
+    bought_from_last: Callable[[fmpq], fmpq],
     meter: Meter,
-) -> tuple[fmpq, dict[int, fmpq]]:
-    """The best V with each agent but `last` at one of its (quantile, cost) levels, and the rest spent on `last`."""
-    order = [agent for agent in range(len(levels)) if agent != last]
+) -> _Allocation:
+    """The best V with every agent but `last` at one of their levels, and whatever is left spent on `last`."""
+    others = [agent for agent in range(len(levels)) if agent != last]
 
-    def descend(depth: int, law: Law, spare: fmpq) -> tuple[fmpq, dict[int, fmpq]]:
-        meter(3 * len(law))
-        if depth == len(order):
-            q = rest.bought_by(spare) if isinstance(rest, Curve) else rest[int(spare)]
-            return with_agent(market, law, last, q)[1], {last: q}
+    def best_from(depth: int, distribution: Distribution, spare: fmpq) -> _Allocation:
+        meter.charge(_TERMS_PER_SUMMARY * len(distribution))
+        if depth == len(others):
+            q = bought_from_last(spare)
+            _, gained = _add_agent(market, distribution, last, q)
+            return _Allocation(gained, {last: q})
+        agent = others[depth]
         options = []
-        for q, cost in levels[order[depth]]:
+        for q, cost in levels[agent]:
             if cost <= spare:
-                after, gained = with_agent(market, law, order[depth], q)
-                value, chosen = descend(depth + 1, after, spare - cost)
-                options.append((gained + value, chosen | {order[depth]: q}))
-        return max(options, key=lambda option: option[0])
+                after, gained = _add_agent(market, distribution, agent, q)
+                rest = best_from(depth + 1, after, spare - cost)
+                options.append(_Allocation(gained + rest.value, rest.quantiles | {agent: q}))
+        return max(options, key=lambda option: option.value)
 
-    return descend(0, {market.nobody: ONE}, budget)
+    return best_from(0, {market.value.nobody: ONE}, budget)
 
 
 def multilinear(market: ExactMarket, curves: Sequence[Curve], budget: fmpq) -> list[fmpq]:
     """An optimum for monotone submodular values: V is convex along exchanges, so all but one sit at vertices."""
     if market.is_additive:
-        return lagrangian(curves, [market.kinds[kind].role for kind in market.kind_of], budget)
-    meter = Meter("the multilinear program", 600_000)
-    meter(math.prod(max(len(curve.vertices), 2) for curve in curves))
-    levels = [[(vertex.accept, vertex.spend) for vertex in curve.vertices] for curve in curves]
-    lasts = [market.kind_of.index(kind) for kind in range(len(market.kinds))]
-    _, chosen = max(
-        (_best_on_levels(market, levels, budget, last, curves[last], meter) for last in lasts),
-        key=lambda best: best[0],
-    )
-    return [chosen[agent] for agent in range(len(curves))]
+        return lagrangian(curves, [market.value_alone(kind) for kind in market.kind_of], budget)
+    meter = Meter("the multilinear program", thresholds.MULTILINEAR_WORK)
+    meter.charge(math.prod(max(len(curve.vertices), 2) for curve in curves))
+    levels = [[_Level(vertex.accept, vertex.spend) for vertex in curve.vertices] for curve in curves]
+    options = []
+    for kind in range(len(market.kinds)):
+        last = market.kind_of.index(kind)
+        options.append(_best_on_levels(market, levels, budget, last, curves[last].bought_by, meter))
+    best = max(options, key=lambda option: option.value)
+    return [best.quantiles[agent] for agent in range(len(curves))]
 
 
-def step_table(curves: Sequence[Curve], budget: fmpq, steps: int) -> list[list[fmpq]]:
+def step_table(curves: Sequence[Curve], budget: fmpq, steps: int) -> StepTable:
     """What 0 .. `steps` steps of the budget buy from each agent."""
-    Meter("the table of steps")(len(curves) * steps * 4)
+    require_size("the table of steps", thresholds.step_table_work(len(curves), steps), thresholds.DEFAULT_WORK)
     return [[curve.bought_by(budget * step / steps) for step in range(steps + 1)] for curve in curves]
 
 
-def knapsack(market: ExactMarket, table: Sequence[Sequence[fmpq]]) -> fmpq:
+def _useful_steps(row: Sequence[fmpq]) -> list[int]:
+    """No steps, and each number of them that buys more than one fewer does."""
+    return [step for step in range(len(row)) if step == 0 or row[step] > row[step - 1]]
+
+
+def knapsack(market: ExactMarket, table: StepTable) -> fmpq:
     """The optimum of the discretized program, for monotone values."""
-    steps, meter = len(table[0]) - 1, Meter("the discretized program")
-    if not market.is_additive:
-        meter(min(math.comb(steps + len(table) - 1, steps), 10**9) + 2 ** min(len(table), 64))
-        levels = [[(q, fmpq(step)) for step, q in enumerate(row) if not step or q > row[step - 1]] for row in table]
-        return _best_on_levels(market, levels, fmpq(steps), 0, table[0], meter)[0]
+    steps = len(table[0]) - 1
+    meter = Meter("the discretized program")
+    if market.is_additive:
+        return _additive_knapsack(market, table, steps, meter)
+    meter.charge(thresholds.allocation_search_work(len(table), steps))
+    levels = [[_Level(row[step], fmpq(step)) for step in _useful_steps(row)] for row in table]
+    best = _best_on_levels(market, levels, fmpq(steps), 0, lambda spare: table[0][int(spare)], meter)
+    return best.value
+
+
+def _additive_knapsack(market: ExactMarket, table: StepTable, steps: int, meter: Meter) -> fmpq:
+    """Dynamic programming over the agents. `best[left]` is the most that `left` steps buy from those so far."""
     best = [ZERO] * (steps + 1)
     for kind, row in zip(market.kind_of, table, strict=True):
-        useful = [(step, market.kinds[kind].role * q) for step, q in enumerate(row) if not step or q > row[step - 1]]
-        meter(steps * len(useful) / 2)
-        best = [max(best[left - step] + value for step, value in useful if step <= left) for left in range(steps + 1)]
+        weight = market.value_alone(kind)
+        options = [(step, weight * row[step]) for step in _useful_steps(row)]
+        meter.charge(steps * len(options) / 2)
+        best = [max(best[left - step] + value for step, value in options if step <= left) for left in range(steps + 1)]
     return best[steps]
 
 
-def greedy(market: ExactMarket, table: Sequence[Sequence[fmpq]]) -> fmpq:
-    """The value of giving each step in turn to the agent for whom it adds most."""
-    meter, taken = Meter("the greedy"), [0] * len(table)
+def greedy(market: ExactMarket, table: StepTable) -> fmpq:
+    """The value of giving each step in turn to the agent for whom it adds most. The first listed wins a tie."""
+    meter = Meter("the greedy")
+    steps = len(table[0]) - 1
+    taken = [0] * len(table)
+    quantiles = [row[0] for row in table]
+    value = extension(market, quantiles, meter)
 
-    def gain(agent: int) -> fmpq:
-        rise = table[agent][taken[agent] + 1] - table[agent][taken[agent]]
+    def gain_from_step(agent: int) -> fmpq:
+        raised = table[agent][taken[agent] + 1]
+        rise = raised - quantiles[agent]
         if market.is_additive or not rise:
-            meter()
-            return rise * market.worth([market.kind_of[agent]])
-        quantiles = [row[count + (other == agent)] for other, (row, count) in enumerate(zip(table, taken, strict=True))]
-        return extension(market, quantiles, meter) - value
+            meter.charge()
+            return rise * market.value_alone(market.kind_of[agent])
+        return extension(market, [*quantiles[:agent], raised, *quantiles[agent + 1 :]], meter) - value
 
-    value = extension(market, [row[0] for row in table], meter)
-    for _ in range(len(table[0]) - 1):
-        gained, agent = max((gain(agent), -agent) for agent in range(len(table)))
-        value, taken[-agent] = value + gained, taken[-agent] + 1
+    for _ in range(steps):
+        gains = [gain_from_step(agent) for agent in range(len(table))]
+        chosen = gains.index(max(gains))
+        taken[chosen] += 1
+        quantiles[chosen] = table[chosen][taken[chosen]]
+        value += gains[chosen]
     return value

@@ -5,142 +5,166 @@ from __future__ import annotations
 import itertools
 import math
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 from flint import fmpq
 
-from bbopt.verification.checker.arithmetic import (
-    ONE,
-    Interval,
-    Meter,
-    chernoff_share,
-    greedy_share,
-    require,
-    total,
-)
-from bbopt.verification.checker.claims.claim import Claim
-from bbopt.verification.checker.facts import Facts, once
-from bbopt.verification.checker.pricings import (
-    Ask,
-    asks_of,
-    drawn,
+from bbopt.common.thresholds import verification as thresholds
+from bbopt.verification.checker.arithmetic import ONE, total
+from bbopt.verification.checker.claims.claim import Claim, Sides
+from bbopt.verification.checker.exceptions import require
+from bbopt.verification.checker.price_lists import (
+    Offer,
+    drawn_lists,
+    initial_states,
     list_value,
-    offer,
-    spend_laws,
-    start,
+    make_offer,
+    offers_of,
+    price_list_meter,
+    spend_distributions,
     worst_order_value,
 )
+from bbopt.verification.checker.quantities import Quantities, once
+from bbopt.verification.checker.shares import chernoff_share, greedy_share
+from bbopt.verification.checker.work import require_size
 
-_EPSILONS = [fmpq(share, 100) for share in (2, 5, 10, 15, 20, 25, 30, 35, 40, 45, 49)]
+_EPSILON_GRID = [fmpq(percentage, 100) for percentage in thresholds.EPSILON_PERCENTAGES]
 _HALF = fmpq(1, 2)
 _EPSILON_RANGE = "an epsilon with 2/k < epsilon < 1/2, and so k > 4"
 
 
+class _ObliviousPricing(NamedTuple):
+    """The offers for (1 - epsilon) B, and their market size k."""
+
+    epsilon: fmpq
+    k: fmpq
+    offers: list[Offer]
+
+
 @once
-def _oblivious(facts: Facts) -> tuple[fmpq, fmpq, list[Ask]]:
-    """An admissible epsilon, its k, and its offers: the best of a fixed grid, or else one just below 1/2."""
-    facts.require_submodular()
-    market = facts.market
-    paid = [point.price for kind in range(len(market.kinds)) for point in market.points(kind, True) if point.price]
-    require(paid and market.budget > 4 * min(paid), _EPSILON_RANGE)
-    admissible = [epsilon for epsilon in _EPSILONS if _size_at(facts, epsilon) * epsilon > 2]
-    if not admissible and not facts.narrow:
-        last = _just_below_half(facts)
-        admissible = [last] if _size_at(facts, last) * last > 2 else []
+def _oblivious_pricing(quantities: Quantities) -> _ObliviousPricing:
+    """At the admissible epsilon of the grid with the best guarantee, or else at one just below 1/2."""
+    quantities.require_submodular()
+    market = quantities.market
+    prices = [point.price for points in market.points_by_kind(capped=True) for point in points]
+    require(any(0 < price < market.budget / 4 for price in prices), _EPSILON_RANGE)
+
+    def is_admissible(epsilon: fmpq) -> bool:
+        return _market_size_at(quantities, epsilon) * epsilon > 2
+
+    def guarantee(epsilon: fmpq) -> fmpq:
+        return (1 - epsilon) * chernoff_share(_market_size_at(quantities, epsilon), epsilon).low
+
+    admissible = list(filter(is_admissible, _EPSILON_GRID))
+    if not admissible and not quantities.narrow:
+        last_resort = _epsilon_just_below_half(quantities)
+        if is_admissible(last_resort):
+            admissible.append(last_resort)
     require(admissible, _EPSILON_RANGE)
-    best = max(admissible, key=lambda epsilon: (1 - epsilon) * chernoff_share(_size_at(facts, epsilon), epsilon).low)
-    return best, _size_at(facts, best), asks_of(market, facts.lotteries(1 - best))
+    best = max(admissible, key=guarantee)
+    offers = offers_of(market, quantities.lotteries(1 - best))
+    return _ObliviousPricing(best, _market_size_at(quantities, best), offers)
 
 
 @once
-def _size_at(facts: Facts, epsilon: fmpq) -> fmpq:
+def _market_size_at(quantities: Quantities, epsilon: fmpq) -> fmpq:
     """The k of the prices for (1 - epsilon) B."""
-    return facts.size(facts.lotteries(1 - epsilon))
+    return quantities.market_size(quantities.lotteries(1 - epsilon))
 
 
-def _just_below_half(facts: Facts) -> fmpq:
+def _epsilon_just_below_half(quantities: Quantities) -> fmpq:
     """An epsilon above the grid that, for additive values, is admissible if any is.
 
     Their k never falls as epsilon grows. B/4, every price and every vertex's spend are multiples of one unit of
     money. Half a unit above B/2 the prices are therefore those of the limit at 1/2, and if they are below B/4,
     they are below it by a whole unit, which makes k epsilon > 2.
     """
-    budget = facts.market.budget
-    vertices = [vertex for curve in facts.kind_curves(True) for vertex in curve.vertices]
+    budget = quantities.market.budget
+    vertices = [vertex for curve in quantities.kind_curves(capped=True) for vertex in curve.vertices]
     amounts = [budget / 4, *(vertex.price for vertex in vertices), *(vertex.spend for vertex in vertices)]
     unit = fmpq(1, math.lcm(*(int(amount.q) for amount in amounts)))
-    return max(_HALF - unit / 2 / budget, (_EPSILONS[-1] + _HALF) / 2)
+    return max(_HALF - unit / 2 / budget, (_EPSILON_GRID[-1] + _HALF) / 2)
 
 
-def _chance_of_room(facts: Facts, asks: list[Ask], k: fmpq) -> fmpq:
-    *_, law = spend_laws(asks, (1 - 1 / k) * facts.market.budget)
-    return total(law.values())
+def _probability_of_room(offers: list[Offer], budget: fmpq, k: fmpq) -> fmpq:
+    """The probability that all acceptors' prices total at most (1 - 1/k) B, which leaves room for any one more."""
+    *_, after_all = spend_distributions(offers, (1 - 1 / k) * budget)
+    return total(after_all.values())
 
 
-def _tail(facts: Facts) -> tuple[Any, Any]:
-    epsilon, k, asks = _oblivious(facts)
-    return _chance_of_room(facts, asks, k), chernoff_share(k, epsilon)
+def _knapsack_tail(quantities: Quantities) -> Sides:
+    epsilon, k, offers = _oblivious_pricing(quantities)
+    return _probability_of_room(offers, quantities.market.budget, k), chernoff_share(k, epsilon)
 
 
-def _offer_probability(facts: Facts) -> tuple[Any, Any]:
-    market, lotteries, meter = facts.market, facts.lotteries(), Meter("the price list", 300_000)
-    k, asks, state, least = facts.size(lotteries), asks_of(market, lotteries), start(market), ONE
-    for done, ask in enumerate(asks):
-        least = min(least, total(chance for (_, left), chance in state.items() if ask.ways[-1][0] <= left))
-        state, _ = offer(market, state, ask, meter, len(asks) - done)
-    return least, _chance_of_room(facts, asks, k)
+def _offer_probability(quantities: Quantities) -> Sides:
+    market = quantities.market
+    lotteries = quantities.lotteries()
+    k = quantities.market_size(lotteries)
+    offers = offers_of(market, lotteries)
+    meter = price_list_meter()
+    states = initial_states(market)
+    least = ONE
+    for done, offer in enumerate(offers):
+        fits = total(probability for (_, left), probability in states.items() if offer.highest_price <= left)
+        least = min(least, fits)
+        states, _ = make_offer(market, states, offer, meter, len(offers) - done)
+    return least, _probability_of_room(offers, market.budget, k)
 
 
-def _contention(facts: Facts) -> tuple[Any, Any]:
-    market, asks = facts.market, asks_of(facts.market, facts.lotteries())
-    laws = zip(asks, spend_laws(asks, market.budget), strict=False)
-    chances = [
-        total(chance for spent, chance in law.items() if spent + ask.ways[-1][0] <= market.budget) for ask, law in laws
-    ]
-    return list_value(market, asks), min(chances, default=ONE) * facts.extension(facts.quantiles(ONE, True))
+def _contention_resolution(quantities: Quantities) -> Sides:
+    market = quantities.market
+    offers = offers_of(market, quantities.lotteries())
+    gamma = ONE
+    for offer, spend_before in zip(offers, spend_distributions(offers, market.budget), strict=False):
+        room = market.budget - offer.highest_price
+        fits = total(probability for spent, probability in spend_before.items() if spent <= room)
+        gamma = min(gamma, fits)
+    return list_value(market, offers), gamma * quantities.extension(quantities.quantiles(capped=True))
 
 
-def hired(prices: list[fmpq], budget: fmpq, acceptors: frozenset[int], skips: bool) -> set[int]:
+def hire_in_order(prices: list[fmpq], budget: fmpq, acceptors: frozenset[int], skips: bool) -> set[int]:
     """Who is hired in listed order. An acceptor who does not fit is skipped, or else ends the hiring."""
-    chosen = set()
+    hired = set()
     for agent in sorted(acceptors):
         if prices[agent] <= budget:
             budget -= prices[agent]
-            chosen.add(agent)
+            hired.add(agent)
         elif not skips:
             break
-    return chosen
+    return hired
 
 
-def _monotone(skips: bool, facts: Facts) -> tuple[Any, Any]:
-    market = facts.market
-    prices = [points[-1].price for kind in market.kind_of if (points := market.points(kind, True))]
+def _hiring_is_monotone(quantities: Quantities, *, skips: bool) -> Sides:
+    """A case is a set of acceptors and one of them. It holds if the others who were hired still are without them."""
+    market = quantities.market
+    points_by_agent = [market.points(kind, capped=True) for kind in market.kind_of]
+    prices = [points[-1].price for points in points_by_agent if points]
     require(prices, "an affordable agent")
-    Meter("the list of all sets", 4096)(2 ** len(prices))
+    require_size("the list of all sets", 2 ** len(prices), thresholds.MONOTONICITY_SETS)
 
-    sets = [
-        frozenset(itertools.compress(range(len(prices)), bits))
-        for bits in itertools.product((0, 1), repeat=len(prices))
-    ]
-    outcomes = {acceptors: hired(prices, market.budget, acceptors, skips) for acceptors in sets}
-    cases = [
-        outcomes[acceptors] - {agent} <= outcomes[acceptors - {agent}] for acceptors in sets for agent in acceptors
-    ]
-    return sum(cases), len(cases)
+    agents = range(len(prices))
+    sets = [frozenset(chosen) for size in range(len(prices) + 1) for chosen in itertools.combinations(agents, size)]
+    hired = {acceptors: hire_in_order(prices, market.budget, acceptors, skips) for acceptors in sets}
+    holds = [hired[acceptors] - {agent} <= hired[acceptors - {agent}] for acceptors in sets for agent in acceptors]
+    return sum(holds), len(holds)
 
 
-def _oblivious_guarantee(regular: bool, facts: Facts) -> tuple[Any, Any]:
+def _oblivious_guarantee(quantities: Quantities, *, regular: bool) -> Sides:
     if regular:
-        facts.require_regular()
-    epsilon, k, asks = _oblivious(facts)
-    share = chernoff_share(k, epsilon) * (1 - epsilon) * (1 if facts.market.is_additive else greedy_share())
-    return worst_order_value(facts.market, asks), share * facts.optimum("capped concave-closure")
+        quantities.require_regular()
+    epsilon, k, offers = _oblivious_pricing(quantities)
+    share = chernoff_share(k, epsilon) * (1 - epsilon)
+    if not quantities.market.is_additive:
+        share *= greedy_share()
+    return worst_order_value(quantities.market, offers), share * quantities.optimum("capped concave-closure")
 
 
-def _any_size(facts: Facts) -> tuple[Any, Any]:
-    falls = drawn(facts.market, facts.lotteries(fmpq(1, 4)), lambda ask: -ask.ways[0][0])
-    value = total(chance * list_value(facts.market, asks) for chance, asks in falls)
-    return value, greedy_share() / Interval.of(8) * facts.optimum("capped concave-closure")
+def _any_size_guarantee(quantities: Quantities) -> Sides:
+    market = quantities.market
+    lists = drawn_lists(market, quantities.lotteries(fmpq(1, 4)), lambda offer: -offer.highest_price)
+    value = total(probability * list_value(market, offers) for probability, offers in lists)
+    return value, greedy_share() / 8 * quantities.optimum("capped concave-closure")
 
 
 _CHERNOFF = "1 - exp(-eps^2 (1 - eps) k / 12)"
@@ -154,7 +178,7 @@ _MONOTONE = (
 )
 
 CLAIMS = [
-    Claim("knapsack-tail", "t:CR-knapsack", f"{_ROOM} >= {_CHERNOFF}", ">=", _tail),
+    Claim("knapsack-tail", "t:CR-knapsack", f"{_ROOM} >= {_CHERNOFF}", ">=", _knapsack_tail),
     Claim(
         "offer-probability",
         "l:budget-offer-relation",
@@ -167,14 +191,14 @@ CLAIMS = [
         "l:CR-main",
         "the list's value >= gamma V(q), with gamma the least chance that an agent and all acceptors before them fit",
         ">=",
-        _contention,
+        _contention_resolution,
     ),
     Claim(
         "hiring-monotone",
         "l:CR-main",
         _MONOTONE.format("skipping who does not fit"),
         ">=",
-        partial(_monotone, True),
+        partial(_hiring_is_monotone, skips=True),
         named_only=True,
     ),
     Claim(
@@ -182,21 +206,21 @@ CLAIMS = [
         "l:CR-main",
         _MONOTONE.format("stopping at the first who does not fit"),
         ">=",
-        partial(_monotone, False),
+        partial(_hiring_is_monotone, skips=False),
     ),
-    Claim("oblivious-guarantee", "s:crs", _OBLIVIOUS, ">=", partial(_oblivious_guarantee, True)),
+    Claim("oblivious-guarantee", "s:crs", _OBLIVIOUS, ">=", partial(_oblivious_guarantee, regular=True)),
     Claim(
         "randomised-oblivious-guarantee",
         "s:irregular",
         _OBLIVIOUS,
         ">=",
-        partial(_oblivious_guarantee, False),
+        partial(_oblivious_guarantee, regular=False),
     ),
     Claim(
         "any-size-guarantee",
         "s:crs",
         "the prices for B/4, by falling price >= (1 - 1/e)/8 of the optimum",
         ">=",
-        _any_size,
+        _any_size_guarantee,
     ),
 ]

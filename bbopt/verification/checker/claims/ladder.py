@@ -3,75 +3,96 @@
 from __future__ import annotations
 
 import itertools
-from collections import defaultdict
-from typing import Any
+from dataclasses import dataclass
 
 from flint import fmpq
 
-from bbopt.verification.checker.arithmetic import ONE, ZERO, total
-from bbopt.verification.checker.claims.claim import Claim
-from bbopt.verification.checker.exact_market import NO_OFFER
-from bbopt.verification.checker.facts import Facts, once
-from bbopt.verification.checker.pricings import bang_per_buck, drawn, list_value
-from bbopt.verification.checker.relaxations import slope
+from bbopt.verification.checker.arithmetic import ZERO
+from bbopt.verification.checker.claims.claim import Claim, Sides, tightest
+from bbopt.verification.checker.cost_curves import slope
+from bbopt.verification.checker.exact_market import NO_OFFER, Point
+from bbopt.verification.checker.linear_programs import dot
+from bbopt.verification.checker.price_lists import bang_per_buck, drawn_lists, list_value
+from bbopt.verification.checker.quantities import Quantities, once
 
 
 def _rung(name: str, lower: str, upper: str, source: str = "ladder") -> Claim:
-    return Claim(name, source, f"{lower} <= {upper}", "<=", lambda facts: (facts.optimum(lower), facts.optimum(upper)))
+    """The claim that one program's optimum is at most another's."""
+
+    def sides(quantities: Quantities) -> Sides:
+        return quantities.optimum(lower), quantities.optimum(upper)
+
+    return Claim(name, source, f"{lower} <= {upper}", "<=", sides)
 
 
-def _list_below_best(facts: Facts) -> tuple[Any, Any]:
-    lists = drawn(facts.market, facts.lotteries(), bang_per_buck(facts.market))
-    return max(list_value(facts.market, asks) for _, asks in lists), facts.optimum("best-sequential")
+def _list_below_best(quantities: Quantities) -> Sides:
+    market = quantities.market
+    lists = drawn_lists(market, quantities.lotteries(), bang_per_buck(market))
+    best_drawn = max(list_value(market, offers) for _, offers in lists)
+    return best_drawn, quantities.optimum("best-sequential")
+
+
+@dataclass
+class _Expectations:
+    """One agent's probability of being hired, and their expected payment and virtual cost."""
+
+    quantile: fmpq = ZERO
+    payment: fmpq = ZERO
+    virtual_cost: fmpq = ZERO
 
 
 @once
-def _payments(facts: Facts) -> list[tuple[fmpq, fmpq, fmpq]]:
-    """For one agent of each kind in the optimal mechanism: their quantile, payment and virtual cost."""
-    _, point, program = facts.mechanism(True)
-    cells, sums = program.profiles.cells, defaultdict[int, list[fmpq]](lambda: [ZERO] * 3)
-    for (profile, cell), rent in program.rents.items():
-        kind, own = cells[cell]
-        below = cells[cell - 1][1] if cell and cells[cell - 1][0] == kind else NO_OFFER
-        hired, extra = (
-            total(share * point.get(z, ZERO) for z, share in terms) for terms in (program.hired[profile, cell], rent)
-        )
-        weight = program.profiles.chances[profile] * profile[cell] / facts.market.kinds[kind].size
-        figures = hired, hired * own.price + extra, hired * slope(below, own)
-        sums[kind] = [before + weight * figure for before, figure in zip(sums[kind], figures, strict=True)]
-    return [(sums[kind][0], sums[kind][1], sums[kind][2]) for kind in range(len(facts.market.kinds))]
+def _expectations_by_kind(quantities: Quantities) -> list[_Expectations]:
+    """For one agent of each kind, in the optimal ex post mechanism."""
+    program, optimum = quantities.mechanism(ex_post=True)
+    profiles = program.profiles
+    kinds = quantities.market.kinds
+    expectations = [_Expectations() for _ in kinds]
+    for (profile, place), rent in program.rents.items():
+        kind = profiles.kind_at[place]
+        point = profiles.points[place]
+        # The probability of this profile, with a given agent of the kind at this cost point.
+        weight = profiles.probabilities[profile] * profile[place] / kinds[kind].size
+        hired = dot(program.hired[profile, place], optimum.point)
+        expectations[kind].quantile += weight * hired
+        expectations[kind].payment += weight * (hired * point.price + dot(rent, optimum.point))
+        expectations[kind].virtual_cost += weight * hired * slope(profiles.point_below(place), point)
+    return expectations
 
 
-def _virtual_payments(facts: Facts) -> tuple[Any, Any]:
-    return max(
-        ((paid, virtual) for _, paid, virtual in _payments(facts)),
-        key=lambda pair: (abs(pair[0] - pair[1]), pair),
-    )
+def _virtual_payments(quantities: Quantities) -> Sides:
+    """The kind for which the two sides differ most is shown."""
+    cases = [(agent.payment, agent.virtual_cost) for agent in _expectations_by_kind(quantities)]
+    return max(cases, key=lambda sides: (abs(sides[0] - sides[1]), sides))
 
 
-def _least_payments(facts: Facts) -> tuple[Any, Any]:
-    pairs = [
-        (paid, curve.spend(q)) for (q, paid, _), curve in zip(_payments(facts), facts.kind_curves(True), strict=True)
-    ]
-    return min(pairs, key=lambda pair: (pair[0] - pair[1], -pair[0]))
+def _least_payments(quantities: Quantities) -> Sides:
+    agents = _expectations_by_kind(quantities)
+    curves = quantities.kind_curves(capped=True)
+    return tightest([(agent.payment, curve.spend(agent.quantile)) for agent, curve in zip(agents, curves, strict=True)])
 
 
-def _two_prices_suffice(facts: Facts) -> tuple[Any, Any]:
-    """Against the cheapest mixture of any two cost points, found without the hull."""
-    market, paid, least = facts.market, ZERO, ZERO
-    for kind, q in set(zip(market.kind_of, facts.quantiles(ONE, False), strict=True)):
-        points = [NO_OFFER, *market.points(kind, False)]
-        pairs = itertools.product(
-            [point for point in points if point.accept < q], [point for point in points if point.accept >= q]
-        )
-        least += min((low.spend + (q - low.accept) * slope(low, high) for low, high in pairs), default=ZERO)
-        paid += facts.kind_curves(False)[kind].spend(q)
-    return paid, least
+def _cheapest_mixture(points: list[Point], q: fmpq) -> fmpq:
+    """The least spend of any mixture of two prices that buys quantile `q`, found without the hull."""
+    below = [point for point in points if point.accept < q]
+    above = [point for point in points if point.accept >= q]
+    spends = [low.spend + (q - low.accept) * slope(low, high) for low, high in itertools.product(below, above)]
+    return min(spends, default=ZERO)
 
 
-def _lagrangian(facts: Facts) -> tuple[Any, Any]:
-    facts.require_additive()
-    return facts.optimum("multilinear"), facts.optimum("ex-ante")
+def _two_prices_suffice(quantities: Quantities) -> Sides:
+    market = quantities.market
+    ironed = ZERO
+    cheapest = ZERO
+    for kind, q in set(zip(market.kind_of, quantities.quantiles(capped=False), strict=True)):
+        ironed += quantities.kind_curves(capped=False)[kind].spend(q)
+        cheapest += _cheapest_mixture([NO_OFFER, *market.points(kind, capped=False)], q)
+    return ironed, cheapest
+
+
+def _lagrangian(quantities: Quantities) -> Sides:
+    quantities.require_additive()
+    return quantities.optimum("multilinear"), quantities.optimum("ex-ante")
 
 
 CLAIMS = [

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from flint import fmpq
 
-from bbopt.verification.checker.arithmetic import ONE, ZERO, require, total
-from bbopt.verification.checker.claims.claim import Claim
-from bbopt.verification.checker.facts import Facts
-from bbopt.verification.checker.relaxations import Curve, slope
+from bbopt.verification.checker.arithmetic import ONE, ZERO, total
+from bbopt.verification.checker.claims.claim import Claim, Sides
+from bbopt.verification.checker.cost_curves import Curve, slope
+from bbopt.verification.checker.exact_market import Point
+from bbopt.verification.checker.exceptions import require
+from bbopt.verification.checker.quantities import Quantities
 
 
 class Seller(NamedTuple):
@@ -20,8 +22,17 @@ class Seller(NamedTuple):
     curve: Curve
     value: fmpq
 
+    def rate(self, low: Point, high: Point) -> fmpq:
+        """The ironed virtual cost for each unit of value, on the segment between two vertices."""
+        return slope(low, high) / self.value
 
-def _randomised(sellers: Sequence[Seller], quantiles: Sequence[fmpq]) -> list[int]:
+    def segment_around(self, q: fmpq) -> tuple[Point, Point]:
+        """The two vertices of the lottery that buys `q`."""
+        low, high = self.curve.lottery(q)
+        return low.point, high.point
+
+
+def _agents_with_lotteries(sellers: Sequence[Seller], quantiles: Sequence[fmpq]) -> list[int]:
     return [agent for agent, q in enumerate(quantiles) if len(sellers[agent].curve.lottery(q)) > 1]
 
 
@@ -33,64 +44,82 @@ def _value(sellers: Sequence[Seller], quantiles: Sequence[fmpq]) -> fmpq:
     return total(seller.value * q for seller, q in zip(sellers, quantiles, strict=True))
 
 
-def rate(seller: Seller, q: fmpq) -> fmpq:
-    """The ironed virtual cost for each unit of value, at a quantile between two vertices."""
-    (low, _), (high, _) = seller.curve.lottery(q)
-    return slope(low, high) / seller.value
+def lottery_rate(seller: Seller, q: fmpq) -> fmpq:
+    """What a unit of value costs at a quantile between two vertices."""
+    return seller.rate(*seller.segment_around(q))
 
 
-def traded(sellers: Sequence[Seller], quantiles: Sequence[fmpq]) -> list[fmpq]:
-    """The quantiles after money has moved from the dearest lottery to the cheapest, until at most one is left."""
+def trade(sellers: Sequence[Seller], quantiles: Sequence[fmpq]) -> list[fmpq]:
+    """The quantiles after money has moved from the lottery of highest rate to that of lowest, until one is left."""
     after = list(quantiles)
-    waiting = deque(sorted(_randomised(sellers, after), key=lambda agent: rate(sellers[agent], after[agent])))
+    with_lotteries = _agents_with_lotteries(sellers, after)
+    waiting = deque(sorted(with_lotteries, key=lambda agent: lottery_rate(sellers[agent], after[agent])))
     while len(waiting) > 1:
-        cheap, dear = waiting[0], waiting[-1]
-        rising, falling = sellers[cheap].curve, sellers[dear].curve
-        room = rising.lottery(after[cheap])[-1][0].spend - rising.spend(after[cheap])
-        held = falling.spend(after[dear]) - falling.lottery(after[dear])[0][0].spend
-        moved = min(room, held)
-        after[cheap] = rising.bought_by(rising.spend(after[cheap]) + moved)
-        after[dear] = falling.bought_by(falling.spend(after[dear]) - moved)
-        if moved == room:
+        taker = waiting[0]
+        giver = waiting[-1]
+        _, next_vertex = sellers[taker].segment_around(after[taker])
+        previous_vertex, _ = sellers[giver].segment_around(after[giver])
+        taker_spend = sellers[taker].curve.spend(after[taker])
+        giver_spend = sellers[giver].curve.spend(after[giver])
+        can_take = next_vertex.spend - taker_spend
+        can_give = giver_spend - previous_vertex.spend
+        moved = min(can_take, can_give)
+        after[taker] = sellers[taker].curve.bought_by(taker_spend + moved)
+        after[giver] = sellers[giver].curve.bought_by(giver_spend - moved)
+        if moved == can_take:
             waiting.popleft()
-        if moved == held:
+        if moved == can_give:
             waiting.pop()
     return after
 
 
-def _shared_optimum(sellers: Sequence[Seller], optimum: Sequence[fmpq]) -> list[fmpq]:
-    """An optimum in which all who tie at the margin buy the same share of their tied segments."""
-    ends = [
-        [(high.accept, low.accept, slope(low, high) / value) for low, high in curve.segments]
-        for curve, value in sellers
-    ]
-    margin = max((cost for own, q in zip(ends, optimum, strict=True) for _, low, cost in own if low < q), default=ZERO)
-    lows = [max((high for high, _, cost in own if cost < margin), default=ZERO) for own in ends]
-    highs = [max((high for high, _, cost in own if cost <= margin), default=ZERO) for own in ends]
-    least = _spend(sellers, lows)
-    tied = _spend(sellers, highs) - least
-    share = (_spend(sellers, optimum) - least) / tied if tied else ONE
-    return [low + share * (high - low) for low, high in zip(lows, highs, strict=True)]
+def _share_ties(sellers: Sequence[Seller], optimum: Sequence[fmpq]) -> list[fmpq]:
+    """An optimum in which all who tie at the marginal rate buy the same share of their tied segments."""
+    rates_paid = []
+    for seller, q in zip(sellers, optimum, strict=True):
+        rates_paid += [seller.rate(low, high) for low, high in seller.curve.segments if low.accept < q]
+    margin = max(rates_paid, default=ZERO)
+
+    without_ties = []
+    with_ties = []
+    for seller in sellers:
+        rate_up_to = {high.accept: seller.rate(low, high) for low, high in seller.curve.segments}
+        without_ties.append(max((q for q, rate in rate_up_to.items() if rate < margin), default=ZERO))
+        with_ties.append(max((q for q, rate in rate_up_to.items() if rate <= margin), default=ZERO))
+
+    spend_without_ties = _spend(sellers, without_ties)
+    cost_of_ties = _spend(sellers, with_ties) - spend_without_ties
+    share = (_spend(sellers, optimum) - spend_without_ties) / cost_of_ties if cost_of_ties else ONE
+    return [low + share * (high - low) for low, high in zip(without_ties, with_ties, strict=True)]
 
 
-def _one_lottery(facts: Facts) -> tuple[Any, Any]:
+def _value_after_trading(sellers: Sequence[Seller], before: Sequence[fmpq]) -> fmpq:
+    """Zero if trading leaves several lotteries or spends more, so that the claim then fails."""
+    after = trade(sellers, before)
+    if len(_agents_with_lotteries(sellers, after)) > 1 or _spend(sellers, after) > _spend(sellers, before):
+        return ZERO
+    return _value(sellers, after)
+
+
+def _one_lottery(quantities: Quantities) -> Sides:
     """Two plans are tried, and the one that gains least is shown. The optimal one has nothing to gain."""
-    facts.require_additive()
-    market = facts.market
-    everyone = [
-        Seller(curve, market.worth([kind])) for curve, kind in zip(facts.curves(True), market.kind_of, strict=True)
+    quantities.require_additive()
+    market = quantities.market
+    sellers = []
+    optimum = []
+    curves = quantities.curves(capped=True)
+    for curve, kind, q in zip(curves, market.kind_of, quantities.quantiles(capped=True), strict=True):
+        if market.value_alone(kind):
+            sellers.append(Seller(curve, market.value_alone(kind)))
+            optimum.append(q)
+    equal_split = [seller.curve.bought_by(market.budget / len(sellers)) for seller in sellers]
+    cases = [
+        (_value_after_trading(sellers, before), _value(sellers, before))
+        for before in (_share_ties(sellers, optimum), equal_split)
+        if len(_agents_with_lotteries(sellers, before)) > 1
     ]
-    sellers = [seller for seller in everyone if seller.value]
-    optimum = [q for seller, q in zip(everyone, facts.quantiles(ONE, True), strict=True) if seller.value]
-    equal_shares = [seller.curve.bought_by(market.budget / len(sellers)) for seller in sellers]
-    pairs = []
-    for before in (_shared_optimum(sellers, optimum), equal_shares):
-        if len(_randomised(sellers, before)) > 1:
-            after = traded(sellers, before)
-            counts = len(_randomised(sellers, after)) <= 1 and _spend(sellers, after) <= _spend(sellers, before)
-            pairs.append((_value(sellers, after) if counts else ZERO, _value(sellers, before)))
-    require(pairs, "several lotteries, in the optimum with its ties shared or in an equal split of the budget")
-    return min(pairs, key=lambda pair: pair[0] - pair[1])
+    require(cases, "several lotteries, in the optimum with its ties shared or in an equal split of the budget")
+    return min(cases, key=lambda sides: sides[0] - sides[1])
 
 
 CLAIMS = [

@@ -5,15 +5,17 @@ Its price and multiplier are square roots. Every quantity here is a square, so t
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
 from flint import fmpq
 
-from bbopt.verification.checker.arithmetic import ONE, Interval, enclose, rational, require
-from bbopt.verification.checker.claims.claim import Claim
+from bbopt.verification.checker.arithmetic import ONE, Interval, enclose, to_rational
+from bbopt.verification.checker.claims.claim import Claim, Sides
 from bbopt.verification.checker.exact_market import ExactMarket
-from bbopt.verification.checker.facts import Facts
+from bbopt.verification.checker.exceptions import require
+from bbopt.verification.checker.quantities import Quantities
 
 
 def price_squared(size: int, budget: fmpq) -> fmpq:
@@ -48,43 +50,48 @@ def _dual_bound_squared(size: int, budget: fmpq, multiplier_square: fmpq) -> Int
     return bound * bound
 
 
+def _is_uniform_on_unit_interval(cost: Mapping[str, Any]) -> bool:
+    if set(cost) != {"kind", "low", "high"} or cost["kind"] != "uniform":
+        return False
+    return (to_rational(cost["low"]), to_rational(cost["high"])) == (0, 1)
+
+
 def _require_example(market: ExactMarket) -> None:
-    alike = market.is_additive and market.is_symmetric
-    cost = market.spec["agents"][0]["cost"]
-    on_unit = (
-        set(cost) == {"kind", "low", "high"}
-        and cost["kind"] == "uniform"
-        and (rational(cost["low"]), rational(cost["high"])) == (0, 1)
-    )
-    require(alike and on_unit, "agents of equal value with costs uniform on [0, 1]")
+    are_alike = market.is_additive and market.is_symmetric
+    is_uniform = _is_uniform_on_unit_interval(market.spec["agents"][0]["cost"])
+    require(are_alike and is_uniform, "agents of equal value with costs uniform on [0, 1]")
 
 
-def _balanced(corrected: bool, facts: Facts) -> tuple[Any, Any]:
-    market = facts.market
-    size = sum(market.sizes)
-    _require_example(market)
-    require(not corrected or market.budget <= size, "B <= n")
-    return _spend_squared(size, price_squared(size, market.budget)), market.budget**2
+def _spends_budget(quantities: Quantities, *, corrected: bool) -> Sides:
+    _require_example(quantities.market)
+    size = quantities.market.agent_count
+    budget = quantities.market.budget
+    if corrected:
+        require(budget <= size, "B <= n")
+    return _spend_squared(size, price_squared(size, budget)), budget**2
 
 
-def _optimal(facts: Facts) -> tuple[Any, Any]:
+def _meets_dual_bound(quantities: Quantities) -> Sides:
     """No price yields more than any multiplier's bound, so the two meet only if both are optimal."""
-    _require_example(facts.market)
-    size = sum(facts.market.sizes)
-    budget = facts.market.budget
+    _require_example(quantities.market)
+    size = quantities.market.agent_count
+    budget = quantities.market.budget
     require(0 < budget <= size, "0 < B <= n")
-    return (
-        _hires_squared(size, budget, price_squared(size, budget)),
-        _dual_bound_squared(size, budget, multiplier_squared(size, budget)),
-    )
+    hires_square = _hires_squared(size, budget, price_squared(size, budget))
+    bound_square = _dual_bound_squared(size, budget, multiplier_squared(size, budget))
+    return hires_square, bound_square
 
 
 _BALANCED = "the expected spend at the price sqrt(B/n), squared == B^2"
 
 CLAIMS = [
-    Claim("uniform-example", "s:optimal", _BALANCED, "==", partial(_balanced, False), named_only=True),
+    Claim("uniform-example", "s:optimal", _BALANCED, "==", partial(_spends_budget, corrected=False), named_only=True),
     Claim.identity(
-        "uniform-example-corrected", "s:optimal", f"{_BALANCED}, where B <= n", "==", partial(_balanced, True)
+        "uniform-example-corrected",
+        "s:optimal",
+        f"{_BALANCED}, where B <= n",
+        "==",
+        partial(_spends_budget, corrected=True),
     ),
     Claim(
         "uniform-example-optimal",
@@ -92,6 +99,6 @@ CLAIMS = [
         "the expected hires at the price sqrt(B/n), squared == the Lagrangian bound on hires at the multiplier "
         "sqrt(n/B)/2, squared",
         "==",
-        _optimal,
+        _meets_dual_bound,
     ),
 ]
