@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import sys
 from collections.abc import Callable
 from typing import Annotated
@@ -10,7 +11,7 @@ from typing import Annotated
 import typer
 
 from bbopt.cli import buying, modelling, reporting, researching
-from bbopt.cli.failures import guarded
+from bbopt.cli.failures import report_failures
 from bbopt.common.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -31,9 +32,14 @@ _COMMANDS: dict[str, Callable[..., None]] = {
 _RESUME = "Run the same command again to resume from its checkpoint."
 _REPEAT = "No file is left half written, so run the same command again."
 for _name, _command in _COMMANDS.items():
-    app.command(_name)(guarded(_command, _RESUME if _name == "search" else _REPEAT))
+    _how_to_resume = _RESUME if _command is researching.search else _REPEAT
+    app.command(_name)(report_failures(_command, _how_to_resume))
 
+#: The options that take several numbers after one flag.
 _LIST_OPTIONS = ("--budgets", "--k")
+_NUMBER = re.compile(r"[0-9][0-9.,/eE+_-]*")
+#: The exit code that Typer, like a shell, gives after Ctrl-C.
+_INTERRUPTED = 130
 
 
 def _show_version(wanted: bool) -> None:
@@ -51,13 +57,15 @@ def _top(
     """Posted prices for buying on a budget from sellers whose costs are private. Start with `bbopt init`."""
 
 
-def _with_lists_spread(arguments: list[str]) -> list[str]:
+def _repeat_list_options(arguments: list[str]) -> list[str]:
     """Let `--budgets 10 20` mean `--budgets 10 --budgets 20`."""
-    spread: list[str] = []
+    expanded: list[str] = []
     for argument in arguments:
-        is_number = argument[:1].isdigit() and not argument.strip("0123456789.,/eE+-_")
-        spread += [spread[-2], argument] if is_number and spread[-2:-1] and spread[-2] in _LIST_OPTIONS else [argument]
-    return spread
+        follows_list_item = len(expanded) >= 2 and expanded[-2] in _LIST_OPTIONS
+        if follows_list_item and _NUMBER.fullmatch(argument):
+            expanded.append(expanded[-2])
+        expanded.append(argument)
+    return expanded
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -69,10 +77,12 @@ def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    if arguments is None:
+        arguments = sys.argv[1:]
     try:
-        app(_with_lists_spread(sys.argv[1:] if arguments is None else arguments), prog_name="bbopt")
+        app(_repeat_list_options(arguments), prog_name="bbopt")
     except SystemExit as leaving:
-        if leaving.code == 130:  # after Ctrl-C, do not wait for a solver's thread
+        if leaving.code == _INTERRUPTED:  # after Ctrl-C, do not wait for a solver's thread
             print("Stopped.", file=sys.stderr, flush=True)
-            os._exit(130)
+            os._exit(_INTERRUPTED)
         raise

@@ -7,7 +7,7 @@ import typer
 
 import bbopt
 from bbopt.cli import options
-from bbopt.cli.terminal import print_json, say, show, show_result, working_on
+from bbopt.cli.terminal import print_json, say, say_notes, show_result, show_table, working_on
 from bbopt.common.atomic_writes import require_writable
 from bbopt.common.errors import InputError
 from bbopt.common.results import Result
@@ -22,17 +22,24 @@ def init(
     """Copy an example market here, ready to edit; or list them."""
     from bbopt.files.bundled import bundled_models, copy_model
 
-    if name is None and as_json:
-        print_json({"models": bundled_models()})
-    elif name is None:
-        width = max(map(len, bundled_models()))
-        print("\n".join(f"{model:{width}}  {summary}" for model, summary in bundled_models().items()))
-        say("", "Copy one with: bbopt init NAME")
-    elif as_json:
-        print_json({"files": [str(path) for path in copy_model(name)]})
+    if name is None:
+        _list_models(bundled_models(), as_json)
+        return
+    copies = [str(path) for path in copy_model(name)]
+    if as_json:
+        print_json({"files": copies})
     else:
-        copies = copy_model(name)
-        say(f"Wrote {' and '.join(map(str, copies))}. Edit as needed, then run: bbopt price {copies[0]}")
+        say(f"Wrote {' and '.join(copies)}. Edit as needed, then run: bbopt price {copies[0]}")
+
+
+def _list_models(summaries: dict[str, str], as_json: bool) -> None:
+    if as_json:
+        print_json({"models": summaries})
+        return
+    width = max(map(len, summaries))
+    for model, summary in summaries.items():
+        print(f"{model:{width}}  {summary}")
+    say("", "Copy one with: bbopt init NAME")
 
 
 def price(
@@ -48,30 +55,37 @@ def price(
 ) -> None:
     """Say what to offer to whom, in what order, and what that is worth."""
     from bbopt.files.plan_files import PLAN_ENDINGS
-    from bbopt.reports import narrative
 
     with working_on(market, budget) as loaded:
         if out is not None:
-            require_writable(out, PLAN_ENDINGS[:1] if mechanism == "adaptive" else PLAN_ENDINGS, loaded.sources)
+            endings = (".json",) if mechanism == "adaptive" else PLAN_ENDINGS
+            require_writable(out, endings, loaded.sources)
         plan = bbopt.price(loaded, mechanism, seed=seed, effort=effort, epsilon=epsilon, exact_search=exact_search)
         if out is not None:
             bbopt.save_plan(plan, out)
     if as_json:
         print_json(plan)
-        return
+    else:
+        _show_plan(plan, market.name, out)
+
+
+def _show_plan(plan: "bbopt.Plan", market_name: str, saved_to: Path | None) -> None:
+    from bbopt.reports import narrative, text_tables
+
+    say(f"The {plan.mechanism} plan for {market_name}", "")
+    show_table(text_tables.offers_table(plan, _OFFERS_SHOWN))
     hidden = len(plan.schedule.offers) - _OFFERS_SHOWN
-    say(f"The {plan.mechanism} plan for {market.name}", "")
-    show(narrative.offers_table(plan, _OFFERS_SHOWN))
     if hidden > 0:
-        say(
-            f"... and {hidden:,} more."
-            + (" Save them all with --out plan.csv." if out is None and plan.policy is None else ""),
-            "",
-        )
-    say(narrative.instructions(plan), *narrative.worth(plan))
-    if plan.mechanism not in ("tuned", "adaptive", "uniform"):  # for those, the share of the bound says more
+        hint = " Save them all with --out plan.csv." if saved_to is None and plan.policy is None else ""
+        say(f"... and {hidden:,} more.{hint}", "")
+    say(narrative.instructions(plan))
+    say(*narrative.expectations(plan, plan.upper_bound))
+    # Of a plan that a search found, the share of the bound says more.
+    if plan.mechanism not in ("tuned", "adaptive", "uniform"):
         say(narrative.guarantee(plan))
-    say(*(f"Note: {note}" for note in plan.notes), *([f"Saved the plan to {out}."] if out else []))
+    say_notes(plan.notes)
+    if saved_to is not None:
+        say(f"Saved the plan to {saved_to}.")
 
 
 def evaluate(
@@ -95,11 +109,10 @@ def evaluate(
 ) -> None:
     """Say what any plan is worth, your own too."""
     with working_on(market, budget) as loaded:
-        read = bbopt.load_plan(plan, loaded, sheet=sheet, decimal=decimal, encoding=encoding)
-        noted = (
-            loaded.replace(notices=[*loaded.notices, *read.notes]) if read.mechanism is None and read.notes else loaded
-        )
-        evaluation = bbopt.evaluate(noted, read, order, samples=samples, seed=seed)
+        loaded_plan = bbopt.load_plan(plan, loaded, sheet=sheet, decimal=decimal, encoding=encoding)
+        if loaded_plan.mechanism is None and loaded_plan.notes:  # the notes from reading a user's own table
+            loaded = loaded.replace(notices=[*loaded.notices, *loaded_plan.notes])
+        evaluation = bbopt.evaluate(loaded, loaded_plan, order, samples=samples, seed=seed)
     show_result(evaluation, as_json)
 
 
@@ -122,8 +135,10 @@ def next_offer(
 
     loaded = bbopt.load_plan(plan)
     campaign = bbopt.resume(loaded, responses, sheet=sheet, decimal=decimal, encoding=encoding)
-    named = agent or who
-    offer = campaign.next_offer(None if named is None else NameReader(loaded.schedule.names).typed(named))
+    name = agent or who
+    if name is not None:
+        name = NameReader(loaded.schedule.names).typed(name)
+    offer = campaign.next_offer(name)
     if as_json:
         print_json(offer)
     else:
@@ -142,13 +157,15 @@ def budgets(
     as_json: options.AsJson = False,
 ) -> None:
     """Give the value at each budget, or the least budget for a target."""
-    if (not amounts) == (target is None):
+    wants_sweep = bool(amounts)
+    wants_least_budget = target is not None
+    if wants_sweep == wants_least_budget:
         raise InputError("give either --budgets 100 200 300 or --target 50, and not both.")
+    answer: Result
     with working_on(market) as loaded:
         if target is None:
-            answer: Result = bbopt.value_by_budget(
-                loaded, options.listed(amounts) or (), mechanism, seed=seed, effort=effort
-            )
+            swept = options.split_amounts(amounts) or []
+            answer = bbopt.value_by_budget(loaded, swept, mechanism, seed=seed, effort=effort)
         else:
             answer = bbopt.least_budget(loaded, target, mechanism, seed=seed, effort=effort)
     show_result(answer, as_json)

@@ -11,7 +11,7 @@ from typing import Any
 
 import typer
 
-from bbopt.common.errors import BboptError, WorkerLostError
+from bbopt.common.errors import BboptError, LimitError, WorkerLostError
 from bbopt.common.escapes import printable
 
 _TRACEBACK_VARIABLE = "BBOPT_TRACEBACK"
@@ -22,7 +22,7 @@ _CLOSED_PIPE = 141
 _LONGEST_CAUSE = 200
 
 
-def guarded(command: Callable[..., None], how_to_resume: str) -> Callable[..., None]:
+def report_failures(command: Callable[..., None], how_to_resume: str) -> Callable[..., None]:
     """`command`, with its failures reported here. Typer would give a closed pipe or an `EOFError` exit code 1."""
 
     @functools.wraps(command)
@@ -39,8 +39,9 @@ def guarded(command: Callable[..., None], how_to_resume: str) -> Callable[..., N
             sys.exit(_CLOSED_PIPE)
         except BaseException as error:  # a cancelled task and a panic in compiled code are not Exceptions
             _drop_unwritable_output()
-            message, code = _explained(error, how_to_resume)
-            if code == _UNEXPECTED and os.environ.get(_TRACEBACK_VARIABLE, "") not in ("", "0"):
+            message, code = _explain(error, how_to_resume)
+            wants_traceback = os.environ.get(_TRACEBACK_VARIABLE, "") not in ("", "0")
+            if code == _UNEXPECTED and wants_traceback:
                 traceback.print_exc()
             print(f"error: {printable(message)}", file=sys.stderr)
             sys.exit(code)
@@ -48,14 +49,15 @@ def guarded(command: Callable[..., None], how_to_resume: str) -> Callable[..., N
     return run
 
 
-def _explained(error: BaseException, how_to_resume: str) -> tuple[str, int]:
+def _explain(error: BaseException, how_to_resume: str) -> tuple[str, int]:
     """The line to print, and the exit code."""
     if isinstance(error, WorkerLostError):
         return f"{error} {how_to_resume}", error.exit_code
     if isinstance(error, BboptError):
         return str(error), error.exit_code
     if isinstance(error, MemoryError):
-        return "this needs more memory than there is. Use a smaller market, or fewer steps or samples.", 2
+        message = "this needs more memory than there is. Use a smaller market, or fewer steps or samples."
+        return message, LimitError.exit_code
     detail = " ".join(str(error).split())[:_LONGEST_CAUSE]
     cause = f"{type(error).__name__}: {detail}" if detail else type(error).__name__
     remedy = f"{how_to_resume} Set {_TRACEBACK_VARIABLE}=1 to see where it arose."

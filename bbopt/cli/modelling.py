@@ -7,7 +7,7 @@ import typer
 
 import bbopt
 from bbopt.cli import options
-from bbopt.cli.terminal import say, show_result, working_on
+from bbopt.cli.terminal import say, say_notes, show_result, working_on
 from bbopt.common.choices import ProgramName, SolveMethod
 
 _PROGRAMS = (
@@ -47,8 +47,8 @@ def solve(
             seed=seed,
         )
     show_result(solution, as_json)
-    if not as_json:
-        say(
-            *(f"Note: {note}" for note in loaded.notices),
-            *([f"Wrote the model to {write}."] if write else []),
-        )
+    if as_json:
+        return
+    say_notes(loaded.notices)
+    if write is not None:
+        say(f"Wrote the model to {write}.")

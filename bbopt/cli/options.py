@@ -1,4 +1,7 @@
-"""Arguments and options that several commands share."""
+"""Arguments and options that several commands share.
+
+A choice is taken as text and cast to its type. The library checks it, and its error suggests the nearest word.
+"""
 
 from __future__ import annotations
 
@@ -37,10 +40,15 @@ Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on t
 Workers = Annotated[int | None, typer.Option(help="The number of local processes; by default one a core.")]
 
 
-def listed(items: list[str] | None) -> list[str] | None:
-    """The amounts of a repeated or comma-separated option."""
-    for item in (item for item in items or () if re.search(r",0[0-9]", item)):
-        raise InputError(
-            f"{item!r} looks like one amount, but commas separate amounts here. Write {item.replace(',', '')}."
-        )
-    return [part for item in items for part in item.replace(",", " ").split()] if items else None
+def split_amounts(items: list[str] | None) -> list[str] | None:
+    """The amounts of a repeated or comma-separated option; None if it was not given."""
+    if not items:
+        return None
+    amounts = []
+    for item in items:
+        if re.search(r",0[0-9]", item):
+            raise InputError(
+                f"{item!r} looks like one amount, but commas separate amounts here. Write {item.replace(',', '')}."
+            )
+        amounts += item.replace(",", " ").split()
+    return amounts

@@ -10,18 +10,11 @@ import typer
 
 import bbopt
 from bbopt.cli import options
-from bbopt.cli.terminal import print_json, say, show, show_result, working, working_on
+from bbopt.cli.terminal import print_json, say, say_notes, show_result, show_table, working, working_on
 from bbopt.common.atomic_writes import require_writable
 
-_GUARANTEES = {
-    "sequential": "Additive sequential, or symmetric",
-    "sequential_as_printed": "  as the paper prints it",
-    "oblivious": "Additive oblivious",
-    "oblivious_submodular": "Submodular oblivious",
-    "oblivious_submodular_greedy": "  with greedy prices",
-    "epsilon": "  their best epsilon",
-    "any_size": "Any size",
-}
+#: The paper's figure reaches this market size, or the largest that is asked for.
+_CHARTED_SIZE = 1000
 
 
 def compare(
@@ -41,36 +34,59 @@ def compare(
 
     if out is not None:
         require_writable(out, REPORT_ENDINGS, markets)
-    settings: dict[str, Any] = {"seed": seed, "effort": effort, "scheduler": scheduler, "workers": workers}
+    settings: dict[str, Any] = {
+        "seed": seed,
+        "effort": effort,
+        "scheduler": scheduler,
+        "workers": workers,
+    }
     if len(markets) > 1:
-        with working():
-            many = bbopt.compare_files(markets, options.listed(budgets), **settings)
-            if out is not None:
-                bbopt.save_report(many, out)
-        show_result(many, as_json)
+        _compare_many(markets, budgets, settings, out, as_json)
     else:
-        with working_on(markets[0]) as market:
-            if out is not None:
-                require_writable(out, inputs=market.sources)
-            comparison = bbopt.compare(market, options.listed(budgets), **settings)
-            if out is not None:
-                bbopt.save_report(comparison, out)
-        print_json(comparison) if as_json else _show_comparison(comparison)
+        _compare_one(markets[0], budgets, settings, out, as_json)
     if out is not None and not as_json:
         say(f"Saved the report to {out}.")
 
 
-def _show_comparison(comparison: bbopt.Comparison) -> None:
-    from bbopt.reports import narrative
+def _compare_many(
+    paths: list[Path], budgets: list[str] | None, settings: dict[str, Any], out: Path | None, as_json: bool
+) -> None:
+    with working():
+        comparisons = bbopt.compare_files(paths, options.split_amounts(budgets), **settings)
+        if out is not None:
+            bbopt.save_report(comparisons, out)
+    show_result(comparisons, as_json)
 
-    show(narrative.rows_table(comparison.records()))
-    say(narrative.ROWS_KEY, "")
-    show(narrative.notes_table(comparison.records()))
+
+def _compare_one(
+    path: Path, budgets: list[str] | None, settings: dict[str, Any], out: Path | None, as_json: bool
+) -> None:
+    with working_on(path) as market:
+        if out is not None:
+            require_writable(out, inputs=market.sources)
+        comparison = bbopt.compare(market, options.split_amounts(budgets), **settings)
+        if out is not None:
+            bbopt.save_report(comparison, out)
+    if as_json:
+        print_json(comparison)
+    else:
+        _show_comparison(comparison)
+
+
+def _show_comparison(comparison: bbopt.Comparison) -> None:
+    from bbopt.reports import narrative, text_tables
+
+    rows = comparison.records()
+    show_table(text_tables.rows_table(rows))
+    say(text_tables.ROWS_KEY, "")
+    show_table(text_tables.notes_table(rows))
     if comparison.sweep:
-        show(narrative.sweep_table(comparison.sweep))
-    show(narrative.sensitivity_table(comparison))
-    say(*narrative.recommendation(comparison), *narrative.loss(comparison), *narrative.bootstrap(comparison))
-    say(*(f"Note: {note}" for note in comparison.market.notices))
+        show_table(text_tables.sweep_table(comparison.sweep))
+    show_table(text_tables.sensitivity_table(comparison))
+    say(*narrative.recommendation(comparison))
+    say(*narrative.loss(comparison))
+    say(*narrative.bootstrap(comparison))
+    say_notes(comparison.market.notices)
 
 
 def bounds(
@@ -84,25 +100,20 @@ def bounds(
     as_json: options.AsJson = False,
 ) -> None:
     """Give the paper's guarantees for a market of size k."""
-    from bbopt.reports.narrative import TextTable, figure
+    from bbopt.reports.text_tables import guarantees_table
 
-    table = bbopt.bounds(*options.listed([*(sizes or ()), *(k or ())]) or ())
+    typed = (sizes or []) + (k or [])
+    amounts = options.split_amounts(typed) or []
+    table = bbopt.bounds(*amounts)
     if out is not None:
         from bbopt.reports.chart_files import save_chart
 
-        save_chart(partial(bbopt.charts.guarantees, largest=max(1000, *(row["k"] or 0 for row in table.rows))), out)
+        largest = max(_CHARTED_SIZE, *(row["k"] or 0 for row in table.rows))
+        save_chart(partial(bbopt.charts.guarantees, largest=largest), out)
     if as_json:
         print_json(table)
         return
-    rows = [
-        [label, *(figure(row[key], digits=3) or "none" for row in table.rows)] for key, label in _GUARANTEES.items()
-    ]
-    show(
-        TextTable(
-            ["Proved share of the optimum", *(f"k = {figure(row['k'])}" for row in table.rows)],
-            "l" + "r" * len(table.rows),
-            rows,
-        )
-    )
+    show_table(guarantees_table(table))
     say("k is the budget over the largest price. The sequential bound needs k >= 1, and the oblivious one k > 4.")
-    say(*([f"Saved the figure to {out}."] if out else []))
+    if out is not None:
+        say(f"Saved the figure to {out}.")

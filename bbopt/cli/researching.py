@@ -7,11 +7,14 @@ import typer
 
 import bbopt
 from bbopt.cli import options
-from bbopt.cli.terminal import print_json, say, show, show_result, working, working_on
+from bbopt.cli.terminal import print_json, say, say_notes, show_result, show_table, working, working_on
 from bbopt.common.errors import InputError
 
 if TYPE_CHECKING:
     from bbopt.verification.families import FamilyName
+
+#: The exit code when a claim is refuted or a certificate is invalid.
+_FALSE_VERDICT = 1
 
 
 def verify(
@@ -28,22 +31,29 @@ def verify(
     as_json: options.AsJson = False,
 ) -> None:
     """Prove or refute the paper's claims on a market."""
-    from bbopt.reports.narrative import verdicts_table
-
     with working_on(market, budget) as loaded:
         verification = bbopt.verify(loaded, claim, certificate=certificate, steps=steps, points=points)
     if as_json:
         print_json(verification)
     else:
-        show(verdicts_table(verification))
-        say(", ".join(f"{count} {verdict}" for verdict, count in verification.facts()[:4]) + ".")
-        say("Proved and refuted rest on exact arithmetic; an undecided claim's figures are floating-point evidence.")
-        say(*(f"{name} is false here. It says: {verification[name].statement}." for name in verification.refuted))
-        say(
-            *(f"Note: {note}" for note in verification.notes),
-            *([f"Wrote {certificate}."] if certificate else []),
-        )
-    raise typer.Exit(1 if verification.refuted else 0)
+        _show_verification(verification, certificate)
+    if verification.refuted:
+        raise typer.Exit(_FALSE_VERDICT)
+
+
+def _show_verification(verification: "bbopt.Verification", certificate: Path | None) -> None:
+    from bbopt.reports.text_tables import verdicts_table
+    from bbopt.verification.verify import count_verdicts
+
+    show_table(verdicts_table(verification.claims))
+    counts = ", ".join(f"{count} {verdict}" for verdict, count in count_verdicts(verification.claims).items())
+    say(f"{counts}.")
+    say("Proved and refuted rest on exact arithmetic; an undecided claim's figures are floating-point evidence.")
+    for claim in verification.refuted:
+        say(f"{claim} is false here. It says: {verification[claim].statement}.")
+    say_notes(verification.notes)
+    if certificate is not None:
+        say(f"Wrote {certificate}.")
 
 
 def check(
@@ -54,7 +64,8 @@ def check(
     with working():
         outcome = bbopt.check(certificate)
     show_result(outcome, as_json)
-    raise typer.Exit(0 if outcome.valid else 1)
+    if not outcome.valid:
+        raise typer.Exit(_FALSE_VERDICT)
 
 
 def search(
@@ -78,8 +89,8 @@ def search(
 ) -> None:
     """Search small markets for a claim's worst ratio. Run it again to resume."""
     target = out or Path(f"{claim}-{seed}.toml")
-    kept = checkpoint or target.with_name(f"{target.stem}.checkpoint.json")
-    if out is None and target.exists() and not kept.exists():
+    checkpoint = checkpoint or target.with_name(f"{target.stem}.checkpoint.json")
+    if out is None and target.exists() and not checkpoint.exists():
         raise InputError("it exists already. Choose a name with --out.", file=str(target))
     with working():
         found = bbopt.search(
@@ -88,30 +99,25 @@ def search(
             seed=seed,
             families=cast("list[FamilyName] | None", family),
             out=target,
-            checkpoint=kept,
+            checkpoint=checkpoint,
             scheduler=scheduler,
             workers=workers,
         )
     show_result(found, as_json)
     if found.market is not None and not as_json:
         say(f"Saved it to {target}. See both sides with: bbopt verify {target} --claim {claim}")
-    raise typer.Exit(1 if found.verdict == "refuted" else 0)
+    if found.verdict == "refuted":
+        raise typer.Exit(_FALSE_VERDICT)
 
 
 def claims(as_json: options.AsJson = False) -> None:
     """List the claims that verify and search know."""
-    from bbopt.reports.narrative import TextTable
+    from bbopt.reports.text_tables import claims_table
     from bbopt.verification.checker.claims import CLAIMS
 
     if as_json:
         keys = ("id", "source", "statement", "named_only")
         print_json({"claims": [{key: getattr(claim, key) for key in keys} for claim in CLAIMS.values()]})
         return
-    show(
-        TextTable(
-            ["Claim", "Statement"],
-            "ll",
-            [[claim.id + " *" * claim.named_only, claim.statement] for claim in CLAIMS.values()],
-        )
-    )
+    show_table(claims_table(CLAIMS.values()))
     say("* A slip in the paper, or a claim that is true by construction. It runs only when --claim names it.")

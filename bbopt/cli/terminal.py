@@ -6,7 +6,7 @@ import json
 import shutil
 import sys
 import textwrap
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,14 +18,22 @@ from bbopt.common.escapes import printable
 from bbopt.common.results import Result
 
 if TYPE_CHECKING:
-    from bbopt.reports.narrative import TextTable
+    from bbopt.reports.formatting import TextTable
 
+# Widths, in a terminal's columns.
 _PROSE_WIDTH = 100
+#: A table's text column wraps if it is wider than this, but to no less than the next.
+_WRAPPING_WIDTH = 36
+_LEAST_WRAPPED_WIDTH = 20
+_COLUMN_GAP = 2
+#: Output that is not for a terminal gets so much room that nothing wraps.
+_UNLIMITED_WIDTH = 10_000
 
 
 def print_json(result: Result | dict[str, Any]) -> None:
     """Strict JSON, alone on standard output."""
-    print(json.dumps(result if isinstance(result, dict) else result.to_dict(), allow_nan=False))
+    data = result if isinstance(result, dict) else result.to_dict()
+    print(json.dumps(data, allow_nan=False))
 
 
 def say(*sentences: str) -> None:
@@ -35,7 +43,13 @@ def say(*sentences: str) -> None:
         print(textwrap.fill(printable(sentence), width, break_long_words=False, break_on_hyphens=False))
 
 
-def show(table: TextTable) -> None:
+def say_notes(notes: Iterable[str]) -> None:
+    """Each note on its own line, marked as one."""
+    for note in notes:
+        say(f"Note: {note}")
+
+
+def show_table(table: TextTable) -> None:
     """A table, with a blank line after it. Only its text columns wrap, and no figure is ever cut."""
     from rich import box
     from rich.console import Console
@@ -45,15 +59,18 @@ def show(table: TextTable) -> None:
     if not table.rows:
         return
     cells = [[Text(printable(cell)) for cell in row] for row in table.rows]
-    drawn, needed = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True), 0
-    for place, (heading, side) in enumerate(zip(table.header, table.align, strict=True)):
-        width = max(len(heading), *(row[place].cell_len for row in cells))
-        wraps = side == "l" and width > 36
-        needed += (20 if wraps else width) + 2
+    drawn = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    least_width = 0
+    for column, (heading, side) in enumerate(zip(table.header, table.align, strict=True)):
+        width = max(len(heading), *(row[column].cell_len for row in cells))
+        wraps = side == "l" and width > _WRAPPING_WIDTH
+        least_width += _LEAST_WRAPPED_WIDTH if wraps else width
+        least_width += _COLUMN_GAP
         drawn.add_column(heading, justify="right" if side == "r" else "left", no_wrap=not wraps, overflow="fold")
     for row in cells:
         drawn.add_row(*row)
-    console = Console(width=max(shutil.get_terminal_size().columns, needed) if sys.stdout.isatty() else 10_000)
+    available = shutil.get_terminal_size().columns if sys.stdout.isatty() else _UNLIMITED_WIDTH
+    console = Console(width=max(available, least_width))
     with console.capture() as capture:
         console.print(drawn)
     print("\n".join(line.rstrip() for line in capture.get().splitlines()), end="\n\n")
@@ -64,7 +81,8 @@ def show_result(result: Result, as_json: bool) -> None:
     if as_json:
         print_json(result)
     else:
-        print(textwrap.dedent(repr(result).partition("\n")[2]))
+        _class_name, _, body = repr(result).partition("\n")
+        print(textwrap.dedent(body))
 
 
 @contextmanager
@@ -105,4 +123,6 @@ def working_on(path: Path, budget: str | None = None) -> Iterator[bbopt.Market]:
             yield market if budget is None else market.replace(budget=budget)
         except InputError as error:
             is_about_market = isinstance(error, LimitError | NotApplicableError) or error.field in (None, "cost")
-            raise (error.within(file=str(path)) if is_about_market else error) from None
+            if is_about_market:
+                raise error.within(file=str(path)) from None
+            raise

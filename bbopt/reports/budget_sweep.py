@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 from bbopt.common.executor import executor
@@ -21,23 +22,23 @@ def sweep_budgets(
     workers: int | None,
 ) -> list[dict[str, Any]]:
     """One record for each budget and each of the tuned, flat and paper's prices, and the bound."""
-    markets = sorted((market.replace(budget=budget) for budget in budgets), key=lambda each: each.exact_budget)
+    markets = [market.replace(budget=budget) for budget in budgets]
+    markets.sort(key=lambda each: each.exact_budget)
     records = []
-    with executor(scheduler, workers) as spread, task("Budgets", len(markets)) as advance:
-        for found in spread(_at_one_budget, [(each, seed, effort) for each in markets]):
+    with executor(scheduler, workers) as map_jobs, task("Budgets", len(markets)) as advance:
+        for found in map_jobs(partial(_at_one_budget, seed=seed, effort=effort), markets):
             records += found
             advance(1)
     return records
 
 
-def _at_one_budget(job: tuple[Market, int, float]) -> list[dict[str, Any]]:
-    market, seed, effort = job
-    papers = "sequential" if market.value.additive_weights is not None else "oblivious"
+def _at_one_budget(market: Market, seed: int, effort: float) -> list[dict[str, Any]]:
+    def record(name: str | None, kind: str, value: float | None, standard_error: float | None) -> dict[str, Any]:
+        return {"budget": market.budget, "name": name, "kind": kind, "value": value, "standard_error": standard_error}
+
+    papers_mechanism = "sequential" if market.value.additive_weights is not None else "oblivious"
     setting = checked_setting(market, seed, effort)
-    plans = [plan_for(setting, name) for name in (DEFAULT, "uniform", papers)]
-    rows = [(plan.mechanism, "mechanism", plan.expected_value, plan.standard_error) for plan in plans]
-    rows.append(("concave-closure-capped", "bound", plans[0].upper_bound, 0.0))
-    return [
-        dict(zip(("budget", "name", "kind", "value", "standard_error"), (market.budget, *row), strict=True))
-        for row in rows
-    ]
+    plans = [plan_for(setting, name) for name in (DEFAULT, "uniform", papers_mechanism)]
+    records = [record(plan.mechanism, "mechanism", plan.expected_value, plan.standard_error) for plan in plans]
+    records.append(record("concave-closure-capped", "bound", plans[0].upper_bound, 0.0))
+    return records

@@ -16,32 +16,39 @@ from bbopt.common.atomic_writes import PathLike, replacing, require_writable
 CHART_ENDINGS = (".png", ".svg", ".pdf")
 #: Small, so that the text is still legible when a phone scales the chart down.
 _INCHES = (4.8, 3.4)
+_DOTS_PER_INCH = 160
+#: Text stays text, and ids do not change from run to run.
+_SETTINGS: dict[Any, Any] = {"svg.fonttype": "none", "svg.hashsalt": "bbopt", "text.usetex": False}
+#: Where a tag defines an id or refers to one.
+_BEFORE_ID = re.compile(r'( id="|url\(#|href="#)')
+#: A function that draws on the axes given as `ax`.
 Drawing = Callable[..., Any]
 
 
-def _render(draw: Drawing, target: PathLike | IO[str], form: str, **options: Any) -> None:
-    with (
-        matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "bbopt", "text.usetex": False}),
-        warnings.catch_warnings(),
-    ):
+def _render(draw: Drawing, target: PathLike | IO[str], file_format: str, **options: Any) -> None:
+    with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|.*missing from font")  # the reader's fonts draw the names
         figure = Figure(_INCHES, layout="constrained")
         draw(ax=figure.add_subplot())
-        figure.savefig(target, format=form, dpi=160, **options)  # type: ignore[arg-type]
+        figure.savefig(target, format=file_format, dpi=_DOTS_PER_INCH, **options)  # type: ignore[arg-type]
 
 
 def save_chart(draw: Drawing, path: PathLike) -> None:
     """Write what `draw(ax=...)` draws, in the format of the path's ending."""
-    form = require_writable(path, CHART_ENDINGS).suffix.lower()[1:]
+    file_format = require_writable(path, CHART_ENDINGS).suffix.lower().removeprefix(".")
     with replacing(path) as scratch:
-        _render(draw, scratch, form)
+        _render(draw, scratch, file_format)
 
 
 def inline_svg(draw: Drawing, name: str) -> str:
     """The chart as an element for a page, with its ids made distinct by `name`."""
     buffer = io.StringIO()
     _render(draw, buffer, "svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
-    svg = buffer.getvalue()
-    svg = svg[svg.index("<svg") :]
-    svg = re.sub(r' xmlns(:xlink)?="[^"]*"', "", svg, count=2)
-    return re.sub(r"<[^>]*>", lambda tag: re.sub(r'( id="|url\(#|href="#)', rf"\g<1>{name}-", tag[0]), svg)
+    document = buffer.getvalue()
+    element = document[document.index("<svg") :]
+    element = re.sub(r' xmlns(:xlink)?="[^"]*"', "", element, count=2)  # HTML needs no namespaces
+
+    def prefix_ids(tag: re.Match[str]) -> str:
+        return _BEFORE_ID.sub(rf"\g<1>{name}-", tag[0])
+
+    return re.sub(r"<[^>]*>", prefix_ids, element)  # within tags only, since an agent's name may look like an id

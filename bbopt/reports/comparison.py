@@ -8,22 +8,57 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from bbopt.common.numbers import Number, format_figure
-from bbopt.common.progress import task
 from bbopt.common.results import Result, to_json_data, with_error
+from bbopt.common.thresholds import reports as thresholds
 from bbopt.market.market import Market
 from bbopt.mechanisms.pricing import DEFAULT, price
 from bbopt.plans.plan import Plan
 from bbopt.reports.budget_sweep import sweep_budgets
 from bbopt.reports.rows import Row, RowMaker
-from bbopt.reports.sensitivity import bootstrap, under_other_costs
+from bbopt.reports.sensitivity import bootstrap_interval, value_under_scaled_costs
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Comparison(Result):
-    """`recommended` names the best fixed price list that never overspends; `plans` has every mechanism's plan.
+    """What `compare` found: every method's value, the plan to use, and what that plan loses.
 
-    `upper_bound` is the tightest on any truthful mechanism, and `optimum` the best such mechanism's value where
-    that is known. `loss`, `sensitivity` and `bootstrap` are about the recommended plan.
+    Attributes
+    ----------
+    market : Market
+        The market that was compared.
+    rows : tuple of Row
+        One for each mechanism, baseline, optimum and bound, with its `name`, `kind`, `value` and `standard_error`.
+        A row that has no value says why in its `note`.
+    plans : mapping of str to Plan
+        The plan of each mechanism that applies.
+    recommended : str
+        The name of the best fixed price list that never overspends. `plan` is that list.
+    upper_bound : float
+        The tightest bound found on any truthful mechanism that never overspends.
+    optimum : float or None
+        The value of the best such mechanism, where the market is small enough to compute it.
+    loss : mapping
+        The values `first_best`, `optimal_mechanism` and `posted_prices`, and the gaps between them:
+        `cost_of_incentives` and `cost_of_simplicity`. `basis` says whether the middle value is the optimum or only
+        the bound.
+    sensitivity : sequence of mappings
+        The recommended plan's `value`, `standard_error` and `expected_spend` with all costs scaled by `cost_factor`.
+    bootstrap : mapping or None
+        The `low` and `high` ends of a 95% interval for its value, where costs come from samples or responses.
+    sweep : sequence of mappings
+        The `budget`, `name`, `kind`, `value` and `standard_error` of each point of the sweep, if one was asked for.
+    seed : int
+        The seed that was used.
+    effort : float
+        The effort that was used.
+
+    Examples
+    --------
+    >>> import bbopt
+    >>> market = bbopt.Market(bbopt.costs.Discrete([[1, 3], [2, 4]], [0.5, 0.5]), bbopt.values.Additive([2, 3]), 4)
+    >>> comparison = bbopt.compare(market)
+    >>> print(f"{comparison.loss['first_best']:.2f} {comparison.loss['posted_prices']:.2f}")
+    3.50 3.00
     """
 
     market: Market
@@ -45,30 +80,27 @@ class Comparison(Result):
         return self.plans[self.recommended]
 
     def records(self, limit: int | None = None) -> list[dict[str, Any]]:
-        keys = ("name", "kind", "value", "standard_error", "status", "share_of_bound", "note")
-        rows = [asdict(row) for row in self.rows]
-        return rows if limit is None else [{key: row[key] for key in keys} for row in rows[:limit]]
+        if limit is None:
+            return [asdict(row) for row in self.rows]
+        main_keys = ("name", "kind", "value", "standard_error", "status", "share_of_bound", "note")
+        return [{key: getattr(row, key) for key in main_keys} for row in self.rows[:limit]]
 
     def to_dict(self) -> dict[str, Any]:
-        keys = (
-            "recommended",
-            "upper_bound",
-            "optimum",
-            "loss",
-            "sensitivity",
-            "bootstrap",
-            "sweep",
-            "seed",
-            "effort",
-        )
-        return to_json_data(
-            {
-                "rows": self.records(),
-                **{key: getattr(self, key) for key in keys},
-                "budget": self.market.budget,
-                "notes": self.market.notices,
-            }
-        )
+        data = {
+            "rows": self.records(),
+            "recommended": self.recommended,
+            "upper_bound": self.upper_bound,
+            "optimum": self.optimum,
+            "loss": self.loss,
+            "sensitivity": self.sensitivity,
+            "bootstrap": self.bootstrap,
+            "sweep": self.sweep,
+            "seed": self.seed,
+            "effort": self.effort,
+            "budget": self.market.budget,
+            "notes": self.market.notices,
+        }
+        return to_json_data(data)
 
     def facts(self) -> Sequence[tuple[str, str]]:
         value = with_error(self.plan.expected_value or 0.0, self.plan.standard_error or 0.0)
@@ -88,67 +120,126 @@ def compare(
     scheduler: str | None = None,
     workers: int | None = None,
 ) -> Comparison:
-    """Every mechanism, baseline, optimum and bound that applies. Simulated rows share their random draws.
+    """Compare every mechanism with the baselines, the exact optima and the upper bounds, and recommend a plan.
 
-    `budgets` adds a sweep, run on `workers` processes here or on the Dask cluster at `scheduler`.
+    Simulated rows share their random draws. A method that does not apply, or would take more than a few seconds,
+    gets a row that says so.
+
+    Parameters
+    ----------
+    market : Market
+        The sellers, the buyer's value and the budget.
+    budgets : iterable of numbers, optional
+        Adds a sweep: the tuned, flat and paper's prices, and the bound, at each of these budgets.
+    seed : int, default 0
+        Seeds everything random.
+    effort : float, default 1
+        Scales the work of the tuned and adaptive searches.
+    scheduler : str, optional
+        The address of a Dask cluster on which to run the sweep.
+    workers : int, optional
+        The number of local processes for the sweep; by default one a core.
+
+    Returns
+    -------
+    Comparison
+        The rows, the recommended plan, what it loses against the optimum, and its value if the prior is wrong.
+        `save_report` writes it to a file, and `charts` draws it.
+
+    Raises
+    ------
+    InputError
+        If an argument is wrong, or the default mechanism cannot price the market.
+    WorkerLostError
+        If a process or the scheduler goes away during the sweep.
+
+    Examples
+    --------
+    >>> import bbopt
+    >>> market = bbopt.Market(bbopt.costs.Discrete([[1, 3], [2, 4]], [0.5, 0.5]), bbopt.values.Additive([2, 3]), 4)
+    >>> comparison = bbopt.compare(market)
+    >>> comparison.recommended, comparison.plan.expected_value
+    ('tuned', 3.0)
     """
-    sweep = sweep_budgets(market, budgets, seed, effort, scheduler, workers) if budgets is not None else []
-    maker, rows = RowMaker(market, seed, effort), []
-    jobs = list(maker.jobs())
-    with task("Comparing", len(jobs)) as advance:
-        for job in jobs:
-            rows.append(maker.row(*job))
-            advance(1)
-    named = {row.name: row for row in rows if row.value is not None and row.kind != "mechanism"}
-    ceilings = [named[name].bound for name in ("ex-post", "first-best") if name in named]
-    bound = min(
-        [
-            math.inf,
-            *(row.value for row in rows if row.kind == "bound" and row.value is not None),
-            *filter(None, ceilings),
-        ]
-    )
-    optimum = named["ex-post"].value if "ex-post" in named and named["ex-post"].status == "exact" else None
-    shared = tuple(
-        replace(row, share_of_bound=_share(row.value, bound), share_of_optimum=_share(row.value, optimum))
-        for row in rows
-    )
+    sweep = [] if budgets is None else sweep_budgets(market, budgets, seed, effort, scheduler, workers)
+    maker = RowMaker(market, seed, effort)
+    rows = maker.make_rows()
     if DEFAULT not in maker.plans:
         price(market, seed=seed, effort=effort)  # raises the reason
-    recommended = _recommended(maker.plans)
+    recommended = _recommend(maker.plans)
     plan = maker.plans[recommended]
-    loss = _loss(named, plan, bound, optimum)
-    doubts = under_other_costs(market, plan, seed), bootstrap(market, plan, seed)
-    return Comparison(market, shared, maker.plans, recommended, bound, optimum, loss, *doubts, sweep, seed, effort)
+    benchmarks = {row.name: row for row in rows if row.value is not None and row.kind != "mechanism"}
+    bound = _tightest_bound(benchmarks)
+    optimum = benchmarks["ex-post"].value if _is_exact(benchmarks.get("ex-post")) else None
+    return Comparison(
+        market=market,
+        rows=tuple(_with_shares(row, bound, optimum) for row in rows),
+        plans=maker.plans,
+        recommended=recommended,
+        upper_bound=bound,
+        optimum=optimum,
+        loss=_split_loss(benchmarks, plan, bound, optimum),
+        sensitivity=value_under_scaled_costs(market, plan, seed),
+        bootstrap=bootstrap_interval(market, plan, seed),
+        sweep=sweep,
+        seed=seed,
+        effort=effort,
+    )
+
+
+def _is_exact(row: Row | None) -> bool:
+    return row is not None and row.status == "exact"
+
+
+def _tightest_bound(benchmarks: Mapping[str, Row]) -> float:
+    """The least of the rows that are bounds, and of the bounds on the optimal mechanism and on the first best."""
+    bound = math.inf
+    for row in benchmarks.values():
+        if row.kind == "bound" and row.value is not None:
+            bound = min(bound, row.value)
+        elif row.name in ("ex-post", "first-best") and row.bound:
+            bound = min(bound, row.bound)
+    return bound
+
+
+def _with_shares(row: Row, bound: float, optimum: float | None) -> Row:
+    return replace(row, share_of_bound=_share(row.value, bound), share_of_optimum=_share(row.value, optimum))
 
 
 def _share(value: float | None, whole: float | None) -> float | None:
-    return None if value is None or not whole or math.isinf(whole) else value / whole
+    if value is None or not whole or math.isinf(whole):
+        return None
+    return value / whole
 
 
-def _recommended(plans: Mapping[str, Plan]) -> str:
-    """The default, unless another list that never overspends is clearly ahead."""
+def _recommend(plans: Mapping[str, Plan]) -> str:
+    """The default, unless another fixed list that never overspends is clearly ahead."""
+    default = plans[DEFAULT]
+    value_to_beat = (default.expected_value or 0) * (1 + thresholds.RECOMMENDATION_ROUNDING)
+    leads = {}
+    for name, plan in plans.items():
+        if not plan.may_overspend and name != "adaptive":
+            error = math.hypot(plan.standard_error or 0, default.standard_error or 0)
+            leads[name] = (plan.expected_value or 0) - value_to_beat - thresholds.RECOMMENDATION_ERRORS * error
+    best = max(leads, key=lambda name: leads[name])
+    return best if leads[best] > 0 else DEFAULT
 
-    def lead(name: str) -> float:
-        errors = math.hypot(plans[name].standard_error or 0, plans[DEFAULT].standard_error or 0)
-        return (plans[name].expected_value or 0) - (plans[DEFAULT].expected_value or 0) * (1 + 1e-9) - 3 * errors
 
-    best = max((name for name, plan in plans.items() if not plan.may_overspend and name != "adaptive"), key=lead)
-    return best if lead(best) > 0 else DEFAULT
-
-
-def _loss(named: Mapping[str, Row], plan: Plan, bound: float, optimum: float | None) -> dict[str, Any]:
+def _split_loss(benchmarks: Mapping[str, Row], plan: Plan, bound: float, optimum: float | None) -> dict[str, Any]:
     """The paper's split. With only a bound on the optimal mechanism, each part is bounded on one side."""
-    exact = named.get("first-best")
-    first_best = exact if exact is not None and exact.status == "exact" else named.get("sampled-first-best")
-    middle = optimum if optimum is not None else bound
-    known = first_best is not None and first_best.value is not None and math.isfinite(middle)
+    first_best = benchmarks.get("first-best")
+    if not _is_exact(first_best):
+        first_best = benchmarks.get("sampled-first-best")
+    optimal_mechanism = bound if optimum is None else optimum
+    cost_of_incentives = None
+    if first_best is not None and first_best.value is not None and math.isfinite(optimal_mechanism):
+        cost_of_incentives = max(first_best.value - optimal_mechanism, 0.0)
     return {
         "first_best": None if first_best is None else first_best.value,
         "first_best_standard_error": None if first_best is None else first_best.standard_error,
-        "optimal_mechanism": middle,
+        "optimal_mechanism": optimal_mechanism,
         "posted_prices": plan.expected_value,
-        "cost_of_incentives": max(first_best.value - middle, 0.0) if known else None,  # type: ignore[union-attr,operator]
-        "cost_of_simplicity": max(middle - (plan.expected_value or 0), 0.0),
-        "basis": "exact optimum" if optimum is not None else "upper bound",
+        "cost_of_incentives": cost_of_incentives,
+        "cost_of_simplicity": max(optimal_mechanism - (plan.expected_value or 0), 0.0),
+        "basis": "upper bound" if optimum is None else "exact optimum",
     }

@@ -16,10 +16,31 @@ from bbopt.mechanisms.guarantees import (
     sequential_share,
 )
 
+_DEFAULT_SIZES = (10, 100, 1000)
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Bounds(Result):
-    """One row for each k. A share is None where its theorem does not apply."""
+    """The shares of the optimum that the paper proves, at each market size.
+
+    Attributes
+    ----------
+    rows : tuple of dict
+        One for each size `k`. A share is None where its theorem does not apply.
+
+        - `sequential` is for sequential prices with additive values, and for the symmetric mechanism.
+          `sequential_as_printed` is the paper's own constant, which is too high at some fractional k.
+        - `oblivious` is for additive values in any order, at `epsilon`, the best share of the budget to hold back.
+        - `oblivious_submodular` is the same for submodular values, and `oblivious_submodular_greedy` is that with
+          the greedy's prices.
+        - `any_size` holds whatever k is.
+
+    Examples
+    --------
+    >>> import bbopt
+    >>> [row["oblivious"] is None for row in bbopt.bounds(4, 5).rows]
+    [True, False]
+    """
 
     rows: tuple[dict[str, float | None], ...]
 
@@ -34,8 +55,32 @@ class Bounds(Result):
 
 
 def bounds(*sizes: Number) -> Bounds:
-    """The guarantees at each market size k; by default at 10, 100 and 1000. The symmetric one is the sequential one."""
-    return Bounds(tuple(_row(float(require_non_negative(k, "k"))) for k in sizes or (10, 100, 1000)))
+    """Give the paper's table of guarantees, from its closed forms.
+
+    Parameters
+    ----------
+    *sizes : number
+        Market sizes k, each the budget over the highest price. By default they are 10, 100 and 1000.
+
+    Returns
+    -------
+    Bounds
+        A row for each size, with each mechanism's proved share of the optimum.
+
+    Raises
+    ------
+    InputError
+        If a size is negative, or is not a number.
+
+    Examples
+    --------
+    >>> import bbopt
+    >>> row = bbopt.bounds(100).rows[0]
+    >>> round(row["sequential"], 3), round(row["oblivious"], 3)
+    (0.951, 0.333)
+    """
+    rows = [_row(float(require_non_negative(k, "k"))) for k in sizes or _DEFAULT_SIZES]
+    return Bounds(tuple(rows))
 
 
 def _row(k: float) -> dict[str, float | None]:
@@ -47,7 +92,7 @@ def _row(k: float) -> dict[str, float | None]:
         "sequential_as_printed": printed_sequential_share(k),
         "epsilon": epsilon,
         "oblivious": oblivious,
-        "oblivious_submodular": oblivious and oblivious * GREEDY,
-        "oblivious_submodular_greedy": oblivious and oblivious * GREEDY**2,
+        "oblivious_submodular": None if oblivious is None else oblivious * GREEDY,
+        "oblivious_submodular_greedy": None if oblivious is None else oblivious * GREEDY**2,
         "any_size": GREEDY / 8,
     }

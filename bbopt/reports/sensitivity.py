@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from bbopt.common.progress import task
+from bbopt.common.thresholds import reports as thresholds
 from bbopt.market.costs.scaled import Scaled
 from bbopt.market.market import Market
 from bbopt.plans.estimation import estimate_stats, exact_stats
@@ -15,43 +16,50 @@ from bbopt.plans.plan import Plan
 from bbopt.plans.sampling import draw_sample
 from bbopt.plans.simulation import default_samples
 
-FACTORS = (0.75, 0.9, 1.1, 1.25)
-_RESAMPLES = 200
+_LEVEL = 0.95
+_INTERVAL_QUANTILES = (0.025, 0.975)
 
 
-def under_other_costs(market: Market, plan: Plan, seed: int) -> list[dict[str, float]]:
-    """The unchanged plan's value when every cost is multiplied by each of `FACTORS`."""
+def value_under_scaled_costs(market: Market, plan: Plan, seed: int) -> list[dict[str, float]]:
+    """The unchanged plan's value when every cost is multiplied by each of a few factors."""
+    in_random_order = market.arrival == "random"
     rows = []
-    for factor in FACTORS:
-        shifted = market.replace(costs=market.costs.map_parts(partial(Scaled, factor=factor)))
-        figures = estimate_stats(shifted, plan.schedule, market.arrival == "random", seed=seed)
+    for factor in thresholds.COST_FACTORS:
+        scaled = market.replace(costs=market.costs.map_parts(partial(Scaled, factor=factor)))
+        stats = estimate_stats(scaled, plan.schedule, in_random_order, seed=seed)
         rows.append(
             {
                 "cost_factor": factor,
-                "value": figures.value,
-                "standard_error": figures.standard_error,
-                "expected_spend": figures.spend,
+                "value": stats.value,
+                "standard_error": stats.standard_error,
+                "expected_spend": stats.spend,
             }
         )
     return rows
 
 
-def bootstrap(market: Market, plan: Plan, seed: int) -> dict[str, Any] | None:
+def bootstrap_interval(market: Market, plan: Plan, seed: int) -> dict[str, Any] | None:
     """A 95% percentile interval for the plan's value over resampled evidence; None if no cost rests on any."""
-    generator, shuffled = np.random.default_rng(seed), market.arrival == "random"
+    generator = np.random.default_rng(seed)
     if all(part.resampled(generator) is part for part in market.costs.parts):
         return None
-    computed = exact_stats(market, plan.schedule, shuffled, 2e6) is not None
-    count, values = _RESAMPLES if market.agent_count <= 100_000 else _RESAMPLES // 5, []
-    with task("Resampling the evidence", count) as advance:
-        for _ in range(count):
-            drawn = market.replace(costs=market.costs.map_parts(lambda part: part.resampled(generator)))
-            figures = exact_stats(drawn, plan.schedule, shuffled, 4e6) if computed else None
-            if figures is not None:
-                values.append(figures.value)
-            else:
-                samples = default_samples(market, shuffled, 6e6)
-                values.append(draw_sample(drawn, [plan.schedule], shuffled, samples, seed).value())
+    in_random_order = market.arrival == "random"
+    is_computable = exact_stats(market, plan.schedule, in_random_order, thresholds.BOOTSTRAP_TRIAL_WORK) is not None
+
+    def value_in(resampled: Market) -> float:
+        if is_computable:
+            stats = exact_stats(resampled, plan.schedule, in_random_order, thresholds.BOOTSTRAP_EXACT_WORK)
+            if stats is not None:
+                return stats.value
+        samples = default_samples(market, in_random_order, thresholds.BOOTSTRAP_SIMULATION_WORK)
+        return draw_sample(resampled, [plan.schedule], in_random_order, samples, seed).value()
+
+    resamples = thresholds.bootstrap_resamples(market.agent_count)
+    values = []
+    with task("Resampling the evidence", resamples) as advance:
+        for _ in range(resamples):
+            costs = market.costs.map_parts(lambda part: part.resampled(generator))
+            values.append(value_in(market.replace(costs=costs)))
             advance(1)
-    low, high = np.quantile(values, [0.025, 0.975]).tolist()
-    return {"level": 0.95, "low": low, "high": high, "resamples": count}
+    low, high = np.quantile(values, _INTERVAL_QUANTILES).tolist()
+    return {"level": _LEVEL, "low": low, "high": high, "resamples": resamples}

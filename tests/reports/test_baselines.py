@@ -46,7 +46,7 @@ def test_agn_covers_costs_and_keeps_the_budget(sellers, budget):
 def test_the_published_table(cost, one_price, agn):
     """Rubinstein and Zhao (ITCS 2023), Table 2."""
     market = bbopt.Market(cost, None, 20_000, counts=1000)
-    drawn = baselines.drawn_costs(market, 100, 0)
+    drawn = baselines.draw_costs(market, 100, 0)
     first_best = baselines.run_baseline(market, baselines.fractional_first_best, drawn).value
     assert bbopt.price(market, "uniform").expected_value / first_best == pytest.approx(one_price, abs=0.02)
     assert baselines.run_baseline(market, baselines.agn, drawn).value / first_best == pytest.approx(agn, abs=0.02)

@@ -1,0 +1,153 @@
+"""Results as short tables, shared by the terminal and the saved reports."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from bbopt.common.numbers import as_text, format_figure, to_fraction
+from bbopt.common.thresholds import reports as thresholds
+from bbopt.reports.formatting import TextTable, format_share, format_value
+
+if TYPE_CHECKING:  # each command loads only the layers that it uses
+    from bbopt.plans.plan import Offer, Plan
+    from bbopt.reports.comparison import Comparison
+    from bbopt.reports.paper_bounds import Bounds
+    from bbopt.verification.checker.claims.claim import Claim, Finding
+
+#: The note of a row that may overspend. The table of rows says so already, so alone it needs no line of its own.
+ON_AVERAGE = "keeps the budget only on average"
+ROWS_KEY = (
+    "Values are exact, except that ± marks a sampled one with its standard error, a range brackets an optimum, "
+    "and a bound is never exceeded."
+)
+_VERDICT_ORDER = ("refuted", "proved", "undecided", "not-applicable")
+_GUARANTEE_LABELS = {
+    "sequential": "Additive sequential, or symmetric",
+    "sequential_as_printed": "  as the paper prints it",
+    "oblivious": "Additive oblivious",
+    "oblivious_submodular": "Submodular oblivious",
+    "oblivious_submodular_greedy": "  with greedy prices",
+    "epsilon": "  their best epsilon",
+    "any_size": "Any size",
+}
+
+
+def offers_table(plan: Plan, limit: int | None) -> TextTable:
+    """The first `limit` offers."""
+    rows = []
+    for number, offer in enumerate(plan.first_offers(limit), 1):
+        accept = "" if offer.accept_probability is None else f"{offer.accept_probability:.0%}"
+        rows.append([str(number), offer.agent, f"{offer.count:,}", _format_prices(offer), accept])
+    price_heading = "Usual price" if plan.policy else "Price"
+    return TextTable(["#", "Agent", "How many", price_heading, "Chance of yes"], "rlrrr", rows)
+
+
+def _format_prices(offer: Offer) -> str:
+    """One price, or each price of a lottery with its probability."""
+    draws = [(as_text(to_fraction(price)), probability) for price, probability in offer.prices]
+    probabilities = [probability for _, probability in draws]
+    if probabilities == [1]:
+        return draws[0][0]
+    if sum(probabilities) < 1 - thresholds.LOTTERY_ROUNDING:
+        draws.append(("no offer", 1 - sum(probabilities)))
+    return " or ".join(f"{text} ({format_figure(100 * probability, 3)}%)" for text, probability in draws)
+
+
+def sensitivity_table(comparison: Comparison) -> TextTable:
+    """The recommended plan under other costs, from the lowest to the highest."""
+    plan = comparison.plan
+    as_assumed = format_value(plan.expected_value or 0.0, plan.standard_error)
+    rows_by_factor = {1.0: ["as assumed", as_assumed, "", format_value(plan.expected_spend)]}
+    for scaled in comparison.sensitivity:
+        shift = scaled["cost_factor"] - 1
+        direction = "higher" if shift > 0 else "lower"
+        change = f"{scaled['value'] / plan.expected_value - 1:+.1%}" if plan.expected_value else ""
+        rows_by_factor[scaled["cost_factor"]] = [
+            f"{abs(shift):.0%} {direction}",
+            format_value(scaled["value"], scaled["standard_error"]),
+            change,
+            format_value(scaled["expected_spend"]),
+        ]
+    rows = [rows_by_factor[factor] for factor in sorted(rows_by_factor)]
+    return TextTable(["If costs are", "Value", "Change", "Spend"], "lrrr", rows)
+
+
+def rows_table(rows: Iterable[Mapping[str, Any]]) -> TextTable:
+    """The rows of a comparison that have a value."""
+    header = ["Name", "Kind", "Value", "Of bound", "Of optimum", "Guarantee", "Spend", "k", "Seconds", "Note"]
+    cells = [_row_cells(row) for row in rows if row["value"] is not None]
+    return TextTable(header, "llrrrrrrrl", cells).without_empty_columns()
+
+
+def _row_cells(row: Mapping[str, Any]) -> list[str]:
+    value = format_value(row["value"], row["standard_error"])
+    if row["status"] == "at least":
+        value += f" to {format_value(row['bound'])}"
+    note = "may overspend" if row["may_overspend"] else row["fidelity"]
+    return [
+        row["name"],
+        row["kind"],
+        value,
+        format_share(row["share_of_bound"]),
+        format_share(row["share_of_optimum"]),
+        format_share(row["guarantee"]),
+        format_value(row["expected_spend"], digits=4),
+        format_value(row["market_size"], digits=3),
+        f"{row['seconds']:.2f}",
+        note or "",
+    ]
+
+
+def notes_table(rows: Iterable[Mapping[str, Any]]) -> TextTable:
+    """What else to know of each row; first the rows with a value, then why the others have none."""
+    noted = [row for row in rows if row["note"] not in (None, ON_AVERAGE)]
+    noted.sort(key=lambda row: row["value"] is None)
+    return TextTable(["Method", "Note"], "ll", [[f"{row['name']} ({row['kind']})", row["note"]] for row in noted])
+
+
+def sweep_table(records: Sequence[Mapping[str, Any]]) -> TextTable:
+    """A sweep, with one row for each budget. The last name in its records is the bound's."""
+    names = list(dict.fromkeys(record["name"] for record in records))
+    cells_by_budget: dict[float, dict[str, str]] = {}
+    for record in records:
+        cells = cells_by_budget.setdefault(record["budget"], {})
+        cells[record["name"]] = format_value(record["value"], record["standard_error"])
+    rows = [[format_figure(budget, 12), *(cells[name] for name in names)] for budget, cells in cells_by_budget.items()]
+    header = ["Budget", *names[:-1], "upper bound"]
+    return TextTable(header, "r" * len(header), rows)
+
+
+def verdicts_table(findings: Iterable[Finding]) -> TextTable:
+    """Each claim with both sides, refuted ones first and those that do not apply last."""
+    rows = []
+    for finding in sorted(findings, key=lambda finding: _VERDICT_ORDER.index(finding.verdict)):
+        has_a_side = finding.left is not None or finding.right is not None
+        rows.append(
+            [
+                finding.id,
+                finding.verdict,
+                format_value(finding.left),
+                finding.relation if has_a_side else "",
+                format_value(finding.right),
+                format_value(finding.slack, digits=3),
+                finding.reason or "",
+            ]
+        )
+    return TextTable(["Claim", "Verdict", "Left", "", "Right", "Slack", "Note"], "llrlrrl", rows)
+
+
+def claims_table(claims: Iterable[Claim]) -> TextTable:
+    """Each claim in words. A star marks one that runs only when named."""
+    rows = [[f"{claim.id} *" if claim.named_only else claim.id, claim.statement] for claim in claims]
+    return TextTable(["Claim", "Statement"], "ll", rows)
+
+
+def guarantees_table(bounds: Bounds) -> TextTable:
+    """The paper's guarantees, with a column for each market size."""
+    sizes = [f"k = {format_value(row['k'])}" for row in bounds.rows]
+    rows = []
+    for key, label in _GUARANTEE_LABELS.items():
+        shares = [format_value(row[key], digits=3) or "none" for row in bounds.rows]
+        rows.append([label, *shares])
+    return TextTable(["Proved share of the optimum", *sizes], "l" + "r" * len(sizes), rows)
