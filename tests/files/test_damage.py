@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+import functools
 import json
 import random
 
@@ -64,6 +65,11 @@ def damaged_bytes(data, generator):
     return data
 
 
+@functools.cache
+def stored_spec():
+    return bbopt.load(STORED / "market.toml").to_dict()
+
+
 def outcome(action):
     with contextlib.suppress(bbopt.BboptError):
         return action()
@@ -79,9 +85,7 @@ def folder(tmp_path_factory):
 @given(SEEDS)
 def test_market_data(seed):
     generator = random.Random(seed)
-    spec = generator.choice(
-        [random_spec(seed, generator.choice(VALUE_KINDS)), bbopt.load(STORED / "market.toml").to_dict()]
-    )
+    spec = generator.choice([random_spec(seed, generator.choice(VALUE_KINDS)), stored_spec()])
     market = outcome(lambda: bbopt.from_dict(damaged_data(spec, generator)))
     solution = market and outcome(lambda: bbopt.solve(market, "greedy"))
     assert solution is None or 0 <= solution.value <= solution.bound

@@ -71,7 +71,7 @@ SHORT_ROW = 32
 #: The range of virtual costs that are inverted, in money. Their ratios to any parameter stay finite.
 LEAST_VIRTUAL_COST = 1e-150
 LARGEST_VIRTUAL_COST = 1e150
-#: Steps of Newton's method, far more than the ten or so that it takes.
+#: Steps of Newton's method, far more than its quadratic convergence needs.
 NEWTON_STEPS = 100
 #: A relative step at which Newton's method stops. The error left is about its square.
 NEWTON_TOLERANCE = 1e-9
@@ -194,7 +194,7 @@ LARGEST_KEPT_DENOMINATOR = 10**6
 #: Agents up to which a table of all sets is quick to make: with a known structure, and by evaluating each set.
 TABULATED_STRUCTURED_AGENTS = 18
 TABULATED_AGENTS = 16
-#: Agents of a value that is saved set by set. Its file then takes several MB.
+#: Agents of a value that is saved set by set. Its file then lists 65,535 sets.
 MOST_SAVED_AGENTS = 16
 #: Sets that are evaluated in one call while a table is made, which bounds memory.
 SETS_AT_ONCE = 2**14
@@ -213,7 +213,7 @@ VALUE_SAMPLES = 4096
 GRADIENT_SAMPLES = 256
 #: Items of a (sets, agents) matrix that are held at once. As floats they take 32 MiB.
 MATRIX_ITEMS = 2**22
-#: Items of all the matrices that one estimate draws, which is about a second's work.
+#: Items of all the matrices that one estimate draws, which bounds its work on a large market.
 MOST_SAMPLED_ITEMS = 2**27
 #: Sets that are drawn however large the market is, so that there is a spread to measure.
 LEAST_SAMPLES = 16
@@ -221,7 +221,7 @@ LEAST_SAMPLES = 16
 MOST_ENUMERATED_AGENTS = 14
 #: Sets that may be listed for each one that would be drawn: an exact figure is worth that much more work.
 ENUMERATION_FACTOR = 4
-#: Items of the table, and steps of arithmetic, of the recursion over total weight: 240 MB, and under a second.
+#: Items of the table, and steps of arithmetic, of the recursion over total weight. The table then takes 240 MB.
 MOST_RECURSION_ITEMS = 30_000_000
 MOST_RECURSION_STEPS = 240_000_000
 
