@@ -88,7 +88,7 @@ MOST_STEP_ITEMS = 50_000_000
 DEFAULT_STEP_ITEMS = 4_000_000
 #: Past this many items a table on continuous costs is not refined, since each item takes a search for a price.
 MOST_REFINED_STEP_ITEMS = 20_000
-#: Rounds of that refinement. Each adds one price for every item, and the error shrinks severalfold.
+#: Rounds of that refinement. Each adds one price for every item, and the bound covers what they still miss.
 STEP_REFINEMENTS = 6
 #: The slope, in money for a unit of quantile, past a curve's end. It is beyond any price, and its square is finite.
 SLOPE_PAST_END = 1e150
@@ -125,12 +125,12 @@ VERTEX_NUDGE = 1e-12
 
 
 def greedy_work(search_work: float) -> float:
-    """The lazy greedy's work before a search. A visit to a layer takes about a tenth of a unit of the search's."""
+    """The lazy greedy's work before a search. It gets ten units for each of the search's, as its own are cheaper."""
     return 10 * (search_work or QUICK_SEARCH_WORK)
 
 
 def climb_rounds(search_work: float, segment_count: int) -> int:
-    """The rounds that this work pays for, up to 300. One takes 20 passes over the segments, and a fixed overhead."""
+    """The rounds that this work pays for, up to 300. Each is counted as 20 passes over the segments and an overhead."""
     return int(min(search_work / 20 / (segment_count + 2000), 300))
 
 
@@ -221,7 +221,7 @@ TABU_ASPIRATION = 1e-12
 COARSE_GRID = 16
 #: The factor by which a grid grows where a model has no solution on it. Three such rounds reach the finest grid.
 GRID_GROWTH = 8
-#: The most prices for each entry, and in all, that cvxpy is given, so that it compiles the model in seconds.
+#: The most prices for each entry, and in all, that a model is given. They end the search for a feasible grid.
 FINEST_GRID = 8192
 MOST_GRID_POINTS = 300_000
 #: The relative gain from prices off the grid at which refinement stops. The rest of the tolerance is the solver's.

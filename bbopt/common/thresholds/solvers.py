@@ -70,5 +70,5 @@ PIVOTS_BEFORE_BLAND = 4
 
 
 def most_pivots(entry_count: int) -> int:
-    """The pivots that this work pays for. One visits every entry, with an overhead of about a thousand."""
+    """The pivots that this work pays for. Each is counted as a visit to every entry, and a thousand more."""
     return max(PIVOT_WORK // (entry_count + 1000), 2)

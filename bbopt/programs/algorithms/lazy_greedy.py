@@ -6,7 +6,7 @@ import heapq
 
 import numpy as np
 
-from bbopt.common.arrays import Floats
+from bbopt.common.arrays import Floats, Ints
 from bbopt.common.jit import kernel, unsigned
 from bbopt.common.thresholds import programs as thresholds
 from bbopt.market.values.forms import Layers
@@ -35,7 +35,7 @@ def lazy_greedy(layers: Layers, pieces: Pieces, budget: float, work: float) -> F
     work_done = 0.0
     while heap and (spare > rounding or heap[0][0] == -np.inf):  # a free piece has an infinite ratio
         agent = heap[0][1]
-        runner_up = 0.0
+        runner_up = 0.0  # the second best ratio is at one of the root's two children
         for child in range(1, min(len(heap), 3)):
             runner_up = max(runner_up, -heap[child][0])
         weight, visits = _uncovered_weight(layers, uncovered, agent)
@@ -46,30 +46,53 @@ def lazy_greedy(layers: Layers, pieces: Pieces, budget: float, work: float) -> F
         allowance = 1.0
         if work_done >= work:
             allowance += min(thresholds.RATIO_SHORTFALL_STEP * (work_done // work), thresholds.MOST_RATIO_SHORTFALL)
-        # Buy the agent's pieces while they lead. Its own marginal value does not move as they are bought.
         quantile_before = quantiles[agent]
-        marginal = weight / (1 - quantile_before)
-        waiting_ratio = 0.0
-        while next_pieces[agent] < pieces.starts[agent + 1] and quantiles[agent] < 1:
-            piece = next_pieces[agent]
-            money = pieces.money[piece]
-            if money > 0 and spare <= rounding:
-                break
-            ratio = _ratio(marginal, pieces, piece)
-            if ratio * allowance < runner_up:
-                waiting_ratio = ratio
-                break
-            share = 1.0 if money <= spare + rounding else spare / money
-            quantiles[agent] = min(quantiles[agent] + share * pieces.widths[piece], 1.0)
-            spare -= money
-            next_pieces[agent] += 1
+        waiting_ratio, spare = _buy_while_leading(
+            pieces, agent, weight, runner_up, allowance, quantiles, next_pieces, spare, rounding
+        )
         if waiting_ratio > 0:
             heapq.heapreplace(heap, (-waiting_ratio, agent))
         else:
             heapq.heappop(heap)
         if quantiles[agent] > quantile_before:
-            _scale_layers(layers, uncovered, agent, (1 - quantiles[agent]) / (1 - quantile_before))
+            still_uncovered = (1 - quantiles[agent]) / (1 - quantile_before)
+            for link in range(layers.starts[agent], layers.starts[agent + 1]):
+                for layer in range(layers.first[link], layers.end[link]):
+                    uncovered[layer] *= still_uncovered
     return quantiles
+
+
+@kernel
+def _buy_while_leading(
+    pieces: Pieces,
+    agent: int,
+    weight: float,
+    runner_up: float,
+    allowance: float,
+    quantiles: Floats,
+    next_pieces: Ints,
+    spare: float,
+    rounding: float,
+) -> tuple[float, float]:
+    """Buy an agent's pieces while their ratio times `allowance` reaches the `runner_up`.
+
+    It updates `quantiles` and `next_pieces`. It returns the ratio at which the agent waits for another turn, or 0 if
+    it needs none, and the money that is left.
+    """
+    marginal = weight / (1 - quantiles[agent])  # it does not move as the agent's own pieces are bought
+    while next_pieces[agent] < pieces.starts[agent + 1] and quantiles[agent] < 1:
+        piece = next_pieces[agent]
+        money = pieces.money[piece]
+        if money > 0 and spare <= rounding:
+            break
+        ratio = _ratio(marginal, pieces, piece)
+        if ratio * allowance < runner_up:
+            return ratio, spare
+        share = 1.0 if money <= spare + rounding else spare / money
+        quantiles[agent] = min(quantiles[agent] + share * pieces.widths[piece], 1.0)
+        spare -= money
+        next_pieces[agent] += 1
+    return 0.0, spare
 
 
 @kernel
@@ -85,14 +108,6 @@ def _uncovered_weight(layers: Layers, uncovered: Floats, agent: int) -> tuple[fl
             weight += uncovered[layer]
         visits += thresholds.LINK_WORK + end - first
     return weight, visits
-
-
-@kernel
-def _scale_layers(layers: Layers, uncovered: Floats, agent: int, factor: float) -> None:
-    """Scale what is uncovered of each of an agent's layers."""
-    for link in range(layers.starts[agent], layers.starts[agent + 1]):
-        for layer in range(layers.first[link], layers.end[link]):
-            uncovered[layer] *= factor
 
 
 @kernel
