@@ -9,6 +9,9 @@ from typing import NamedTuple
 from bbopt.common.numbers import format_figure
 from bbopt.common.thresholds import reports as thresholds
 
+#: The note of a row that may overspend. The table of rows says so already, so alone it needs no line of its own.
+ON_AVERAGE = "keeps the budget only on average"
+
 
 class TextTable(NamedTuple):
     """Cells as plain text. `align` has an l or an r for each column."""

@@ -25,7 +25,7 @@ from bbopt.programs.algorithms.multiplier_search import additive_weights
 from bbopt.programs.algorithms.upper_bound import upper_bound
 from bbopt.programs.solution import Solution
 from bbopt.reports import baselines
-from bbopt.reports.text_tables import ON_AVERAGE
+from bbopt.reports.formatting import ON_AVERAGE
 
 Kind = Literal["mechanism", "baseline", "optimum", "bound"]
 Fidelity = Literal["faithful", "variant"]

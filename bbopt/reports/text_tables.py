@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from bbopt.common.numbers import as_text, format_figure, to_fraction
 from bbopt.common.thresholds import reports as thresholds
-from bbopt.reports.formatting import TextTable, format_share, format_value
+from bbopt.reports.formatting import ON_AVERAGE, TextTable, format_share, format_value
 
 if TYPE_CHECKING:  # each command loads only the layers that it uses
     from bbopt.plans.plan import Offer, Plan
@@ -15,8 +15,6 @@ if TYPE_CHECKING:  # each command loads only the layers that it uses
     from bbopt.reports.paper_bounds import Bounds
     from bbopt.verification.checker.claims.claim import Claim, Finding
 
-#: The note of a row that may overspend. The table of rows says so already, so alone it needs no line of its own.
-ON_AVERAGE = "keeps the budget only on average"
 ROWS_KEY = (
     "Values are exact, except that ± marks a sampled one with its standard error, a range brackets an optimum, "
     "and a bound is never exceeded."

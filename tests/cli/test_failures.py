@@ -26,7 +26,10 @@ sys.stdin.read()
 
 
 class Fatal:
-    """Ends the worker process that receives it."""
+    """A job that ends the worker process that receives it."""
+
+    def __call__(self, *arguments, **options):
+        raise AssertionError("it ran without being sent to a worker")
 
     def __reduce__(self):
         return os._exit, (9,)
@@ -55,7 +58,7 @@ def test_an_unexpected_error_is_one_line_unless_the_traceback_is_asked_for(capsy
     def fail(path):
         raise error
 
-    monkeypatch.setattr("bbopt.files.market_files.load", fail)
+    monkeypatch.setattr(bbopt, "load", fail)
     code, (line,) = failure_of(capsys, "verify", "market.toml")
     assert code == 4
     assert all(words in line for words in (type(error).__name__, "run the same command again", "BBOPT_TRACEBACK=1"))
@@ -65,13 +68,13 @@ def test_an_unexpected_error_is_one_line_unless_the_traceback_is_asked_for(capsy
 
 
 def test_a_lost_worker_is_told_from_a_jobs_own_error():
-    with executor(workers=2) as spread:
+    with executor(workers=2) as map_jobs:
         with pytest.raises(ValueError, match="invalid literal"):
-            list(spread(int, ["x"]))
+            list(map_jobs(int, ["x"]))
         with pytest.raises(bbopt.WorkerLostError, match="worker process was lost"):
-            list(spread(os._exit, [9]))
+            list(map_jobs(os._exit, [9]))
         with pytest.raises(bbopt.WorkerLostError):
-            list(spread(int, ["1"]))
+            list(map_jobs(int, ["1"]))
 
 
 @pytest.mark.parametrize(
@@ -79,7 +82,7 @@ def test_a_lost_worker_is_told_from_a_jobs_own_error():
     [
         ("verification.search._run_batch", SEARCH, "resume from its checkpoint"),
         ("reports.budget_sweep._at_one_budget", ["compare", MODELS / "uniform.toml", "--budgets", 1], "again"),
-        ("reports.sweeps._compare_one", ["compare", MODELS / "uniform.toml", MODELS / "crowd.toml"], "again"),
+        ("reports.many_markets._compare_one", ["compare", MODELS / "uniform.toml", MODELS / "crowd.toml"], "again"),
     ],
 )
 def test_a_command_that_loses_a_worker(capsys, monkeypatch, job, command, words):

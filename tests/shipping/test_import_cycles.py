@@ -8,7 +8,6 @@ import pytest
 #: Imports under TYPE_CHECKING that close a known cycle, as (importer, imported). Add none.
 EXEMPT = [
     ("bbopt.plans.plan", "bbopt.plans.campaign"),
-    ("bbopt.reports.text_tables", "bbopt.reports.comparison"),
 ]
 
 
