@@ -14,7 +14,9 @@ from typing import Any, TypeVar
 import numba
 import numpy as np
 from numba.core.dispatcher import Dispatcher
+from numba.extending import register_jitable
 
+_Function = TypeVar("_Function", bound=Callable[..., Any])
 _Item = TypeVar("_Item")
 _Outcome = TypeVar("_Outcome")
 
@@ -55,6 +57,15 @@ def _checksum(path: str | None) -> str:
         return str(zlib.crc32(Path(path or "").read_bytes()))
     except OSError:  # an install without its source never changes in place
         return ""
+
+
+def shared_with_kernels(function: _Function) -> _Function:
+    """Let kernels call `function` at no cost, while it stays an ordinary function for Python.
+
+    It is compiled into each caller, and without reference counting, which costs more than a short function does.
+    So it must not make or return an array.
+    """
+    return register_jitable(error_model="numpy", forceinline=True, _nrt=False)(function)
 
 
 def summing_kernel(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -5,10 +5,12 @@ from __future__ import annotations
 import os
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, get_args
 
 from bbopt.common.atomic_writes import PathLike
+from bbopt.common.choices import DecimalMark
 from bbopt.common.errors import InputError
+from bbopt.common.thresholds import plans as thresholds
 from bbopt.files.tables.cells import clean_text
 from bbopt.files.tables.table import Table
 from bbopt.files.tables.writing import NameReader, appearance
@@ -21,26 +23,61 @@ def resume(
     path: PathLike,
     *,
     sheet: str | int | None = None,
-    decimal: str | None = None,
+    decimal: DecimalMark | None = None,
     encoding: str | None = None,
 ) -> Campaign:
-    """The campaign after the answers in a sheet with the columns `agent`, `price` and `accepted`."""
+    """Take up a campaign from the sheet of its answers so far.
+
+    Parameters
+    ----------
+    plan : Plan
+        The plan that is being run.
+    path : str or path
+        A table with the columns `agent`, `price` and `accepted`, and a row for each offer in the order made.
+    sheet : str or int, optional
+        A workbook's sheet, by name or number.
+    decimal : {".", ","}, optional
+        The table's decimal mark. By default it is the one with which the prices are the plan's.
+    encoding : str, optional
+        The table's code page, where it is not Unicode.
+
+    Returns
+    -------
+    Campaign
+        The campaign after those answers.
+
+    Raises
+    ------
+    InputError
+        If the sheet is missing or empty, or a row is not an offer that the plan makes.
+
+    Examples
+    --------
+    >>> import bbopt, pathlib
+    >>> plan = bbopt.price(bbopt.Market(bbopt.costs.Fixed([2, 2]), budget=5), "uniform")
+    >>> _ = pathlib.Path("answers.csv").write_text("agent,price,accepted\\na1,2,yes\\n")
+    >>> bbopt.resume(plan, "answers.csv").next_offer().sentence()
+    'Offer 2 to a2. 3 of the budget is left.'
+    """
     if not os.path.exists(path):  # a mistyped path must not look like a campaign with the whole budget left
         raise InputError(
             "it does not exist. Check the path or, to start, create it with the line: agent,price,accepted",
             file=str(path),
         )
-    columns, names = ["agent", "price", "accepted"], plan.schedule.names[:1000]
+    columns = ["agent", "price", "accepted"]
+    names = plan.schedule.names[: thresholds.NAMES_FOR_FINDING_HEADERS]
     table = Table.read(path, columns, sheet=sheet, decimal=decimal, encoding=encoding, is_log=True, expected=names)
-    # Every price must be the plan's, so the plan settles a cell such as 14,750.
-    for mark in ".," if decimal is None else "":
-        with suppress(InputError):
-            return _replayed(plan, replace(table, decimal=mark))
-    return _replayed(plan, table)
+    if decimal is None:
+        # Every price must be the plan's, so the plan settles a cell such as 14,750.
+        for mark in get_args(DecimalMark):
+            with suppress(InputError):
+                return _replay(plan, replace(table, decimal=mark))
+    return _replay(plan, table)
 
 
-def _replayed(plan: Plan, table: Table) -> Campaign:
-    prices, campaign = table.amounts("price", optional=True), plan.campaign()
+def _replay(plan: Plan, table: Table) -> Campaign:
+    prices = table.amounts("price", optional=True)
+    campaign = plan.campaign()
     answered = [row for row, cell in enumerate(table.cells("accepted")) if clean_text(cell) or prices[row] is not None]
     answers = dict(zip(answered, table.take(answered).answers("accepted"), strict=True))
     name_in = NameReader(plan.schedule.names)

@@ -2,103 +2,129 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import suppress
+import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from bbopt.common.arrays import Floats, Ints
 from bbopt.common.errors import LimitError
 from bbopt.common.progress import task
-from bbopt.mechanisms.choosing import best_of
-from bbopt.mechanisms.scoring import for_ranking
-from bbopt.mechanisms.setting import Guarantee, Setting, UnevaluatedPlan
+from bbopt.common.thresholds import mechanisms as thresholds
+from bbopt.market.offers import Offers
+from bbopt.mechanisms.choosing import choose_best, inherit_guarantee
+from bbopt.mechanisms.ex_ante_solver import ExAnteSolver
+from bbopt.mechanisms.options import PricingOptions
+from bbopt.mechanisms.scoring import round_for_ranking
 from bbopt.mechanisms.symmetric import agents_are_alike
-from bbopt.mechanisms.tuned import MOST_SEARCHED_AGENTS, cells_for, tuned_in
-from bbopt.mechanisms.tuning.budget_recursion import as_policy, recurse, with_neighbours_swapped
+from bbopt.mechanisms.tuning.budget_recursion import as_policy, solve_recursion, swap_neighbours
 from bbopt.mechanisms.tuning.exact_search import exact_table
-from bbopt.mechanisms.tuning.resolving_search import resolving_policies
-from bbopt.mechanisms.tuning.search_grid import NO_ITEM, Board, Listing
+from bbopt.mechanisms.tuning.resolving_search import find_resolving_policy
+from bbopt.mechanisms.tuning.search_grid import PriceList, SearchGrid
+from bbopt.mechanisms.unevaluated import Guarantee, UnevaluatedPlan
 from bbopt.plans.policies.base import Policy
 from bbopt.plans.policy_runs import usual_offers
+from bbopt.plans.schedule import arrives_at_random
 
-_RECURSION_WORK = 4e9
-_MOST_MOVES = 200_000
-_MOST_RESOLVED_AGENTS = 3000
 _UNPROVED = Guarantee(None, "no theorem covers the adaptive prices, and their lead over a proved plan rests on samples")
+_OPTIMAL = "No other way of posting the permitted prices is worth more."
+_NO_BETTER = "No adaptive policy was found that beats this fixed list."
 
 
-def adaptive(setting: Setting) -> UnevaluatedPlan:
-    """The exact policy for small markets, the budget recursion for additive and symmetric values, and
-    re-solving for the rest. Where none beats the tuned list, that list is the policy."""
-    fixed, setting = setting.draft(tuned_in)
+class _Found(NamedTuple):
+    """A policy, the search that made it, and whether none is better on the prices that the search could use."""
+
+    policy: Policy
+    search: str
+    is_optimal: bool = False
+
+
+def adaptive(solver: ExAnteSolver, options: PricingOptions, tuned: UnevaluatedPlan) -> UnevaluatedPlan:
+    """The best policy that can be found. Where none beats the `tuned` list, that list is the policy."""
+    market = solver.market
+    solver = solver.with_group_prices(tuned.group_prices)
     with task("Adapting prices"):
-        exact = _exact_policy(setting)
-        policies = [exact] if exact is not None else list(_heuristic_policies(setting, fixed))
-        rivals = [replace(fixed, policy=policy, proof=_UNPROVED, figures=None, notes=()) for policy in policies]
-        optimal = exact is not None and not len(setting.groups)
+        found = _exact_policy(solver, options) or _heuristic_policy(solver, options, tuned.offers)
+        if found is None:
+            return replace(tuned, notes=(_NO_BETTER,))
+        is_optimal = found.is_optimal and not len(solver.groups)
+        adapted = replace(tuned, policy=found.policy, search=found.search, guarantee=_UNPROVED, stats=None)
         # In a tie the policy wins, so that an adaptive plan is a fixed list only where that is better.
-        best = best_of(setting, rivals, [] if optimal else [fixed], [fixed]) if rivals else fixed
+        chosen = choose_best(market, options, [adapted], [] if is_optimal else [tuned])
+        best = inherit_guarantee(market, chosen, [tuned])
     if best.policy is None:
-        return replace(best, notes=("No adaptive policy was found that beats this fixed list.",))
+        return replace(best, notes=(_NO_BETTER,))
     largest = int(best.policy.prices.max(initial=0)) * best.policy.unit
     return replace(
         best,
-        offers=usual_offers(setting.market, best.policy),
-        market_size=float(setting.market.exact_budget / largest) if largest else np.inf,
-        notes=("No other way of posting the permitted prices is worth more.",) if optimal else (),
+        offers=usual_offers(market, best.policy),
+        market_size=float(market.exact_budget / largest) if largest else math.inf,
+        notes=(_OPTIMAL,) if is_optimal else (),
     )
 
 
-def _exact_policy(setting: Setting) -> Policy | None:
-    table = exact_table(setting)
-    with suppress(LimitError):
-        return None if table is None else table.policy(_MOST_MOVES)
-    return None
+def _exact_policy(solver: ExAnteSolver, options: PricingOptions) -> _Found | None:
+    table = exact_table(solver, options)
+    if table is None:
+        return None
+    try:
+        return _Found(table.policy(thresholds.MOST_POLICY_MOVES), "dynamic-program", is_optimal=True)
+    except LimitError:
+        return None
 
 
-def _heuristic_policies(setting: Setting, fixed: UnevaluatedPlan) -> Iterator[Policy]:
-    market, form = setting.market, setting.market.value.sum_form
-    size, work = market.agent_count, _RECURSION_WORK * max(setting.effort, 0.05)
-    if size > MOST_SEARCHED_AGENTS or market.budget == 0:
-        return
-    in_turn = not setting.in_random_order or agents_are_alike(market, setting.allowed)
-    if form is not None and in_turn and (form.knots is None or np.ptp(form.weights) == 0):
-        by_hires = None
-        if form.knots is not None:
-            gains = np.diff(form.of_totals(np.arange(size + 2) * form.weights[0]))
-            by_hires = gains[: 2 + np.flatnonzero(np.diff(gains)).max(initial=-1)]
-        depth = 1 if by_hires is None else len(by_hires)
-        if size * depth <= 100_000:
-            board = Board.of(setting, cells_for(size * depth, setting.effort), work / 12 / depth)
-            weights = form.weights[market.entry_of] if by_hires is None else np.ones(size)
-            yield _by_recursion(setting, board, board.listing(fixed.offers), weights, by_hires, work / depth)
-            return
-    if size <= _MOST_RESOLVED_AGENTS:
-        yield from resolving_policies(setting, fixed.offers)
+def _heuristic_policy(solver: ExAnteSolver, options: PricingOptions, tuned: Offers) -> _Found | None:
+    """The budget recursion for additive and symmetric values, and re-solving for the rest."""
+    market = solver.market
+    if market.agent_count > thresholds.MOST_SEARCHED_AGENTS or market.budget == 0:
+        return None
+    factors = _factors_by_hires(solver)
+    if factors is not None and market.agent_count * len(factors) <= thresholds.MOST_RECURSION_ROWS:
+        return _Found(_by_budget_recursion(solver, options, tuned, factors), "budget-recursion")
+    if market.agent_count > thresholds.MOST_RESOLVED_AGENTS:
+        return None
+    policy = find_resolving_policy(solver, options, tuned)
+    return None if policy is None else _Found(policy, "re-solving")
 
 
-def _by_recursion(
-    setting: Setting, board: Board, start: Listing, weights: Floats, by_hires: Floats | None, work: float
-) -> Policy:
-    alike = agents_are_alike(setting.market, setting.allowed)
-    orders = [np.arange(len(weights))] if alike else _orders(setting, board, start, weights)
-    best = max(
-        (recurse(board, order, weights, by_hires) for order in orders),
-        key=lambda recursed: for_ranking(recursed.value),
-    )
-    passes = 0 if alike or by_hires is not None else int(min((work / board.pass_work - len(orders)) / 4, 200))
-    for _ in range(passes):
-        before, best = best, with_neighbours_swapped(board, best, weights)
-        if best.value <= before.value * (1 + 1e-9):
-            break
-    return as_policy(board, best, not setting.in_random_order)
+def _factors_by_hires(solver: ExAnteSolver) -> Floats | None:
+    """What a hire is multiplied by after 0, 1, 2, ... others, until that settles; None if no recursion applies."""
+    market = solver.market
+    form = market.value.sum_form
+    if form is None or (arrives_at_random(market) and not agents_are_alike(market, solver.allowed)):
+        return None
+    if form.knots is None:
+        return np.ones(1)
+    if np.ptp(form.weights) > 0:
+        return None
+    gains = np.diff(form.of_totals(np.arange(market.agent_count + 2) * form.weights[0]))
+    last_change = np.flatnonzero(np.diff(gains)).max(initial=-1)
+    return gains[: last_change + 2]
 
 
-def _orders(setting: Setting, board: Board, start: Listing, weights: Floats) -> list[Ints]:
-    """The tuned order; and dear or valuable agents first, which leaves the small ones to use up the rest."""
-    prices = np.where(start.items == NO_ITEM, 0.0, np.append(board.prices, 0.0)[start.items])
-    accept = np.append(board.items.accept, 0.0)[start.items]
+def _by_budget_recursion(solver: ExAnteSolver, options: PricingOptions, tuned: Offers, factors: Floats) -> Policy:
+    market = solver.market
+    work = thresholds.RECURSION_WORK * max(options.effort, thresholds.LEAST_RECURSION_EFFORT) / len(factors)
+    bins = thresholds.budget_bins(market.agent_count * len(factors), options.effort)
+    grid = SearchGrid.of(solver, bins, work / thresholds.RECURSION_PASSES)
+    additive = market.value.additive_weights
+    weights = np.ones(market.agent_count) if additive is None else additive[market.entry_of]
+    alike = agents_are_alike(market, solver.allowed)
+    orders = [np.arange(market.agent_count)] if alike else _promising_orders(grid, grid.nearest_list(tuned), weights)
+    solutions = (solve_recursion(grid, order, weights, factors) for order in orders)
+    best = max(solutions, key=lambda solution: round_for_ranking(solution.value))
+    if additive is not None and not alike:
+        for _ in range(thresholds.swapping_passes(work / grid.pass_work, len(orders))):
+            value_before = best.value
+            best = swap_neighbours(grid, best, weights)
+            if best.value <= value_before * (1 + thresholds.AGREEMENT):
+                break
+    return as_policy(grid, best, chooses=not arrives_at_random(market))
+
+
+def _promising_orders(grid: SearchGrid, tuned: PriceList, weights: Floats) -> list[Ints]:
+    """The tuned order; and valuable, costly or uncertain agents first, which leaves the small to use up the rest."""
+    prices, accept = grid.prices_and_acceptance(tuned)
     keys = (weights, prices, weights * np.sqrt(accept * (1 - accept)))
-    return [start.order, *(start.order[np.argsort(-key[start.order], kind="stable")] for key in keys)]
+    return [tuned.order, *(tuned.order[np.argsort(-key[tuned.order], kind="stable")] for key in keys)]

@@ -5,65 +5,71 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
-from bbopt.mechanisms.scoring import CHOOSING
-from bbopt.mechanisms.setting import Guarantee, Setting, UnevaluatedPlan
+from bbopt.common.thresholds import mechanisms as thresholds
+from bbopt.market.market import Market
+from bbopt.mechanisms.options import PricingOptions
+from bbopt.mechanisms.unevaluated import Guarantee, UnevaluatedPlan
 from bbopt.plans.estimation import exact_stats
 from bbopt.plans.outcomes import OutcomeStats
 from bbopt.plans.policy_runs import default_policy_samples
-from bbopt.plans.sampling import draw_sample
-from bbopt.plans.schedule import Schedule
+from bbopt.plans.sampling import Sample, draw_sample
+from bbopt.plans.schedule import Schedule, arrives_at_random
 from bbopt.plans.simulation import default_samples
 from bbopt.programs.algorithms.upper_bound import upper_bound
 
-#: How many standard errors a sampled lead must reach before a start is given up.
-_CLEAR_LEAD = 2.0
-#: A draft that trails by this many standard errors is not worth an exact evaluation.
-_HOPELESS = 6.0
 
-
-def best_of(
-    setting: Setting,
-    starts: Sequence[UnevaluatedPlan],
-    rivals: Sequence[UnevaluatedPlan],
-    proved: Sequence[UnevaluatedPlan],
+def choose_best(
+    market: Market, options: PricingOptions, starts: Sequence[UnevaluatedPlan], rivals: Sequence[UnevaluatedPlan]
 ) -> UnevaluatedPlan:
-    """The best draft. A rival replaces a start only by an exact or a clear lead, on draws that no search saw.
+    """The best plan, with its `stats` if they can be computed.
 
-    A winner whose value is computed keeps the best guarantee among the `proved` drafts that this value meets.
+    A rival replaces a start only by an exact or a clear lead, on draws that no search saw.
     """
-    market, drafts = setting.market, [*starts, *rivals]
-    schedules = [Schedule.of(market, draft.offers, draft.order, draft.policy) for draft in drafts]
-    adaptive = any(draft.policy is not None for draft in drafts)
-    samples = default_policy_samples(market, 3e6) if adaptive else default_samples(market, setting.in_random_order, 6e7)
-    sample = draw_sample(market, schedules, setting.in_random_order, min(samples, 50_000), CHOOSING + setting.seed)
-    leader = max(range(len(drafts)), key=sample.value)
-    contenders = [index for index in range(len(drafts)) if sample.lead(leader, index, sample.unseen_value) < _HOPELESS]
-    exact: dict[int, OutcomeStats | None] = {}
-    for index in contenders:
-        known = drafts[index].figures
-        exact[index] = (
-            known
-            if known is not None and not known.samples
-            else exact_stats(market, schedules[index], setting.in_random_order)
-        )
-    best = contenders[0]
-    for index in contenders[1:]:
-        mine, theirs = exact[index], exact[best]
-        if mine is not None and theirs is not None:
-            better = mine.value > theirs.value * (1 + 1e-12)
-        else:
-            better = sample.lead(index, best) > (_CLEAR_LEAD if best < len(starts) <= index else 0)
-        best = index if better else best
-    return _with_guarantee(setting, replace(drafts[best], figures=exact[best]), proved)
+    plans = [*starts, *rivals]
+    sample = _sample(market, options, plans)
+    leader = max(range(len(plans)), key=sample.value)
+    lags = [sample.lead(leader, index, sample.unseen_value) for index in range(len(plans))]
+    contenders = [index for index, lag in enumerate(lags) if lag < thresholds.HOPELESS_LAG]
+    exact = {index: _exact_stats(market, plans[index], sample.schedules[index]) for index in contenders}
+
+    def beats(challenger: int, holder: int) -> bool:
+        challengers = exact[challenger]
+        holders = exact[holder]
+        if challengers is not None and holders is not None:
+            return challengers.value > holders.value * (1 + thresholds.TIE)
+        replaces_a_start = holder < len(starts) <= challenger
+        return sample.lead(challenger, holder) > (thresholds.CLEAR_LEAD if replaces_a_start else 0)
+
+    best, *challengers = contenders
+    for challenger in challengers:
+        if beats(challenger, best):
+            best = challenger
+    return replace(plans[best], stats=exact[best])
 
 
-def _with_guarantee(setting: Setting, draft: UnevaluatedPlan, proved: Sequence[UnevaluatedPlan]) -> UnevaluatedPlan:
-    shares = [each.proof.share for each in [draft, *proved] if each.proof.share is not None]
-    if draft.figures is not None:
-        bound = upper_bound(setting.market).value
-        met = [share for share in shares if share * bound <= draft.figures.value * (1 + 1e-12)]
-        if met:
-            return replace(draft, proof=Guarantee(max(met)))
-    if shares or not proved:
-        return draft
-    return replace(draft, proof=proved[0].proof)
+def _sample(market: Market, options: PricingOptions, plans: Sequence[UnevaluatedPlan]) -> Sample:
+    if any(plan.policy is not None for plan in plans):
+        affordable = default_policy_samples(market, thresholds.CHOOSING_POLICY_WORK)
+    else:
+        affordable = default_samples(market, arrives_at_random(market), thresholds.CHOOSING_LIST_WORK)
+    samples = min(affordable, thresholds.MOST_CHOOSING_SAMPLES)
+    schedules = [plan.schedule(market) for plan in plans]
+    return draw_sample(market, schedules, arrives_at_random(market), samples, options.choice_seed)
+
+
+def _exact_stats(market: Market, plan: UnevaluatedPlan, schedule: Schedule) -> OutcomeStats | None:
+    if plan.stats is not None and not plan.stats.samples:
+        return plan.stats
+    return exact_stats(market, schedule, arrives_at_random(market))
+
+
+def inherit_guarantee(market: Market, plan: UnevaluatedPlan, proved: Sequence[UnevaluatedPlan]) -> UnevaluatedPlan:
+    """The plan with the best guarantee, of its own and the `proved` plans', that its computed value meets."""
+    shares = [each.guarantee.share for each in [plan, *proved] if each.guarantee.share is not None]
+    if not shares:
+        return replace(plan, guarantee=proved[0].guarantee) if proved else plan  # for the reason that it gives
+    if plan.stats is None:
+        return plan
+    bound = upper_bound(market).value
+    met = [share for share in shares if share * bound <= plan.stats.value * (1 + thresholds.TIE)]
+    return replace(plan, guarantee=Guarantee(max(met))) if met else plan

@@ -1,46 +1,48 @@
-"""From a mechanism's draft to a plan with its figures and its bound."""
+"""From what a mechanism hands back to a plan with its figures and its bound."""
 
 from __future__ import annotations
 
 from dataclasses import replace
 
-from bbopt.mechanisms.setting import Setting, UnevaluatedPlan
+from bbopt.market.market import Market
+from bbopt.mechanisms.unevaluated import UnevaluatedPlan
 from bbopt.plans.estimation import estimate_stats
-from bbopt.plans.evaluation import at_least
-from bbopt.plans.plan import Plan
-from bbopt.plans.schedule import Schedule, acceptance
+from bbopt.plans.evaluation import lift_over_rounding
+from bbopt.plans.plan import EvaluatedPlan
+from bbopt.plans.schedule import arrives_at_random
 from bbopt.programs.algorithms.upper_bound import upper_bound
 
 
-def finished(setting: Setting, mechanism: str, draft: UnevaluatedPlan) -> Plan:
-    """Sampled figures come from draws that played no part in choosing the prices."""
-    market = setting.market
-    schedule = replace(Schedule.of(market, draft.offers, draft.order, draft.policy), seed=setting.seed)
-    figures = draft.figures or estimate_stats(market, schedule, setting.in_random_order, seed=setting.seed)
-    bound, offers = upper_bound(market, cap_prices=not draft.may_overspend), schedule.offers
-    notes = [*market.notices, *draft.notes]
-    if draft.may_overspend:
+def finish(market: Market, plan: UnevaluatedPlan, mechanism: str, seed: int, *, adapts: bool = False) -> EvaluatedPlan:
+    """Evaluate the plan. Sampled figures come from draws that played no part in choosing the prices."""
+    schedule = replace(plan.schedule(market), seed=seed)
+    stats = plan.stats or estimate_stats(market, schedule, arrives_at_random(market), seed=seed)
+    bound = upper_bound(market, cap_prices=not plan.may_overspend)
+    notes = [*market.notices, *plan.notes]
+    if plan.may_overspend:
         notes.append("This plan keeps the budget only on average, and may overspend in any one campaign.")
     if not market.value.shape.fits_theorems:
         notes.append(f"No guarantee is claimed: {market.value.shape.reason}.")
-    return Plan(
+    return EvaluatedPlan(
         schedule,
         mechanism,
-        offers.per_row(acceptance(market, offers.prices, offers.entries[offers.price_rows], schedule.book)),
-        expected_value=figures.value,
-        standard_error=figures.standard_error,
-        expected_spend=figures.spend,
-        expected_hires=figures.hires,
-        value_sd=figures.value_sd,
-        spend_sd=figures.spend_sd,
-        hires_sd=figures.hires_sd,
-        upper_bound=at_least(bound.value, figures),
+        accept=schedule.offers.per_row(schedule.acceptance(market)),
+        expected_value=stats.value,
+        standard_error=stats.standard_error,
+        expected_spend=stats.spend,
+        expected_hires=stats.hires,
+        value_sd=stats.value_sd,
+        spend_sd=stats.spend_sd,
+        hires_sd=stats.hires_sd,
+        upper_bound=lift_over_rounding(bound.value, stats.value),
         bound_method=bound.method,
-        market_size=draft.market_size,
-        guarantee=draft.proof.share,
-        guarantee_reason=draft.proof.reason,
-        paper_guarantee=draft.paper_guarantee,
-        epsilon=draft.epsilon,
-        may_overspend=draft.may_overspend,
+        market_size=plan.market_size,
+        guarantee=plan.guarantee.share,
+        guarantee_reason=plan.guarantee.reason,
+        paper_guarantee=plan.paper_guarantee,
+        epsilon=plan.epsilon,
+        may_overspend=plan.may_overspend,
         notes=tuple(notes),
+        search=plan.search,
+        adapts=adapts,
     )

@@ -4,60 +4,81 @@ from __future__ import annotations
 
 import numpy as np
 
+from bbopt.common.thresholds import mechanisms as thresholds
+from bbopt.market.market import Market
+from bbopt.market.offers import Offers
 from bbopt.market.values.correlated import has_closed_form
+from bbopt.mechanisms.ex_ante_solver import ExAnteSolver
 from bbopt.mechanisms.guarantees import best_epsilon, offer_chance
-from bbopt.mechanisms.scoring import Scorer, for_ranking
-from bbopt.mechanisms.setting import Guarantee, Setting, UnevaluatedPlan
+from bbopt.mechanisms.options import PricingOptions
+from bbopt.mechanisms.proving import market_size, prove, relaxation_share
+from bbopt.mechanisms.scoring import Scorer, round_for_ranking
+from bbopt.mechanisms.unevaluated import Guarantee, UnevaluatedPlan
 
 
-def oblivious(setting: Setting) -> UnevaluatedPlan:
+def oblivious(solver: ExAnteSolver, options: PricingOptions) -> UnevaluatedPlan:
     """The multilinear program's prices at (1 - eps) B.
 
     Guarantee: (1 - eps) (1 - exp(-eps^2 (1 - eps) k / 12)) for 2/k < eps < 1/2, times 1 - 1/e if submodular.
     """
-    epsilon = _best_epsilon(setting) if setting.epsilon is None else setting.epsilon
-    prices = setting.ex_ante(1 - epsilon)
-    size = setting.market_size(prices.offers)
+    market = solver.market
+    epsilon = _EpsilonSearch(solver).best(options) if options.epsilon is None else options.epsilon
+    prices = solver.solve(1 - epsilon)
+    size = market_size(market, prices.offers)
     kept = offer_chance(size, epsilon)
     if kept is None:
-        proof = Guarantee(
-            None, f"the theorem needs 2/k < epsilon < 1/2, and here k is {size:.4g} and epsilon {epsilon:.4g}"
-        )
+        reason = f"the theorem needs 2/k < epsilon < 1/2, and here k is {size:.4g} and epsilon {epsilon:.4g}"
+        guarantee = Guarantee(None, reason)
     else:
-        proof = setting.prove(
-            kept, (1 - epsilon) * setting.relaxation_share(prices), setting.ex_ante_figures(prices.offers)
-        )
-    return UnevaluatedPlan(prices.offers, "any", proof, size, epsilon=epsilon)
+        promised = (1 - epsilon) * relaxation_share(market, prices)
+        guarantee = prove(market, solver.stats(prices.offers), kept=kept, promised=promised)
+    return UnevaluatedPlan(prices.offers, "any", guarantee, size, epsilon=epsilon)
 
 
-def _best_epsilon(setting: Setting) -> float:
+def distinct_agents(market: Market) -> int:
+    """How many agents the ex ante program must tell apart. Where it has a closed form, an entry counts as one."""
+    return len(market) if has_closed_form(market.value) else market.agent_count
+
+
+class _EpsilonSearch:
     """k moves with epsilon, in jumps where costs are discrete, so each trial's own best epsilon is tried too."""
-    market, sizes = setting.market, dict[float, float]()
-    cheap = market.costs.is_discrete and market.value.additive_weights is not None
-    trials = int(
-        np.clip(
-            (2e6 if cheap else 300) / (len(market) if has_closed_form(market.value) else market.agent_count),
-            2,
-            24 if market.costs.has_closed_responses and not market.value.is_opaque else 4,
-        )
-    )
 
-    def share(epsilon: float) -> float:
-        if epsilon not in sizes:
-            sizes[epsilon] = setting.market_size(setting.ex_ante(1 - epsilon).offers)
-        return (1 - epsilon) * (offer_chance(sizes[epsilon], epsilon) or 0.0)
+    def __init__(self, solver: ExAnteSolver) -> None:
+        market = solver.market
+        self._solver = solver
+        self._sizes: dict[float, float] = {}
+        self._is_cheap = market.costs.is_discrete and market.value.additive_weights is not None
+        is_slow = market.value.is_opaque or not market.costs.has_closed_responses
+        self._trials = thresholds.epsilon_trials(distinct_agents(market), self._is_cheap, is_slow)
 
-    grid = np.linspace(0, 0.5 * (1 - 1e-9), trials + 1).tolist()
-    best = max(grid, key=share)
-    if not share(best):
-        scorer = Scorer(setting)
-        return max(grid, key=lambda epsilon: for_ranking(scorer(setting.ex_ante(1 - epsilon).offers)))
-    for size in sorted(set(sizes.values()))[:: 1 if cheap else trials]:
-        best = max(best, best_epsilon(size) or best, key=share)
-    for _ in range(min(trials, 12)):
-        wanted = best_epsilon(sizes[best]) or best
-        if share(wanted) <= share(best):  # k falls on the way there, so close in on the jump
-            beyond = (epsilon for epsilon in sizes if (epsilon - best) * (wanted - best) > 0)
-            wanted = (best + min(beyond, key=lambda epsilon: abs(epsilon - best), default=best)) / 2
-        best = max(best, wanted, key=share)
-    return best
+    def _offers(self, epsilon: float) -> Offers:
+        return self._solver.solve(1 - epsilon).offers
+
+    def _share(self, epsilon: float) -> float:
+        """The guarantee at this epsilon; 0 if it is not admissible."""
+        if epsilon not in self._sizes:
+            self._sizes[epsilon] = market_size(self._solver.market, self._offers(epsilon))
+        return (1 - epsilon) * (offer_chance(self._sizes[epsilon], epsilon) or 0.0)
+
+    def best(self, options: PricingOptions) -> float:
+        """The epsilon with the best guarantee or, if none is admissible, the best value."""
+        grid = np.linspace(0, 0.5 * (1 - thresholds.EPSILON_MARGIN), self._trials + 1).tolist()
+        best = max(grid, key=self._share)
+        if not self._share(best):
+            scorer = Scorer(self._solver.market, options)
+            return max(grid, key=lambda epsilon: round_for_ranking(scorer(self._offers(epsilon))))
+        stride = 1 if self._is_cheap else self._trials
+        for size in sorted(set(self._sizes.values()))[::stride]:
+            best = max(best, best_epsilon(size) or best, key=self._share)
+        for _ in range(min(self._trials, thresholds.MOST_EPSILON_REFINEMENTS)):
+            best = max(best, self._next_trial(best), key=self._share)
+        return best
+
+    def _next_trial(self, best: float) -> float:
+        wanted = best_epsilon(self._sizes[best]) or best
+        if self._share(wanted) > self._share(best):
+            return wanted
+        # k falls on the way there, so close in on the jump.
+        on_that_side = [epsilon for epsilon in self._sizes if (epsilon - best) * (wanted - best) > 0]
+        nearest = min(on_that_side, key=lambda epsilon: abs(epsilon - best), default=best)
+        return (best + nearest) / 2

@@ -2,26 +2,35 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from bbopt.market.offers import Offers
+from bbopt.mechanisms.ex_ante_solver import ExAnteSolver
 from bbopt.mechanisms.guarantees import printed_sequential_share, sequential_share
-from bbopt.mechanisms.setting import NEEDS_ORDER, Guarantee, Setting, UnevaluatedPlan
+from bbopt.mechanisms.proving import NEEDS_ORDER, market_size, prove
+from bbopt.mechanisms.unevaluated import Guarantee, UnevaluatedPlan
+from bbopt.plans.schedule import arrives_at_random
 from bbopt.programs.algorithms.multiplier_search import additive_weights
 
 
-def sequential(setting: Setting) -> UnevaluatedPlan:
-    """The Lagrangian's prices at the full budget, by falling value per price. Guarantee: g(k) (1 - 1/k)."""
-    additive_weights(setting.market, "sequential", "oblivious or tuned")
-    return by_bang_per_buck(setting, setting.ex_ante().offers)
+def sequential(solver: ExAnteSolver) -> UnevaluatedPlan:
+    """The Lagrangian's prices at the full budget, by descending value per price. Guarantee: g(k) (1 - 1/k)."""
+    additive_weights(solver.market, "sequential", "oblivious or tuned")
+    return by_bang_per_buck(solver, solver.solve().offers)
 
 
-def by_bang_per_buck(setting: Setting, offers: Offers) -> UnevaluatedPlan:
+def by_bang_per_buck(solver: ExAnteSolver, offers: Offers) -> UnevaluatedPlan:
     """Any offers that keep the budget ex ante, with the guarantee that this order gives them."""
-    size = setting.market_size(offers)
-    kept, printed = sequential_share(size), printed_sequential_share(size)
-    if setting.in_random_order or kept is None or printed is None:
-        proof = (
-            NEEDS_ORDER if setting.in_random_order else Guarantee(None, "a price is above the budget, so k is below 1")
-        )
-        return UnevaluatedPlan(offers, "bang-per-buck", proof, size)
-    reached = setting.prove(1.0, 1.0, setting.ex_ante_figures(offers)).share or 0.0
-    return UnevaluatedPlan(offers, "bang-per-buck", Guarantee(kept * reached), size, printed * reached)
+    market = solver.market
+    size = market_size(market, offers)
+    plan = UnevaluatedPlan(offers, "bang-per-buck", NEEDS_ORDER, size)
+    if arrives_at_random(market):
+        return plan
+    kept = sequential_share(size)
+    kept_as_printed = printed_sequential_share(size)
+    if kept is None or kept_as_printed is None:
+        return replace(plan, guarantee=Guarantee(None, "a price is above the budget, so k is below 1"))
+    reached = prove(market, solver.stats(offers), kept=1.0, promised=1.0)
+    if reached.share is None:
+        return replace(plan, guarantee=reached)
+    return replace(plan, guarantee=Guarantee(kept * reached.share), paper_guarantee=kept_as_printed * reached.share)

@@ -2,148 +2,165 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
-import numpy as np
-
+from bbopt.common.choices import MechanismName
 from bbopt.common.errors import NotApplicableError
 from bbopt.common.progress import task
+from bbopt.common.thresholds import mechanisms as thresholds
+from bbopt.market.market import Market
 from bbopt.market.offers import Offers
-from bbopt.market.values.correlated import has_closed_form
-from bbopt.mechanisms.any_size import any_size
-from bbopt.mechanisms.choosing import best_of
-from bbopt.mechanisms.derandomized import derandomized
-from bbopt.mechanisms.oblivious import oblivious
-from bbopt.mechanisms.scoring import SEARCHING, Scorer, for_ranking
-from bbopt.mechanisms.setting import Guarantee, Setting, UnevaluatedPlan
-from bbopt.mechanisms.symmetric import symmetric
-from bbopt.mechanisms.tuning.annealing import annealed
-from bbopt.mechanisms.tuning.budget_recursion import recurse, typical_listing
+from bbopt.mechanisms.choosing import choose_best, inherit_guarantee
+from bbopt.mechanisms.ex_ante_solver import ExAnteSolver
+from bbopt.mechanisms.oblivious import distinct_agents
+from bbopt.mechanisms.options import PricingOptions
+from bbopt.mechanisms.proving import market_size
+from bbopt.mechanisms.scoring import Scorer, round_for_ranking
+from bbopt.mechanisms.tuning.annealing.search import anneal
+from bbopt.mechanisms.tuning.budget_recursion import solve_recursion, typical_list
 from bbopt.mechanisms.tuning.budget_scan import scan_budgets
-from bbopt.mechanisms.tuning.coordinate_ascent import Sweeper
+from bbopt.mechanisms.tuning.coordinate_ascent import CoordinateAscent
 from bbopt.mechanisms.tuning.exact_search import exact_list
-from bbopt.mechanisms.tuning.local_search import polished, with_best_group_prices
-from bbopt.mechanisms.tuning.search_grid import Board
-from bbopt.mechanisms.uniform import uniform
-from bbopt.plans.schedule import Schedule
+from bbopt.mechanisms.tuning.local_search import find_group_prices, search_locally
+from bbopt.mechanisms.tuning.search_grid import SearchGrid
+from bbopt.mechanisms.unevaluated import Guarantee, UnevaluatedPlan
+from bbopt.plans.offer_rule import OfferRule
+from bbopt.plans.schedule import arrives_at_random
 
-#: Work at effort 1, in array cells; each takes a second or two.
-_SWEEP_WORK, _ANNEALING_WORK = 4e9, 1.6e9
-_TABLE_CELLS = 6_000_000
-MOST_SEARCHED_AGENTS = 20_000
-_MOST_AGENTS_FOR_ALL_STARTS = 3000
 _UNPROVED = Guarantee(None, "no theorem covers the tuned prices, and their lead over a proved plan rests on samples")
+_OPTIMAL = "No other list of the permitted cost points is worth more."
+
+#: Gives another mechanism's plan for the same market.
+Designer = Callable[[MechanismName], UnevaluatedPlan]
 
 
-def tuned(setting: Setting) -> UnevaluatedPlan:
+class _Found(NamedTuple):
+    """A deterministic list, and the search or mechanism that it came from."""
+
+    offers: Offers
+    search: str | None
+
+    def as_plan(self) -> UnevaluatedPlan:
+        return UnevaluatedPlan(self.offers, "listed", _UNPROVED, market_size=0.0, search=self.search)
+
+
+def tuned(solver: ExAnteSolver, options: PricingOptions, design: Designer) -> UnevaluatedPlan:
     """Start from the paper's plans and the flat price, tune the ex ante budget, then improve prices and order."""
-    return setting.draft(tuned_in)[0]
-
-
-def tuned_in(setting: Setting) -> tuple[UnevaluatedPlan, Setting]:
-    """The plan, and the setting with the group prices that it chose."""
-    market = setting.market
+    market = solver.market
     with task("Tuning prices", 3) as advance:
-        papers = list(_paper_plans(setting))
-        starts = [
-            _listed(setting, draft) for draft in [*papers, setting.draft(uniform)] if not draft.offers.is_lottery.any()
-        ]
+        papers = list(_papers_plans(market, design))
+        starts = [_as_listed(market, plan) for plan in [*papers, design("uniform")] if not plan.offers.is_lottery.any()]
         advance(1)
-        if len(setting.groups):
-            setting = with_best_group_prices(
-                setting, int(np.clip(setting.effort * 4000 / len(market), 2, 60 * setting.effort + 5))
-            )
-        exact = exact_list(setting)
-        found = [] if exact is None else [exact.offers]
-        solved = exact is not None and exact.bound <= exact.value * (1 + 1e-12)
-        if not solved:
-            found += _searched(setting, [*found, *(draft.offers for draft in starts)], papers)
+
+        group_prices = find_group_prices(solver, options) if len(solver.groups) else None
+        solver = solver.with_group_prices(group_prices)
+        exact = exact_list(solver, options)
+        found = [] if exact is None else [_Found(exact.offers, "branch-and-bound")]
+        if exact is None or not exact.is_optimal:
+            known = [*found, *(_Found(plan.offers, plan.search) for plan in starts), *_lottery_branches(market, papers)]
+            found += _search(solver, options, known)
         advance(1)
-        rivals = [UnevaluatedPlan(offers, "listed", _UNPROVED, 0.0) for offers in found]
-        best = best_of(setting, starts, rivals, papers)
+
+        rivals = [each.as_plan() for each in found]
+        best = choose_best(market, options, starts, rivals)
         advance(1)
+
     notes: tuple[str, ...] = ()
-    if exact is not None and solved and not len(setting.groups):
-        notes = ("No other list of the permitted cost points is worth more.",)
-        if best.figures is None or best.figures.value < exact.value * (1 - 1e-9):  # samples cannot overrule a proof
-            best = best_of(setting, rivals, [], papers)
-    order = "any" if setting.in_random_order else "listed"
+    if exact is not None and exact.is_optimal and group_prices is None:
+        notes = (_OPTIMAL,)
+        if best.stats is None or best.stats.value < exact.value * (1 - thresholds.AGREEMENT):
+            best = choose_best(market, options, rivals, [])  # samples cannot overrule a proof
     return replace(
-        best,
-        order=order,
-        market_size=setting.market_size(best.offers),
+        inherit_guarantee(market, best, papers),
+        order="any" if arrives_at_random(market) else "listed",
+        market_size=market_size(market, best.offers),
         paper_guarantee=None,
         epsilon=None,
         notes=notes,
-    ), setting
+        group_prices=group_prices,
+    )
 
 
-def _paper_plans(setting: Setting) -> Iterator[UnevaluatedPlan]:
-    """On a large market the scan over budgets covers the last two, which would only take time."""
-    market = setting.market
-    distinct_agents = len(market) if has_closed_form(market.value) else market.agent_count
-    scaled_down = (oblivious, any_size) if distinct_agents <= _MOST_AGENTS_FOR_ALL_STARTS else ()
-    for mechanism in (derandomized, symmetric, *scaled_down):
+def _papers_plans(market: Market, design: Designer) -> Iterator[UnevaluatedPlan]:
+    names: list[MechanismName] = ["derandomized", "symmetric"]
+    if distinct_agents(market) <= thresholds.MOST_AGENTS_FOR_ALL_STARTS:
+        names += ["oblivious", "any-size"]
+    for name in names:
         with suppress(NotApplicableError):
-            yield setting.draft(mechanism)
+            yield replace(design(name), search=name)
 
 
-def _listed(setting: Setting, draft: UnevaluatedPlan) -> UnevaluatedPlan:
-    return replace(draft, offers=Schedule.of(setting.market, draft.offers, draft.order).offers, order="listed")
+def _as_listed(market: Market, plan: UnevaluatedPlan) -> UnevaluatedPlan:
+    """A deterministic plan with its order written out."""
+    return replace(plan, offers=plan.schedule(market).offers, order="listed")
 
 
-def _searched(setting: Setting, known: list[Offers], papers: Sequence[UnevaluatedPlan]) -> list[Offers]:
-    market, effort, scorer = setting.market, setting.effort, Scorer(setting)
-    trials = int(np.clip(14 * effort * min(1, (3000 / len(market)) ** 0.3) / (1 + 2 * market.value.is_opaque), 3, 40))
-    scanned = scan_budgets(setting, scorer, trials)
-    drawn = [
-        _listed(setting, replace(draft, offers=draft.offers.concentrated().branch(high))).offers
-        for draft in papers
-        if draft.offers.is_lottery.any()
-        for high in (False, True)
-    ]
-    if not len(setting.groups):  # otherwise the other plans have group prices of their own
-        scanned = sorted(
-            [*scanned[:3], *((scorer(offers), offers) for offers in [*known, *drawn])],
-            key=lambda pair: -for_ranking(pair[0]),
-        )
-    starts = [offers for _, offers in scanned[:5]]
-    if market.agent_count > MOST_SEARCHED_AGENTS or effort == 0 or market.budget == 0:
+def _lottery_branches(market: Market, plans: Sequence[UnevaluatedPlan]) -> Iterator[_Found]:
+    for plan in plans:
+        if plan.offers.is_lottery.any():
+            for high in (False, True):
+                branch = replace(plan, offers=plan.offers.concentrated().branch(high))
+                yield _Found(_as_listed(market, branch).offers, plan.search)
+
+
+def _search(solver: ExAnteSolver, options: PricingOptions, known: list[_Found]) -> list[_Found]:
+    """The best start, and what the search that suits the market makes of the best few."""
+    market = solver.market
+    scorer = Scorer(market, options)
+    starts = _best_starts(solver, options, scorer, known)
+    if market.agent_count > thresholds.MOST_SEARCHED_AGENTS or options.effort == 0 or market.budget == 0:
         return starts[:1]
-    weights, seed = market.value.additive_weights, (SEARCHING + setting.seed) % 2**63
-    if weights is not None and not setting.in_random_order:
-        return [starts[0], *_swept(setting, starts, seed)]
-    board = Board.of(setting, 2000, 2000 * 48 * market.agent_count)
-    listings = [board.listing(offers) for offers in starts[:2]]
-    results = annealed(board, listings, setting.in_random_order, _ANNEALING_WORK * effort, seed)
-    if market.value.is_opaque or (setting.in_random_order and market.agent_count <= 6):
-        results.append(
-            polished(
-                board,
-                (results or listings)[0],
-                scorer,
-                math.ceil(effort * min(20 * market.agent_count, 120)),
-                seed,
-            )
-        )
-    return [starts[0], *map(board.offers, results)]
+    lists = [start.offers for start in starts]
+    suits_the_recursion = (
+        market.value.additive_weights is not None
+        and not arrives_at_random(market)
+        and OfferRule.of(market).is_budget_alone(len(market))
+    )
+    improved = (
+        _by_coordinate_ascent(solver, options, lists)
+        if suits_the_recursion
+        else _by_annealing(solver, options, scorer, lists)
+    )
+    return [starts[0], *improved]
 
 
-def cells_for(agent_count: int, effort: float) -> int:
-    """How finely the budget is cut, so that a table by agent and cell stays small."""
-    return int(np.clip(_TABLE_CELLS * min(max(effort, 1), 4) / agent_count, 64, 20_000))
+def _best_starts(solver: ExAnteSolver, options: PricingOptions, scorer: Scorer, known: list[_Found]) -> list[_Found]:
+    market = solver.market
+    trials = thresholds.scan_trials(len(market), market.value.is_opaque, options.effort)
+    scored = [(each.value, _Found(each.offers, "budget-scan")) for each in scan_budgets(solver, scorer, trials)]
+    if not len(solver.groups):  # otherwise the known plans have group prices of their own
+        scored = scored[: thresholds.SCANNED_STARTS] + [(scorer(each.offers), each) for each in known]
+        scored.sort(key=lambda pair: -round_for_ranking(pair[0]))
+    return [start for _, start in scored[: thresholds.MOST_STARTS]]
 
 
-def _swept(setting: Setting, starts: list[Offers], seed: int) -> list[Offers]:
-    market, work = setting.market, _SWEEP_WORK * setting.effort
-    board = Board.of(setting, cells_for(market.agent_count, setting.effort), work / 24)
-    if not board.is_exact and board.cell_count < 2 * setting.ex_ante_figures(starts[0]).hires:
-        return []  # cells wider than prices would blur what a sweep is meant to see
+def _by_coordinate_ascent(solver: ExAnteSolver, options: PricingOptions, starts: list[Offers]) -> list[_Found]:
+    market = solver.market
+    work = thresholds.ASCENT_WORK * options.effort
+    bins = thresholds.budget_bins(market.agent_count, options.effort)
+    grid = SearchGrid.of(solver, bins, work / thresholds.ASCENT_PASSES)
+    if not grid.is_exact and grid.bin_count < 2 * solver.stats(starts[0]).hires:
+        return []  # bins wider than prices would blur what the ascent is meant to see
     weights = market.value.singles()[market.entry_of]
-    listings = [board.listing(offers) for offers in starts]
-    listings.insert(1, typical_listing(board, recurse(board, listings[0].order, weights)))
-    kept = int(np.clip(work / 8 / board.pass_work, 2, len(listings)))
-    return [board.offers(Sweeper(board, weights, work, seed).best_from(listings[:kept]))]
+    lists = [grid.nearest_list(offers) for offers in starts]
+    lists.insert(1, typical_list(grid, solve_recursion(grid, lists[0].order, weights)))
+    affordable = max(int(work * thresholds.STARTS_SHARE / grid.pass_work), 2)
+    best = CoordinateAscent(grid, weights, work, options.search_seed).best_from(lists[:affordable])
+    return [_Found(grid.offers(best), "coordinate-ascent")]
+
+
+def _by_annealing(solver: ExAnteSolver, options: PricingOptions, scorer: Scorer, starts: list[Offers]) -> list[_Found]:
+    market = solver.market
+    pass_work = thresholds.ANNEALING_BINS * thresholds.ANNEALING_PRICES * market.agent_count
+    grid = SearchGrid.of(solver, thresholds.ANNEALING_BINS, pass_work)
+    lists = [grid.nearest_list(offers) for offers in starts[: thresholds.CHAINS]]
+    annealed = anneal(grid, lists, thresholds.ANNEALING_WORK * options.effort, options.search_seed)
+    found = [_Found(grid.offers(each), "annealing") for each in annealed]
+    scored_exactly = arrives_at_random(market) and market.agent_count <= thresholds.MOST_EXACTLY_SHUFFLED_AGENTS
+    if market.value.is_opaque or scored_exactly:
+        best = search_locally(grid, (annealed or lists)[0], scorer, options)
+        found.append(_Found(grid.offers(best), "local-search"))
+    return found

@@ -7,127 +7,147 @@ from collections.abc import Callable
 import numpy as np
 
 from bbopt.common.arrays import Floats
-from bbopt.common.jit import kernel
+from bbopt.common.choices import PlanOrder
+from bbopt.common.thresholds import mechanisms as thresholds
+from bbopt.market.market import Market
 from bbopt.market.offers import Offers
 from bbopt.market.price_grid import PriceGrid
-from bbopt.market.price_range import round_to_digits
+from bbopt.market.price_range import PriceRange, round_to_digits
+from bbopt.mechanisms.ex_ante_solver import ExAnteSolver
 from bbopt.mechanisms.groups import subsample
+from bbopt.mechanisms.options import PricingOptions
+from bbopt.mechanisms.proving import market_size
 from bbopt.mechanisms.scoring import Scorer
-from bbopt.mechanisms.setting import Guarantee, Setting, UnevaluatedPlan
-from bbopt.plans.schedule import descending_order
+from bbopt.mechanisms.tuning.budget_bins import Choices, list_value
+from bbopt.mechanisms.unevaluated import Guarantee, UnevaluatedPlan
+from bbopt.plans.offer_rule import OfferRule
+from bbopt.plans.schedule import arrives_at_random, descending_order
 
-_MOST_CEILING_CELLS = 8_000_000
-_MOST_RECURSION_CELLS = 5_000_000
 
-
-def uniform(setting: Setting) -> UnevaluatedPlan:
-    """The single price with the best ex post value, offered by falling value or as agents arrive."""
-    search = _Search(setting)
+def uniform(solver: ExAnteSolver, options: PricingOptions) -> UnevaluatedPlan:
+    """The single price with the best ex post value, offered by descending value or as agents arrive."""
+    market = solver.market
+    search = _FlatPriceSearch(market, solver.groups.allowed, options)
     offers = search.offers(search.best_price())
-    order = "any" if setting.in_random_order else "listed"
-    return UnevaluatedPlan(
-        offers, order, Guarantee(None, "no theorem covers a flat price"), setting.market_size(offers)
-    )
+    order: PlanOrder = "any" if arrives_at_random(market) else "listed"
+    guarantee = Guarantee(None, "no theorem covers a flat price")
+    return UnevaluatedPlan(offers, order, guarantee, market_size(market, offers), search="flat-price")
 
 
-class _Search:
-    def __init__(self, setting: Setting) -> None:
-        market = self.market = setting.market
+class _FlatPriceSearch:
+    def __init__(self, market: Market, allowed: PriceRange, options: PricingOptions) -> None:
+        self._market = market
+        self._allowed = allowed
+        self._scorer = Scorer(market, options)
         singles = market.value.singles()
-        order = descending_order(singles, np.arange(len(market)))
-        self.entries = order[singles[order] > 0] if market.value.shape.submodular else order
-        self.weights, self.counts = singles[self.entries], market.counts[self.entries]
-        self.allowed, self.scorer = setting.groups.allowed, Scorer(setting)
-        # Then a run hires the most valuable acceptors, so for a given number of places more acceptance is better.
-        alike = not len(self.weights) or np.ptp(self.weights) == 0
-        self.takes_the_best = market.value.additive_weights is not None and (alike or not setting.in_random_order)
+        by_value = descending_order(singles, np.arange(len(market)))
+        self._entries = by_value[singles[by_value] > 0] if market.value.shape.submodular else by_value
+        self._weights = singles[self._entries]
+        self._counts = market.counts[self._entries]
+        # Then a run hires the most valuable acceptors, so for a given number of hires more acceptance is better.
+        equal_values = not len(self._weights) or np.ptp(self._weights) == 0
+        self._hires_the_best = (
+            market.value.additive_weights is not None
+            and (equal_values or not arrives_at_random(market))
+            and OfferRule.of(market).is_budget_alone(len(market))
+        )
 
     def offers(self, price: float) -> Offers:
-        asked = self.accept(price) > 0
-        return Offers.fixed(self.entries[asked], price, self.counts[asked])
-
-    def accept(self, price: float) -> Floats:
-        permitted = (self.allowed.low <= price) & (price <= self.allowed.high)
-        return (self.market.costs.cdf(price) * permitted)[self.entries]
-
-    def places(self, price: float) -> int:
-        affordable = self.market.exact_budget // self.market.price_book(price) if price else np.inf
-        return int(min(affordable, self.market.agent_count))
-
-    def candidates(self) -> Floats:
-        """The highest price that pays m agents, for each m, brought down to the least that is accepted as often."""
-        market, allowed = self.market, self.allowed
-        listed = np.unique(PriceGrid.of(market.costs, allowed, 8 if len(market) > 1000 else 64).prices)
-        hires = np.unique(np.geomspace(1, market.agent_count, min(20 * market.agent_count, 200_000)).round())
-        if not len(listed) or (market.costs.is_discrete and (len(listed) <= 1000 or not self.takes_the_best)):
-            return listed
-        if market.costs.is_discrete:
-            below = np.searchsorted(listed, np.append(market.budget / hires * (1 + 1e-15), allowed.high), side="right")
-            return listed[np.unique(np.maximum(below - 1, 0))]
-        shares: Floats = market.budget / hires
-        nearest = round_to_digits(shares, 10)
-        shares = np.where(np.abs(nearest - shares) <= 4e-16 * shares, nearest, round_to_digits(shares, 10, np.floor))
-        shares = allowed.round_down(np.minimum(shares, listed.max(initial=0)))
-        others = np.unique(allowed.high)[:64] if self.takes_the_best else subsample(listed, 64)
-        return np.unique(np.concatenate([shares, others, listed[:1]]))
-
-    def ceiling(self, price: float) -> float:
-        """The value if exactly the expected numbers accepted, which by concavity is at least the true one."""
-        taken = np.minimum(np.cumsum(self.counts * self.accept(price)), self.places(price))
-        return float(np.diff(taken, prepend=0.0) @ self.weights)
-
-    def value(self, price: float) -> float:
-        places = self.places(price)
-        if self.takes_the_best and self.market.agent_count * places <= _MOST_RECURSION_CELLS:
-            return _first_acceptors(self.accept(price).repeat(self.counts), self.weights.repeat(self.counts), places)
-        return self.scorer(self.offers(price))
+        """The price, for everyone who may be offered it and might accept."""
+        asked = self._accept(price) > 0
+        return Offers.fixed(self._entries[asked], price, self._counts[asked])
 
     def best_price(self) -> float:
-        prices, size = self.candidates(), len(self.market)
+        """The lowest of the prices with the best value."""
+        prices = self._candidates()
         if not len(prices):
             return 0.0
-        if self.market.value.additive_weights is None:
-            return _best(_zoomed(prices, self.value, int(np.clip(2e5 / self.market.agent_count, 7, 48))))
-        precision = 0.01 if size > 20_000 else 0.0
-        ceilings = _zoomed(prices, self.ceiling, int(np.clip(_MOST_CEILING_CELLS / size, 9, 4000)), precision)
-        values = {(first := _best(ceilings)): self.value(first)}
-        hopeful = sorted(
-            (price for price in ceilings if ceilings[price] > values[first]), key=lambda price: -ceilings[price]
-        )
-        if len(hopeful) > (4000 if self.takes_the_best and self.market.agent_count <= 3000 else min(2e5 / size, 60)):
-            return _best(
-                values | _zoomed(np.sort(hopeful), self.value, int(np.clip(2e5 / size, 5, 24)), 10 * precision)
-            )
-        for price in hopeful:
+        if self._market.value.additive_weights is None:
+            return _lowest_best(_zoom(prices, self._value, thresholds.flat_values_at_once(self._market.agent_count)))
+        return _lowest_best(self._value_the_hopeful(prices))
+
+    def _value_the_hopeful(self, prices: Floats) -> dict[float, float]:
+        """The values of those prices whose ceiling leaves them a hope of being best."""
+        entries = len(self._market)
+        precision = thresholds.flat_price_precision(entries)
+        ceilings = _zoom(prices, self._ceiling, thresholds.flat_ceilings_at_once(entries), precision)
+        favourite = _lowest_best(ceilings)
+        values = {favourite: self._value(favourite)}
+        hopeful = [price for price, ceiling in ceilings.items() if ceiling > values[favourite]]
+        if len(hopeful) > thresholds.most_hopeful_flat_prices(entries, self._market.agent_count, self._hires_the_best):
+            at_once = thresholds.hopeful_values_at_once(entries)
+            return values | _zoom(np.sort(hopeful), self._value, at_once, 10 * precision)
+        for price in sorted(hopeful, key=lambda price: -ceilings[price]):
             if ceilings[price] >= max(values.values()):
-                values[price] = self.value(price)
-        return _best(values)
+                values[price] = self._value(price)
+        return values
+
+    def _accept(self, price: float) -> Floats:
+        permitted = (self._allowed.low <= price) & (price <= self._allowed.high)
+        return (self._market.costs.cdf(price) * permitted)[self._entries]
+
+    def _affordable_hires(self, price: float) -> int:
+        market = self._market
+        return min(market.exact_budget // market.price_book(price), market.agent_count) if price else market.agent_count
+
+    def _candidates(self) -> Floats:
+        """The highest price that pays m agents, for each m, brought down to the least that is accepted as often."""
+        market = self._market
+        resolution = thresholds.flat_price_resolution(len(market))
+        listed = np.unique(PriceGrid.of(market.costs, self._allowed, resolution).prices)
+        are_few = len(listed) <= thresholds.MOST_LISTED_FLAT_PRICES
+        if not len(listed) or (market.costs.is_discrete and (are_few or not self._hires_the_best)):
+            return listed
+        hires = np.unique(np.geomspace(1, market.agent_count, thresholds.flat_hire_counts(market.agent_count)).round())
+        equal_shares: Floats = market.budget / hires
+        if market.costs.is_discrete:
+            ceilings = np.append(equal_shares * (1 + thresholds.DIVISION_MARGIN), self._allowed.high)
+            below = np.searchsorted(listed, ceilings, side="right") - 1
+            return listed[np.unique(np.maximum(below, 0))]
+
+        dividing = self._allowed.round_down(np.minimum(_shorten(equal_shares), listed.max()))
+        if self._hires_the_best:
+            others = np.unique(self._allowed.high)[: thresholds.OTHER_FLAT_PRICES]
+        else:
+            others = subsample(listed, thresholds.OTHER_FLAT_PRICES)
+        return np.unique(np.concatenate([dividing, others, listed[:1]]))
+
+    def _ceiling(self, price: float) -> float:
+        """The value if exactly the expected numbers accepted, which by concavity is at least the true one."""
+        hired_so_far = np.minimum(np.cumsum(self._counts * self._accept(price)), self._affordable_hires(price))
+        return float(np.diff(hired_so_far, prepend=0.0) @ self._weights)
+
+    def _value(self, price: float) -> float:
+        hires = self._affordable_hires(price)
+        if not self._hires_the_best or self._market.agent_count * hires > thresholds.MOST_FLAT_RECURSION_WORK:
+            return self._scorer(self.offers(price))
+        # The budget recursion, with one bin for each hire.
+        accept = self._accept(price).repeat(self._counts)
+        choices = Choices(np.arange(len(accept) + 1), np.ones(len(accept)), accept)
+        return list_value(choices, self._weights.repeat(self._counts), hires)
 
 
-def _zoomed(prices: Floats, rate: Callable[[float], float], at_once: int, precision: float = 0.0) -> dict[float, float]:
-    """Rate a spread of rising prices, then those around the best, until they are within `precision` of each other."""
-    rated: dict[float, float] = {}
+def _shorten(shares: Floats) -> Floats:
+    """Shares of the budget as short decimals. They are rounded down, unless the division alone left them short."""
+    nearest = round_to_digits(shares, thresholds.FLAT_PRICE_DIGITS)
+    is_short_already = np.abs(nearest - shares) <= thresholds.DIVISION_ROUNDING * shares
+    return np.where(is_short_already, nearest, round_to_digits(shares, thresholds.FLAT_PRICE_DIGITS, np.floor))
+
+
+def _zoom(prices: Floats, rate: Callable[[float], float], at_once: int, precision: float = 0.0) -> dict[float, float]:
+    """Rate a spread of ascending prices, then those around the best, until they are within `precision`."""
+    ratings: dict[float, float] = {}
     while True:
         tried = subsample(prices, at_once).tolist()
-        rated |= {price: rate(price) for price in tried if price not in rated}
-        place = tried.index(_best({price: rated[price] for price in tried}))
-        low, high = tried[max(place - 1, 0)], tried[min(place + 1, len(tried) - 1)]
+        ratings |= {price: rate(price) for price in tried if price not in ratings}
+        place = tried.index(_lowest_best({price: ratings[price] for price in tried}))
+        low = tried[max(place - 1, 0)]
+        high = tried[min(place + 1, len(tried) - 1)]
         if len(tried) == len(prices) or high <= low * (1 + precision):
-            return rated
+            return ratings
         prices = prices[(prices >= low) & (prices <= high)]
 
 
-def _best(rated: dict[float, float]) -> float:
-    """The lowest of the best prices."""
-    top = max(rated.values())
-    return min(price for price, rating in rated.items() if rating >= top * (1 - 1e-12))
-
-
-@kernel
-def _first_acceptors(accept: Floats, weights: Floats, places: int) -> float:
-    """The expected value of the first `places` agents who accept."""
-    to_come = np.zeros(places + 1)
-    for agent in range(len(accept) - 1, -1, -1):
-        for left in range(places, 0, -1):
-            to_come[left] += accept[agent] * (weights[agent] + to_come[left - 1] - to_come[left])
-    return to_come[places]
+def _lowest_best(ratings: dict[float, float]) -> float:
+    best = max(ratings.values())
+    return min(price for price, rating in ratings.items() if rating >= best * (1 - thresholds.TIE))

@@ -5,23 +5,49 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from bbopt.common.errors import InputError
-from bbopt.common.numbers import as_text, to_fraction, to_number
+from bbopt.common.numbers import Number, as_text, to_fraction, to_number
 from bbopt.common.results import Result, printable, to_json_data
-from bbopt.plans.cursors import ListCursor, PolicyCursor
-from bbopt.plans.draws import checked_seed
-from bbopt.plans.plan import Plan
+from bbopt.common.thresholds import plans as thresholds
+from bbopt.plans.cursors import Ledger, ListCursor, PolicyCursor
+from bbopt.plans.draws import require_seed
+from bbopt.plans.schedule import Schedule
 
-_SHEET_PRECISION = Fraction(1, 10**14)
+
+class Runnable(Protocol):
+    """All that a campaign needs of a `Plan`."""
+
+    @property
+    def schedule(self) -> Schedule:
+        """Whom to ask, at what price and in what order."""
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class NextOffer(Result):
-    """Offer `price` to `agent`. With no price, make them no offer. If `done`, the campaign is over."""
+    """What to do next in a campaign.
+
+    Attributes
+    ----------
+    agent : str or None
+        Whom to ask, such as `workers#17`. It is None once the campaign is over.
+    price : float, Fraction or None
+        What to offer; None if this agent gets no offer. It is a `Fraction` only where no decimal holds it.
+    remaining_budget : float or Fraction
+        What is left to spend before this offer.
+    done : bool
+        Whether the campaign is over.
+
+    Examples
+    --------
+    >>> import bbopt
+    >>> market = bbopt.Market(bbopt.costs.Fixed([2, 3]), budget=4)
+    >>> bbopt.price(market, "uniform").campaign().next_offer().sentence()
+    'Offer 2 to a1. 4 of the budget is left.'
+    """
 
     agent: str | None
     price: float | Fraction | None
@@ -30,17 +56,17 @@ class NextOffer(Result):
 
     def to_dict(self) -> dict[str, Any]:
         price = None if self.price is None else to_fraction(self.price)
-        return to_json_data(
-            {
-                "agent": self.agent,
-                "price": price,
-                "remaining_budget": to_fraction(self.remaining_budget),
-                "done": self.done,
-            }
-        )
+        left = to_fraction(self.remaining_budget)
+        return to_json_data({"agent": self.agent, "price": price, "remaining_budget": left, "done": self.done})
 
     def sentence(self) -> str:
-        """What to do, in words."""
+        """Say what to do.
+
+        Returns
+        -------
+        str
+            The instruction, and what is left of the budget.
+        """
         left = f"{as_text(to_fraction(self.remaining_budget))} of the budget is left."
         if self.done or self.agent is None:
             return f"The campaign is over: the plan has no further offer that fits. {left}"
@@ -53,106 +79,169 @@ class NextOffer(Result):
 
 
 class Campaign:
-    """One run of a plan. It never proposes an offer that could overspend, and refuses to record one."""
+    """One run of a plan. It never proposes an offer that could overspend, and refuses to record one.
 
-    def __init__(self, plan: Plan, seed: int | None = None) -> None:
-        schedule = self._schedule = plan.schedule
-        seed = schedule.seed if seed is None else checked_seed(seed)
-        self._walk = ListCursor(schedule, seed) if schedule.policy is None else PolicyCursor(schedule, schedule.policy)
-        self._left = schedule.budget
-        self._answers: dict[int, tuple[Fraction | None, bool]] = {}
+    Parameters
+    ----------
+    plan : Plan
+        The plan to run. `Plan.campaign` makes a campaign too, and `bbopt.resume` makes one from a sheet of answers.
+    seed : int, optional
+        Draws the plan's lotteries. By default the plan's own seed does.
+
+    Examples
+    --------
+    >>> import bbopt
+    >>> market = bbopt.Market(bbopt.costs.Discrete([1, 3], [0.5, 0.5]), budget=2, counts=3)
+    >>> campaign = bbopt.Campaign(bbopt.price(market, "uniform"))
+    >>> while not campaign.done:
+    ...     offer = campaign.next_offer()
+    ...     campaign.record(offer.agent, offer.price, accepted=True)
+    >>> campaign.hired, campaign.remaining_budget
+    (('a1#1', 'a1#2'), 0.0)
+    """
+
+    def __init__(self, plan: Runnable, seed: int | None = None) -> None:
+        schedule = plan.schedule
+        seed = schedule.seed if seed is None else require_seed(seed)
+        self._schedule = schedule
+        self._ledger = Ledger(schedule)
+        self._cursor: ListCursor | PolicyCursor
+        if schedule.policy is None:
+            self._cursor = ListCursor(schedule, self._ledger, seed)
+        else:
+            self._cursor = PolicyCursor(schedule, self._ledger, schedule.policy)
+        self._answers: dict[int, bool] = {}
 
     @property
     def remaining_budget(self) -> float | Fraction:
         """What is left to spend."""
-        return to_number(self._left)
+        return to_number(self._ledger.budget_left)
 
     @property
     def hired(self) -> tuple[str, ...]:
         """Those who have accepted, in order."""
-        return tuple(self._schedule.name_of(agent) for agent, (_, accepted) in self._answers.items() if accepted)
+        return tuple(self._schedule.name_of(agent) for agent, accepted in self._answers.items() if accepted)
 
     @property
     def done(self) -> bool:
         """Whether the plan has no further offer that fits."""
-        return self._walk.upcoming(self._left) is None
+        return self._cursor.upcoming() is None
 
     def next_offer(self, agent: str | None = None) -> NextOffer:
-        """The offer to make now. With random arrival, name the `agent` who has just turned up."""
-        number = None if agent is None else self._unasked(agent)
-        upcoming = self._walk.upcoming(self._left)
+        """Give the offer to make now.
+
+        Parameters
+        ----------
+        agent : str, optional
+            The agent who has just turned up. It is needed with random arrival, unless all agents are one entry.
+
+        Returns
+        -------
+        NextOffer
+            Whom to ask and at what price, or that the campaign is over.
+        """
+        number = None if agent is None else self._find_unasked(agent)
+        upcoming = self._cursor.upcoming()
         if upcoming is None:
             return NextOffer(None, None, self.remaining_budget, done=True)
-        if number is None and self._schedule.arrival == "random":
-            if len(self._schedule.names) > 1:
-                raise InputError("agents arrive at random. Name the one who has just turned up.", "agent")
-            number = self._unasked(self._schedule.names[0])
-        number = upcoming if number is None else number
-        price = self._planned_price(number)
-        return NextOffer(
-            self._schedule.name_of(number), None if price is None else to_number(price), self.remaining_budget
-        )
+        if number is None:
+            number = upcoming if self._schedule.arrival == "chosen" else self._next_of_the_only_entry()
+        planned = self._planned_price(number)
+        price = None if planned is None else to_number(planned)
+        return NextOffer(self._schedule.name_of(number), price, self.remaining_budget)
 
-    def record(self, agent: str | None, price: Any, accepted: bool) -> None:
-        """Note an answer. A `price` of None says that the agent turned up and got no offer."""
+    def record(self, agent: str | None, price: Number | None, accepted: bool) -> None:
+        """Note an answer.
+
+        Parameters
+        ----------
+        agent : str
+            Who was asked. An entry's bare name means its next member.
+        price : number or None
+            What they were offered. None says that they turned up and got no offer.
+        accepted : bool
+            Whether they said yes.
+
+        Raises
+        ------
+        InputError
+            If the plan makes no such offer at this point. Nothing is then recorded.
+        """
         if not isinstance(accepted, bool | np.bool_ | int):
             raise InputError(f"{accepted!r} is not an answer. Give True or False.", "accepted")
-        number, offered = self._unasked(str(agent)), None if price is None else to_fraction(price, "price")
-        name = self._schedule.name_of(number)
+        number = self._find_unasked(str(agent))
+        offered = None if price is None else to_fraction(price, "price")
         if offered is None and accepted:
-            raise InputError(f"{name!r} accepted, but no price is given. Fill it in.", "price")
-        if offered is not None and offered > self._left:
             raise InputError(
-                f"{as_text(offered)} is more than the {as_text(self._left)} that was left, so it could not be offered. "
+                f"{self._schedule.name_of(number)!r} accepted, but no price is given. Fill it in.", "price"
+            )
+        planned = self._require_planned(number, offered)
+        self._cursor.advance(number, bool(accepted))
+        self._answers[number] = bool(accepted)
+        if planned is not None:
+            self._ledger.record(number, planned, bool(accepted))
+
+    def _require_planned(self, agent: int, offered: Fraction | None) -> Fraction | None:
+        """The plan's own price for the agent, if that is what they were `offered`."""
+        left = self._ledger.budget_left
+        if offered is not None and offered > left:
+            raise InputError(
+                f"{as_text(offered)} is more than the {as_text(left)} that was left, so it could not be offered. "
                 "Check this price and the earlier answers.",
                 "price",
             )
-        planned = self._planned_price(number)
-        # A spreadsheet keeps 15 digits, so a price that agrees that far is the plan's.
-        agrees = offered == planned or bool(offered and planned and abs(offered / planned - 1) <= _SHEET_PRECISION)
-        if not agrees:
+        planned = self._planned_price(agent)
+        if not _agree_in_a_sheet(offered, planned):
             wanted = "no offer" if planned is None else f"an offer of {as_text(planned)}"
             given = "none" if offered is None else as_text(offered)
+            name = self._schedule.name_of(agent)
             raise InputError(
-                f"the plan makes {wanted} to {name!r} here, not {given}. Correct it, or check the plan.",
-                "price",
+                f"the plan makes {wanted} to {name!r} here, not {given}. Correct it, or check the plan.", "price"
             )
-        self._walk.advance(number, bool(accepted))
-        self._answers[number] = planned, bool(accepted)
-        self._left -= (planned or 0) if accepted else 0
+        return planned
 
     def _planned_price(self, agent: int) -> Fraction | None:
         schedule = self._schedule
         if schedule.arrival == "chosen" and schedule.order != "any":
-            upcoming = self._walk.upcoming(self._left)
-            if upcoming != agent:
-                turn = (
-                    "the campaign is already over"
-                    if upcoming is None
-                    else f"the plan asks {schedule.name_of(upcoming)!r} next"
-                )
-                raise InputError(
-                    f"{turn}, so it is not the turn of {schedule.name_of(agent)!r}. Keep to the plan's order.",
-                    "agent",
-                )
-        return self._walk.price_for(agent, self._left)
+            self._require_turn(agent)
+        return self._cursor.price_for(agent)
 
-    def _unasked(self, name: str) -> int:
+    def _require_turn(self, agent: int) -> None:
+        name_of = self._schedule.name_of
+        upcoming = self._cursor.upcoming()
+        if upcoming != agent:
+            turn = "the campaign is already over" if upcoming is None else f"the plan asks {name_of(upcoming)!r} next"
+            raise InputError(f"{turn}, so it is not the turn of {name_of(agent)!r}. Keep to the plan's order.", "agent")
+
+    def _next_of_the_only_entry(self) -> int:
+        if len(self._schedule.names) > 1:
+            raise InputError("agents arrive at random. Name the one who has just turned up.", "agent")
+        return self._find_unasked(self._schedule.names[0])
+
+    def _find_unasked(self, name: str) -> int:
         """The agent that `name` means. An entry's bare name means its next member."""
         schedule = self._schedule
         entry, member = schedule.names.find(name)
         agents = range(schedule.first_agents[entry], schedule.first_agents[entry + 1])
-        if member is not None and not 0 <= member < len(agents):
-            raise InputError(
-                f"{schedule.names[entry]!r} has {len(agents):,} member(s), numbered from 1. Correct {name!r}.",
-                "agent",
-            )
-        if member is None and schedule.arrival == "chosen" and (upcoming := self._walk.upcoming(self._left)) in agents:
-            return upcoming  # type: ignore[return-value]
-        number = next(
-            (agent for agent in (agents if member is None else [agents[member]]) if agent not in self._answers),
-            None,
-        )
-        if number is None:
-            raise InputError(f"{name!r} has been asked already, and nobody is asked twice. Remove the repeat.", "agent")
-        return number
+        if member is not None:
+            if not 0 <= member < len(agents):
+                raise InputError(
+                    f"{schedule.names[entry]!r} has {len(agents):,} member(s), numbered from 1. Correct {name!r}.",
+                    "agent",
+                )
+            agents = agents[member : member + 1]
+        elif schedule.arrival == "chosen":
+            upcoming = self._cursor.upcoming()
+            if upcoming is not None and upcoming in agents:
+                return upcoming
+        for agent in agents:
+            if agent not in self._answers:
+                return agent
+        raise InputError(f"{name!r} has been asked already, and nobody is asked twice. Remove the repeat.", "agent")
+
+
+def _agree_in_a_sheet(offered: Fraction | None, planned: Fraction | None) -> bool:
+    """Whether two prices agree to the digits that a spreadsheet keeps."""
+    if not offered or not planned:
+        return offered == planned
+    return abs(offered / planned - 1) <= Fraction(1, 10**thresholds.SHEET_DIGITS)

@@ -1,4 +1,4 @@
-"""The position of one campaign in a price list or in a policy."""
+"""The position of one campaign in a price list or in a policy, and what it has left."""
 
 from __future__ import annotations
 
@@ -7,85 +7,144 @@ from fractions import Fraction
 import numpy as np
 
 from bbopt.common import limits
+from bbopt.common.arrays import Floats, Ints
+from bbopt.common.thresholds import plans as thresholds
 from bbopt.plans.draws import ARRIVALS, DRAWS, LOTTERIES, run_keys, uniforms
+from bbopt.plans.lotteries import lottery_ranges
+from bbopt.plans.offer_rule import BUDGET, MOST_MONEY, Tariff, fits, full_capacity, use_up
 from bbopt.plans.policies.base import NO_OFFER, NOBODY, Policy
-from bbopt.plans.recursion import offered_agents
-from bbopt.plans.schedule import RULES, Schedule, rule_order
-from bbopt.plans.simulation import lottery_ranges
+from bbopt.plans.schedule import SORTING_ORDERS, Schedule
+
+#: In place of the number of a price: the agent has none, or has been asked.
+_NO_PRICE = -1
+
+
+class Ledger:
+    """What one campaign has left of each resource, in exact amounts and in floats that are never less."""
+
+    def __init__(self, schedule: Schedule) -> None:
+        self._schedule = schedule
+        self._left = full_capacity(self._tariff(0, Fraction()), 1)
+        self.roughly_left = self._round_up()
+
+    def _round_up(self) -> Floats:
+        return self._left.astype(np.float64) * (1 + thresholds.TIE)
+
+    @property
+    def budget_left(self) -> Fraction:
+        """The money that is left."""
+        return self._left[BUDGET, 0]
+
+    def _tariff(self, agent: int, price: Fraction) -> Tariff:
+        entries = self._schedule.entries_of(np.array([agent]))
+        return self._schedule.rule.tariff(entries, np.array([price], dtype=object), None)
+
+    def allows(self, agent: int, price: Fraction) -> bool:
+        """Whether the offer may be made."""
+        return bool(fits(self._tariff(agent, price), 0, self._left, 0))
+
+    def record(self, agent: int, price: Fraction, accepted: bool) -> None:
+        """Take out what an offer that was made has used up."""
+        use_up(self._tariff(agent, price), 0, self._left, 0, 1, int(accepted))
+        self.roughly_left = self._round_up()
 
 
 class ListCursor:
     """A price list with its lotteries drawn."""
 
-    def __init__(self, schedule: Schedule, seed: int) -> None:
-        offers, size = schedule.offers, int(schedule.first_agents[-1])
+    def __init__(self, schedule: Schedule, ledger: Ledger, seed: int) -> None:
+        size = int(schedule.first_agents[-1])
         limits.require_within(size, limits.LISTED_AGENTS, "agents in a campaign", "Lower `count`.", "count")
-        agents, rows = offered_agents(schedule), np.arange(len(offers)).repeat(offers.counts)
-        tickets = uniforms(run_keys(seed, LOTTERIES, 0, 1), agents) * DRAWS
-        items, high = offers.starts[rows], np.append(lottery_ranges(schedule)[1], 0)
-        while (passed := (items < offers.starts[rows + 1]) & (tickets >= high[items])).any():
-            items = items + passed
-        drawn = items < offers.starts[rows + 1]
-        agents, rows, items = agents[drawn], rows[drawn], items[drawn]
-        if schedule.order in RULES:
-            ranks = np.argsort(
-                rule_order(schedule.order, offers.prices, offers.entries[offers.price_rows], schedule.worth)
-            )
-            order = np.argsort(ranks[items], kind="stable")
-            agents, items = agents[order], items[order]
+        agents, prices = _draw_lotteries(schedule, seed)
         if schedule.arrival == "random":
             # Buyers number members as they turn up, so an entry's prices must not go by number.
             everyone = np.arange(size)
-            agents = np.lexsort((uniforms(run_keys(seed, ARRIVALS, 0, 1), everyone), schedule.entries_of(everyone)))[
-                agents
-            ]
-        self._book, self._queue, self._place = schedule.book, agents, 0
-        self._prices = np.full(size, np.nan)
-        self._prices[agents] = offers.prices[items]
+            tickets = uniforms(run_keys(seed, ARRIVALS, 0, 1), everyone)
+            agents = np.lexsort((tickets, schedule.entries_of(everyone)))[agents]
+        self._schedule = schedule
+        self._ledger = ledger
+        self._queue = agents
+        self._place = 0
+        self._prices = np.full(size, _NO_PRICE)
+        self._prices[agents] = prices
+        # Floats rule most offers out far sooner than fractions do, once the money runs low.
+        self._rough_tariff = schedule.rule.tariff(schedule.price_entries, schedule.offers.prices, None)
 
-    def price_for(self, agent: int, left: Fraction) -> Fraction | None:
-        """The agent's price, unless they have none, have been asked, or cannot be afforded."""
-        price = float(self._prices[agent])
-        return self._book(price) if price <= float(left) and self._book(price) <= left else None
+    def price_for(self, agent: int) -> Fraction | None:
+        """The agent's price, unless they have none, have been asked, or do not fit."""
+        number = self._prices[agent]
+        if number == _NO_PRICE or not fits(self._rough_tariff, number, self._ledger.roughly_left, 0):
+            return None
+        price = self._schedule.exact_prices(float(self._schedule.offers.prices[number]))
+        return price if self._ledger.allows(agent, price) else None
 
-    def upcoming(self, left: Fraction) -> int | None:
-        """The first agent still to be offered a price. Money only falls, so those passed over stay so."""
+    def upcoming(self) -> int | None:
+        """The first agent still to be offered a price. What is left only falls, so those passed over stay so."""
         while self._place < len(self._queue):
-            if self.price_for(self._queue[self._place], left) is not None:
-                return int(self._queue[self._place])
+            agent = int(self._queue[self._place])
+            if self.price_for(agent) is not None:
+                return agent
             self._place += 1
         return None
 
     def advance(self, agent: int, hired: bool) -> None:
         """Note that the agent has been asked."""
-        self._prices[agent] = np.nan
+        self._prices[agent] = _NO_PRICE
+
+
+def _draw_lotteries(schedule: Schedule, seed: int) -> tuple[Ints, Ints]:
+    """The agents who draw a price, in the order of asking, and the number of each one's price."""
+    offers = schedule.offers
+    agents = schedule.offered_agents()
+    tickets = uniforms(run_keys(seed, LOTTERIES, 0, 1), agents) * DRAWS
+    prices = offers.starts[:-1].repeat(offers.counts)
+    ends = offers.starts[1:].repeat(offers.counts)
+    _, high = lottery_ranges(offers)
+    high = np.append(high, 0)
+    for _ in range(np.diff(offers.starts).max(initial=0)):
+        prices += (prices < ends) & (tickets >= high[prices])
+    drew_one = prices < ends
+    agents = agents[drew_one]
+    prices = prices[drew_one]
+    if schedule.order not in SORTING_ORDERS:
+        return agents, prices
+    ranks = np.argsort(schedule.sorted_prices())
+    order = np.argsort(ranks[prices], kind="stable")
+    return agents[order], prices[order]
 
 
 class PolicyCursor:
     """One run of an adaptive policy."""
 
-    def __init__(self, schedule: Schedule, policy: Policy) -> None:
-        self._policy, self._step, self._memory = policy, 0, policy.first_memory(1)
-        self._cheapest = int(policy.prices.min()) * policy.unit if len(policy.prices) else None
+    def __init__(self, schedule: Schedule, ledger: Ledger, policy: Policy) -> None:
+        self._ledger = ledger
+        self._policy = policy
+        self._step = 0
+        self._memory = policy.first_memory(1)
+        self._lowest_price = int(policy.prices.min()) * policy.unit if len(policy.prices) else None
         self._asked = np.zeros(schedule.first_agents[-1], dtype=bool)
 
-    def price_for(self, agent: int, left: Fraction) -> Fraction | None:
-        """The policy's price for the agent at this step."""
-        if self._step >= self._policy.steps:
+    def price_for(self, agent: int) -> Fraction | None:
+        """The policy's price for the agent at this step, if it fits."""
+        policy = self._policy
+        if self._step >= policy.steps:
             return None
-        whole = np.array([min(left // self._policy.unit, 2**62)])
-        price = int(self._policy.prices_for(self._step, whole, self._memory, np.array([agent]))[0])
-        return None if price == NO_OFFER else price * self._policy.unit
+        units_left = min(self._ledger.budget_left // policy.unit, MOST_MONEY)
+        units = int(policy.prices_for(self._step, np.array([units_left]), self._memory, np.array([agent]))[0])
+        price = units * policy.unit
+        return price if units != NO_OFFER and self._ledger.allows(agent, price) else None
 
-    def upcoming(self, left: Fraction) -> int | None:
+    def upcoming(self) -> int | None:
         """Whom the policy asks next; if it does not choose, anyone who may yet get an offer."""
-        while self._step < self._policy.steps and self._cheapest is not None and self._cheapest <= left:
+        if self._lowest_price is None or self._lowest_price > self._ledger.budget_left:
+            return None
+        while self._step < self._policy.steps:
             if not self._policy.chooses:
                 return int(self._asked.argmin())
             agent = int(self._policy.next_agents(self._step, self._memory)[0])
             if agent == NOBODY:
-                break
-            if self.price_for(agent, left) is not None:
+                return None
+            if self.price_for(agent) is not None:
                 return agent
             self.advance(agent, False)
         return None

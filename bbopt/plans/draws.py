@@ -15,8 +15,11 @@ from bbopt.common.numbers import require_int
 
 #: Separate streams for what must be independent.
 COSTS, LOTTERIES, ARRIVALS = range(3)
+#: The stream of the first annealing chain; each further chain takes the next.
+ANNEALING = 10
 #: A draw is a whole number below this.
 DRAWS = 2**53
+#: The bits of a 64-bit hash that a draw leaves out, and the constants of SplitMix64.
 _SPARE_BITS = 11
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _FIRST_MULTIPLIER = np.uint64(0xBF58476D1CE4E5B9)
@@ -39,11 +42,16 @@ class Draws:
         return run_keys(self.seed, stream, self.first + start, min(most, self.count - start))
 
 
-def checked_seed(seed: Any) -> int:
+def require_seed(seed: Any) -> int:
     """A user's seed as an integer."""
     if require_int(seed, "seed") >= 2**62:
         raise InputError("it is too large. Give a whole number below 2^62.", "seed")
     return int(seed)
+
+
+def draws_below(probabilities: Floats) -> Ints:
+    """For each probability, the number that a draw stays below with that probability."""
+    return np.ceil(probabilities * DRAWS).astype(np.int64)
 
 
 def run_keys(seed: int, stream: int, first: int, count: int) -> Any:
@@ -105,7 +113,7 @@ def shuffle(key: Any, order: Ints) -> None:
 
 
 @kernel
-def _paired(keys: Any, agents: Ints) -> Floats:
+def _draw_each(keys: Any, agents: Ints) -> Floats:
     shares = np.empty(len(keys))
     for item in range(len(keys)):
         shares[item] = draw(keys[item], agents[item]) / DRAWS
@@ -115,7 +123,7 @@ def _paired(keys: Any, agents: Ints) -> Floats:
 def uniforms(keys: Any, agents: Any) -> Floats:
     """The draws in [0, 1) for `keys` and `agents`, which broadcast. An agent accepts p if theirs is below F(p)."""
     keys, agents = np.broadcast_arrays(keys, np.asarray(agents, dtype=np.int64))
-    return _paired(keys.flatten(), agents.flatten()).reshape(keys.shape)
+    return _draw_each(keys.flatten(), agents.flatten()).reshape(keys.shape)
 
 
 def arrival_orders(keys: Any, agent_count: int) -> Ints:

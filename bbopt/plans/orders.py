@@ -4,111 +4,129 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from bbopt.common.arrays import Ints
+from bbopt.common.thresholds import plans as thresholds
 from bbopt.market.market import Market
+from bbopt.plans.offer_rule import always_fit, charges_alike
 from bbopt.plans.outcomes import OutcomeStats
-from bbopt.plans.recursion import Call, Recursion
-from bbopt.plans.schedule import Schedule, acceptance, descending_order
-from bbopt.plans.states import States, TooMuchWork
+from bbopt.plans.recursion import Recursion, Row
+from bbopt.plans.schedule import Schedule, descending_order
+from bbopt.plans.states import States, TooMuchWork, mix
 
-_MOST_SUBSETS = 2048
-_MOST_ORDERS = 40_320
-_MOST_MOVED_AGENTS = 200
+#: How many members of each row have been asked.
+Asked = tuple[int, ...]
 
 
 def order_is_irrelevant(market: Market, schedule: Schedule) -> bool:
-    """Whether every order gives the same law: all offers fit together, or the agents are interchangeable."""
-    offers, integer_prices, form = schedule.offers, schedule.integer_prices, market.value.sum_form
-    if len(offers) <= 1 or fits_together(schedule):
+    """Whether every order yields the same: all offers fit together, or the agents are interchangeable."""
+    if len(schedule.offers) <= 1 or fits_together(schedule):
         return True
-    one_price = bool(np.all(integer_prices.prices == integer_prices.prices[0]))
-    return one_price and form is not None and np.ptp(form.weights[offers.entries]) == 0
+    form = market.value.sum_form
+    equal_values = form is not None and np.ptp(form.weights[schedule.offers.entries]) == 0
+    return bool(equal_values) and charges_alike(schedule.tariff)
 
 
 def fits_together(schedule: Schedule) -> bool:
-    """Whether the budget covers every offer being accepted at its highest price."""
-    offers, integer_prices = schedule.offers, schedule.integer_prices
-    highest = np.maximum.reduceat(integer_prices.prices, offers.starts[:-1]) if len(offers) else integer_prices.prices
-    roughly = float(highest.astype(np.float64) @ offers.counts)
-    return roughly <= 1.5 * integer_prices.budget and int(highest @ offers.counts) <= integer_prices.budget
+    """Whether nothing runs out even if every offer is accepted at its highest price."""
+    return always_fit(schedule.tariff, schedule.offers.starts, schedule.offers.counts)
 
 
-def _unordered_calls(recursion: Recursion) -> list[Call]:
-    """The rows, split into single agents where tags must tell them apart."""
-    calls = recursion.rows()
-    if recursion.tagging.agents is None:
-        return calls
-    return [call._replace(size=1, agent=call.agent + member) for call in calls for member in range(call.size)]
+def _with_one_more(asked: Asked, row: int, more: int = 1) -> Asked:
+    return (*asked[:row], asked[row] + more, *asked[row + 1 :])
 
 
 def in_random_order(recursion: Recursion) -> OutcomeStats:
     """Exact: those asked so far came in random order, so any of them is equally likely to have been last."""
-    if np.log(recursion.schedule.offers.counts + 1.0).sum() > math.log(_MOST_SUBSETS) + 1e-9:
+    rows = _interchangeable_rows(recursion)
+    everyone = tuple(row.size for row in rows)
+    after: dict[Asked, States] = {}
+    for asked in itertools.product(*(range(size + 1) for size in everyone)):
+        lasts = [number for number, count in enumerate(asked) if count]
+        if not lasts:
+            after[asked] = recursion.start
+            continue
+        branches = [recursion.ask(after[_with_one_more(asked, last, -1)], rows[last]) for last in lasts]
+        recursion.count_work(thresholds.WORK_PER_MIXED_STATE * sum(len(branch.tags) for branch in branches))
+        after[asked] = mix(branches, [asked[last] / sum(asked) for last in lasts])
+    return recursion.stats(after[everyone])
+
+
+def _interchangeable_rows(recursion: Recursion) -> list[Row]:
+    """The rows, split into single agents where tags must tell them apart. Too many are refused."""
+    counts = recursion.schedule.offers.counts
+    if 2 ** min(len(counts), 64) > thresholds.MOST_ASKED_SETS:  # before the rows are built
         raise TooMuchWork
-    calls = _unordered_calls(recursion)
-    if math.prod(call.size + 1 for call in calls) > _MOST_SUBSETS:
+    rows = recursion.rows()
+    if recursion.tagging.agents is not None:
+        rows = [
+            row._replace(size=1, first_agent=row.first_agent + member) for row in rows for member in range(row.size)
+        ]
+    if math.prod(row.size + 1 for row in rows) > thresholds.MOST_ASKED_SETS:
         raise TooMuchWork
-    laws: dict[tuple[int, ...], States] = {}
-    for asked in itertools.product(*(range(call.size + 1) for call in calls)):
-        lasts = [row for row, count in enumerate(asked) if count]
-        ways = [recursion.ask(laws[(*asked[:row], asked[row] - 1, *asked[row + 1 :])], calls[row]) for row in lasts]
-        recursion.spend(10 * sum(len(way.tags) for way in ways))
-        laws[asked] = States.mixture(ways, [asked[row] / sum(asked) for row in lasts]) if ways else recursion.start
-    return recursion.figures(laws[tuple(call.size for call in calls)])
+    return rows
 
 
 def in_worst_order(recursion: Recursion) -> tuple[OutcomeStats, list[int]]:
-    """Exact: the figures of the worst fixed order, and its agents."""
-    if len(recursion.schedule.offers) > 8 or recursion.schedule.offers.counts.sum() > 400:
+    """Exact: what the worst fixed order yields, and its agents."""
+    counts = recursion.schedule.offers.counts
+    total = int(counts.sum())
+    if len(counts) > thresholds.MOST_ROWS_IN_WORST_ORDER or total > thresholds.MOST_AGENTS_IN_WORST_ORDER:
         raise TooMuchWork
-    calls = recursion.rows()
-    total = sum(call.size for call in calls)
-    if math.factorial(total) // math.prod(math.factorial(call.size) for call in calls) > _MOST_ORDERS:
+    distinct_orders = math.factorial(total) // math.prod(map(math.factorial, counts.tolist()))
+    if distinct_orders > thresholds.MOST_ORDERS:
         raise TooMuchWork
-    worst: tuple[float, States, list[int]] = (math.inf, recursion.start, [])
-    value_of = recursion.tagging.valuer()
+    rows = recursion.rows()
 
-    def extend(states: States, asked: list[int], order: list[int]) -> None:
-        nonlocal worst
-        if len(order) == total and (value := value_of(states)) < worst[0]:
-            worst = value, states, order
-        for row, call in enumerate(calls):
-            if asked[row] < call.size:
-                more = [*asked[:row], asked[row] + 1, *asked[row + 1 :]]
-                extend(recursion.ask(states, call, asked[row]), more, [*order, call.agent + asked[row]])
+    def completions(states: States, asked: Asked, agents: list[int]) -> Iterator[tuple[States, list[int]]]:
+        if len(agents) == total:
+            yield states, agents
+        for number, row in enumerate(rows):
+            member = asked[number]
+            if member < row.size:
+                after = recursion.ask(states, row, member)
+                yield from completions(after, _with_one_more(asked, number), [*agents, row.first_agent + member])
 
-    extend(recursion.start, [0] * len(calls), [])
-    return recursion.figures(worst[1]), worst[2]
+    value_of = recursion.tagging.expected_value_function()
+    every_order = completions(recursion.start, (0,) * len(rows), [])
+    final_states, agents = min(every_order, key=lambda completion: value_of(completion[0]))
+    return recursion.stats(final_states), agents
 
 
-def worst_found(market: Market, schedule: Schedule, score: Callable[[Schedule], float], tries: int) -> Schedule:
+def find_bad_order(market: Market, schedule: Schedule, score: Callable[[Schedule], float]) -> Schedule:
     """The lowest-scoring of some natural orders, lowered further by moving single offers."""
-    offers = schedule.offers
-    offers = offers.one_member_a_row() if offers.counts.sum() <= _MOST_MOVED_AGENTS else offers
-    rows, values = np.arange(len(offers)), market.value.singles()[offers.entries]
-    accept = acceptance(market, offers.prices, offers.entries[offers.price_rows], schedule.book)
-    prices = offers.per_row(accept * offers.prices) / np.maximum(offers.per_row(accept), 1e-300)
+    if schedule.offers.counts.sum() <= thresholds.MOST_MOVED_OFFERS:
+        schedule = replace(schedule, offers=schedule.offers.one_member_a_row())
+    size = len(schedule.offers)
 
-    def arranged(order: Ints) -> Schedule:
-        return replace(schedule, offers=offers.take(order), order="listed")
+    def arrange(order: Ints) -> Schedule:
+        return replace(schedule, offers=schedule.offers.take(order), order="listed")
 
-    keys = [
-        prices / np.maximum(values, 1e-100),
-        prices,
-        1 / np.maximum(values, 1e-100),
-        1 / np.maximum(prices, 1e-100),
-    ]
-    orders = [rows, rows[::-1], *(descending_order(key, rows) for key in keys)]
-    lowest, order = min(((score(arranged(order)), order) for order in orders), key=lambda pair: pair[0])
+    scored = [(score(arrange(order)), order) for order in _natural_orders(market, schedule)]
+    lowest, worst = min(scored, key=lambda pair: pair[0])
+    if size > thresholds.MOST_MOVED_OFFERS:
+        return arrange(worst)
     generator = np.random.default_rng(0)
-    for _ in range(tries if len(rows) <= _MOST_MOVED_AGENTS else 0):
-        source, target = generator.integers(len(rows), size=2)
-        moved = np.insert(np.delete(order, source), target, order[source])
-        if (value := score(arranged(moved))) < lowest:
-            lowest, order = value, moved
-    return arranged(order)
+    for _ in range(thresholds.ORDER_MOVES):
+        source, target = generator.integers(size, size=2)
+        moved = np.insert(np.delete(worst, source), target, worst[source])
+        value = score(arrange(moved))
+        if value < lowest:
+            lowest = value
+            worst = moved
+    return arrange(worst)
+
+
+def _natural_orders(market: Market, schedule: Schedule) -> list[Ints]:
+    """As listed, reversed, the worst bargains first, the highest prices first, the least valuable, the cheapest."""
+    offers = schedule.offers
+    accept = schedule.acceptance(market)
+    paid = offers.per_row(accept * offers.prices) / np.maximum(offers.per_row(accept), np.finfo(np.float64).tiny)
+    values = np.maximum(market.value.singles()[offers.entries], thresholds.LEAST_DIVISOR)
+    keys = [paid / values, paid, 1 / values, 1 / np.maximum(paid, thresholds.LEAST_DIVISOR)]
+    listed = np.arange(len(offers))
+    return [listed, listed[::-1], *(descending_order(key, listed) for key in keys)]

@@ -11,6 +11,7 @@ import numpy as np
 
 from bbopt.common.arrays import Floats
 from bbopt.common.rare_events import Weighting
+from bbopt.common.thresholds import plans as thresholds
 
 
 class Runs(NamedTuple):
@@ -58,4 +59,4 @@ class OutcomeStats:
 def deviation(mean: float, mean_square: float) -> float:
     """A standard deviation from two moments, with their rounding taken for zero."""
     variance = mean_square - mean**2
-    return math.sqrt(variance) if variance > 1e-13 * mean_square else 0.0
+    return math.sqrt(variance) if variance > thresholds.VARIANCE_ROUNDING * mean_square else 0.0

@@ -11,15 +11,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bbopt.common.arrays import Floats, Ints, starts_of
+from bbopt.common.choices import Arrival
 from bbopt.common.errors import InputError, unknown_name_error
-from bbopt.common.numbers import require_int, require_non_negative
+from bbopt.common.numbers import Number, require_int, require_non_negative
+from bbopt.common.thresholds import plans as thresholds
 from bbopt.market.labels import require_ordered
 from bbopt.market.market import Market
 from bbopt.market.money import ExactPrices
 from bbopt.market.names import Names
 from bbopt.market.offers import Offers
+from bbopt.plans.offer_rule import OfferRule
 from bbopt.plans.plan import Offer, Plan
 from bbopt.plans.schedule import ORDERS, Schedule, require_enough_members
+
+#: A plan as a user may give it: a `Plan`, prices by agent, or (agent, price) and (agent, price, count) in order.
+PlanLike = Plan | Mapping[Any, Number] | Iterable[Sequence[Any] | Mapping[str, Any]]
+
+_OFFER_KEYS = ("agent", "count", "price", "prices", "accept_probability")
 
 
 class TypedOffer(NamedTuple):
@@ -27,115 +35,142 @@ class TypedOffer(NamedTuple):
 
     where: str
     agent: Any
-    prices: Sequence[tuple[Any, Any]]
+    prices: list[tuple[Any, Any]]
     size: Any = None
 
 
-def as_schedule(market: Market, plan: Any) -> Schedule:
-    """A `Plan`, or a list of (agent, price) or (agent, price, count), as a schedule for `market`."""
+class _CheckedOffer(NamedTuple):
+    """The entry, the member if one is meant, the count if it is known, and (price, probability) pairs."""
+
+    entry: int
+    member: int | None
+    size: int | None
+    lottery: list[tuple[Fraction, float]]
+
+
+def as_schedule(market: Market, plan: PlanLike) -> Schedule:
+    """A plan in any of the forms that a user may give, as a schedule for `market`."""
     if isinstance(plan, Plan):
         return plan.schedule.in_market(market)
     if isinstance(plan, str | bytes) or not isinstance(plan, Iterable):
         raise InputError("give a Plan or a list of (agent, price). Read a file with bbopt.load_plan.", "plan")
-    items = plan.items() if hasattr(plan, "items") else plan  # a mapping or a Series gives prices by agent
-    if items is plan:
+    if hasattr(plan, "items"):  # a mapping or a Series gives prices by agent
+        items = plan.items()
+    else:
         require_ordered(plan, "plan")
-    return schedule_for(market, [typed_offer(item, f"offer {number}") for number, item in enumerate(items, 1)])
+        items = plan
+    return schedule_for(market, [read_offer(item, f"offer {number}") for number, item in enumerate(items, 1)])
 
 
 def schedule_for(market: Market, typed: Sequence[TypedOffer], order: Any = "listed") -> Schedule:
     """Typed offers as a schedule for `market`."""
-    worth = market.value.singles() if order == "bang-per-buck" else None
-    return schedule_of(typed, market.names, market.counts, market.exact_budget, order, market.arrival, worth)
+    values = market.value.singles() if order == "bang-per-buck" else None
+    return schedule_of(typed, market.names, market.counts, OfferRule.of(market), order, market.arrival, values)  # type: ignore[arg-type]
 
 
-def typed_offer(item: Any, where: str) -> TypedOffer:
+def read_offer(item: Any, where: str) -> TypedOffer:
     """One offer, from a tuple, an `Offer`, or a mapping as in a saved plan."""
     if isinstance(item, Offer):
-        return TypedOffer(where, item.agent, item.prices, item.count)
+        return TypedOffer(where, item.agent, list(item.prices), item.count)
     if isinstance(item, Mapping):
         for key in item:
-            if key not in (known := ("agent", "count", "price", "prices", "accept_probability")):
-                raise unknown_name_error("key", key, known, where)
-        item = item.get("agent"), item.get("prices", item.get("price")), item.get("count")
+            if key not in _OFFER_KEYS:
+                raise unknown_name_error("key", key, _OFFER_KEYS, where)
+        item = (item.get("agent"), item.get("prices", item.get("price")), item.get("count"))
     if not isinstance(item, list | tuple) or len(item) not in (2, 3):
         raise InputError("give (agent, price) or (agent, price, count).", where)
-    branches = item[1] if isinstance(item[1], list | tuple) else [(item[1], 1)]
-    pairs = [(b.get("price"), b.get("probability", 1)) if isinstance(b, Mapping) else b for b in branches]
-    if not all(isinstance(pair, list | tuple) and len(pair) == 2 for pair in pairs):
+    agent, price, *count = item
+    branches = price if isinstance(price, list | tuple) else [(price, 1)]
+    return TypedOffer(where, agent, [_read_branch(branch, where) for branch in branches], *count)
+
+
+def _read_branch(branch: Any, where: str) -> tuple[Any, Any]:
+    if isinstance(branch, Mapping):
+        return branch.get("price"), branch.get("probability", 1)
+    if not isinstance(branch, list | tuple) or len(branch) != 2:
         raise InputError("give a lottery as a list of (price, probability).", where)
-    return TypedOffer(where, item[0], pairs, *item[2:])
+    return branch[0], branch[1]
 
 
 def schedule_of(
     typed: Sequence[TypedOffer],
     names: Names,
     counts: Ints,
-    budget: Fraction,
+    rule: OfferRule,
     order: Any,
-    arrival: str,
-    worth: Floats | None,
+    arrival: Arrival,
+    values: Floats | None,
 ) -> Schedule:
     """Check typed offers. An entry named once, with no count, means all its members; named often, one each."""
     if order not in ORDERS:
         raise unknown_name_error("order", order, ORDERS, "order")
-    found, lotteries, seen = [], [], set()
-    for offer in typed:
-        try:
-            found.append(_agent(offer, names, counts))
-            lotteries.append(_lottery(offer))
-            if found[-1][:2] in seen:
-                raise InputError(f"{offer.agent!r} is asked twice. Remove one of the offers.")
-            if found[-1][1] is not None:
-                seen.add(found[-1][:2])
-        except InputError as error:
-            raise error.within(offer.where) from None
-    mentions = Counter(entry for entry, _, _ in found)
-    rows = [
-        (entry, size if size is not None else int(counts[entry]) if mentions[entry] == 1 else 1, lottery)
-        for (entry, _, size), lottery in zip(found, lotteries, strict=True)
-        if lottery and size != 0
-    ]
-    amounts = [price for _, _, lottery in rows for price, _ in lottery]
+    checked = _check_offers(typed, names, counts)
+    mentions = Counter(offer.entry for offer in checked)
+
+    def size_of(offer: _CheckedOffer) -> int:
+        if offer.size is not None:
+            return offer.size
+        return int(counts[offer.entry]) if mentions[offer.entry] == 1 else 1
+
+    made = [offer for offer in checked if offer.lottery and offer.size != 0]
+    amounts = [price for offer in made for price, _ in offer.lottery]
     offers = Offers(
-        np.array([entry for entry, _, _ in rows], dtype=np.int64),
-        np.array([size for _, size, _ in rows], dtype=np.int64),
-        starts_of(np.array([len(lottery) for _, _, lottery in rows], dtype=np.int64)),
-        np.array([float(amount) for amount in amounts]),
-        np.array([chance for _, _, lottery in rows for _, chance in lottery], dtype=np.float64),
+        entries=np.array([offer.entry for offer in made], dtype=np.int64),
+        counts=np.array([size_of(offer) for offer in made], dtype=np.int64),
+        starts=starts_of(np.array([len(offer.lottery) for offer in made], dtype=np.int64)),
+        prices=np.array([float(amount) for amount in amounts]),
+        probabilities=np.array([probability for offer in made for _, probability in offer.lottery], dtype=np.float64),
     )
     require_enough_members(offers, names, counts)
-    return Schedule(names, counts, budget, ExactPrices.of(set(amounts)), offers, order, arrival, worth)
+    return Schedule(names, counts, rule, ExactPrices.of(set(amounts)), offers, order, arrival, values)
 
 
-def _agent(offer: TypedOffer, names: Names, counts: Ints) -> tuple[int, int | None, int | None]:
-    """The entry, the member if one is meant, and the count if one was given."""
-    if (
-        isinstance(offer.agent, numbers.Integral)
-        and not isinstance(offer.agent, bool)
-        and 0 <= int(offer.agent) < len(names)
-    ):
-        entry, member = int(offer.agent), None
-    elif isinstance(offer.agent, str):
-        entry, member = names.find(offer.agent)
-    else:
-        raise unknown_name_error("agent", offer.agent, names)
+def _check_offers(typed: Sequence[TypedOffer], names: Names, counts: Ints) -> list[_CheckedOffer]:
+    checked = []
+    named_members = set()
+    for offer in typed:
+        try:
+            found = _check_offer(offer, names, counts)
+            if (found.entry, found.member) in named_members:
+                raise InputError(f"{offer.agent!r} is asked twice. Remove one of the offers.")
+        except InputError as error:
+            raise error.within(offer.where) from None
+        checked.append(found)
+        if found.member is not None:
+            named_members.add((found.entry, found.member))
+    return checked
+
+
+def _check_offer(offer: TypedOffer, names: Names, counts: Ints) -> _CheckedOffer:
+    entry, member = _find_agent(offer.agent, names)
     size = None if offer.size is None else require_int(offer.size, "count")
-    if (size or 0) > (counts[entry] if member is None else 1) or (
-        member is not None and not 0 <= member < counts[entry]
-    ):
+    most = counts[entry] if member is None else 1
+    is_no_member = member is not None and not 0 <= member < counts[entry]
+    if is_no_member or (size or 0) > most:
         raise InputError(f"{names[entry]!r} has {counts[entry]:,} member(s), numbered from 1. Ask no more than those.")
     if member is None and counts[entry] == 1:
         member = 0
-    return entry, member, 1 if size is None and member is not None else size
+    if size is None and member is not None:
+        size = 1
+    return _CheckedOffer(entry, member, size, _check_lottery(offer.prices))
 
 
-def _lottery(offer: TypedOffer) -> list[tuple[Fraction, float]]:
+def _find_agent(agent: Any, names: Names) -> tuple[int, int | None]:
+    """The entry that a name or a number means, and the member if it means one."""
+    if isinstance(agent, str):
+        return names.find(agent)
+    is_number = isinstance(agent, numbers.Integral) and not isinstance(agent, bool)
+    if is_number and 0 <= int(agent) < len(names):
+        return int(agent), None
+    raise unknown_name_error("agent", agent, names)
+
+
+def _check_lottery(prices: Sequence[tuple[Any, Any]]) -> list[tuple[Fraction, float]]:
     branches = [
-        (require_non_negative(price, "price"), float(require_non_negative(chance, "probability")))
-        for price, chance in offer.prices
+        (require_non_negative(price, "price"), float(require_non_negative(probability, "probability")))
+        for price, probability in prices
     ]
-    total = sum(chance for _, chance in branches)
-    if total > 1 + 1e-9:
+    total = sum(probability for _, probability in branches)
+    if total > 1 + thresholds.TYPED_PROBABILITY_SLACK:
         raise InputError(f"the probabilities sum to {total:.10g}. Keep them to 1; what is left means no offer.")
-    return [(price, chance / max(total, 1.0)) for price, chance in branches if chance]
+    return [(price, probability / max(total, 1.0)) for price, probability in branches if probability]

@@ -3,23 +3,24 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from fractions import Fraction
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-import numpy as np
-
 from bbopt.common.arrays import Floats
+from bbopt.common.choices import Arrival, PlanOrder
 from bbopt.common.numbers import as_json, format_figure, to_number
 from bbopt.common.results import Result, to_json_data, with_error
 from bbopt.common.version import FORMAT
+from bbopt.plans.campaign import Campaign
 from bbopt.plans.policies.base import Policy
 from bbopt.plans.schedule import Schedule
 
-if TYPE_CHECKING:
-    from bbopt.plans.campaign import Campaign
+#: What a saved plan holds as its policy where the best adaptive plan that was found is a fixed list.
+FIXED_POLICY = {"kind": "fixed"}
 
 
 class Price(NamedTuple):
@@ -38,13 +39,66 @@ class Offer(NamedTuple):
     accept_probability: float | None
 
 
+#: An offer's agent, its count, its (price, probability) pairs as JSON holds them, and its probability of a yes.
+_StoredOffer = tuple[str, int, list[tuple[Any, float]], float | None]
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class Plan(Result):
-    """`upper_bound` holds for every truthful mechanism, and `guarantee` is the proved share of it.
+    """What to offer to whom, in what order, and what that is worth.
 
-    `market_size` is the paper's k: the budget over the largest price. `paper_guarantee` is the share as the
-    paper prints it. `cost_of_rules` is the value that the buyer's rules give up. A figure is None where it is
-    not known, as in a plan typed by hand.
+    `bbopt.price` makes one, and `bbopt.load_plan` reads one. A figure is None where it is not known, as in a price
+    list that was typed by hand. `offers`, `order`, `budget`, `arrival` and `policy` describe the offers.
+
+    Attributes
+    ----------
+    schedule : Schedule
+        The offers as arrays, with everything else that a campaign needs.
+    mechanism : str or None
+        The mechanism or program that the plan comes from.
+    accept : array or None
+        For each offer, the probability that one member accepts it.
+    expected_value, expected_spend, expected_hires : float or None
+        The means over campaigns.
+    standard_error : float or None
+        The error of `expected_value`. It is 0 where that was computed rather than sampled.
+    value_sd, spend_sd, hires_sd : float or None
+        The standard deviations between campaigns.
+    upper_bound : float or None
+        A value that no truthful mechanism exceeds.
+    bound_method : str or None
+        The argument behind that bound.
+    market_size : float or None
+        The paper's k: the budget over the largest price.
+    guarantee : float or None
+        The share of the optimum that a theorem proves.
+    guarantee_reason : str or None
+        Why there is no guarantee.
+    paper_guarantee : float or None
+        The share as the paper prints it.
+    epsilon : float or None
+        The share of the budget that `oblivious` holds back.
+    may_overspend : bool
+        Whether the plan keeps the budget only on average.
+    cost_of_rules : mapping or None
+        The value that the buyer's rules give up.
+    notes : tuple of str
+        What else to know.
+    search : str or None
+        The search that found the prices, such as `annealing`, or the mechanism whose plan no search could beat.
+        It is None for the paper's mechanisms, which search for nothing.
+    adapts : bool
+        Whether each offer is to be set from the answers so far. Such a plan is saved as JSON only.
+
+    Examples
+    --------
+    >>> import bbopt
+    >>> market = bbopt.Market(bbopt.costs.Discrete([1, 3], [0.5, 0.5]), budget=2, counts=3)
+    >>> plan = bbopt.price(market, "uniform")
+    >>> plan.expected_value, plan.upper_bound
+    (1.375, 1.5)
+    >>> plan.offers
+    (Offer(agent='a1', count=3, prices=(Price(price=1, probability=1.0),), accept_probability=0.5),)
     """
 
     schedule: Schedule
@@ -67,11 +121,17 @@ class Plan(Result):
     may_overspend: bool = False
     cost_of_rules: Mapping[str, Any] | None = None
     notes: tuple[str, ...] = field(default_factory=tuple)
+    search: str | None = None
+    adapts: bool = False
 
     format = FORMAT
 
+    def __post_init__(self) -> None:
+        if self.policy is not None:
+            object.__setattr__(self, "adapts", True)
+
     @property
-    def order(self) -> str:
+    def order(self) -> PlanOrder:
         """`listed`, `any`, `bang-per-buck` or `price`."""
         return self.schedule.order
 
@@ -81,61 +141,75 @@ class Plan(Result):
         return to_number(self.schedule.budget)
 
     @property
-    def arrival(self) -> str:
+    def arrival(self) -> Arrival:
         """`chosen` or `random`."""
         return self.schedule.arrival
 
     @property
     def policy(self) -> Policy | None:
-        """The rule that sets an adaptive plan's prices as answers come in."""
+        """The rule that sets an adaptive plan's prices as answers come in; None for a fixed list."""
         return self.schedule.policy
-
-    def _rows(self, limit: int | None = None) -> Iterator[tuple[str, int, list[tuple[Any, float]], float | None]]:
-        table = self.schedule.offers
-        starts = table.starts[: None if limit is None else limit + 1].tolist()
-        branches = list(
-            zip(
-                self.schedule.book.to_json(table.prices[: starts[-1]]),
-                table.probabilities[: starts[-1]].tolist(),
-                strict=True,
-            )
-        )
-        accept = itertools.repeat(None) if self.accept is None else self.accept[:limit].tolist()
-        columns = (
-            table.entries[:limit].tolist(),
-            table.counts[:limit].tolist(),
-            itertools.pairwise(starts),
-            accept,
-        )
-        for entry, count, (first, end), chance in zip(*columns, strict=False):
-            yield self.schedule.names[entry], count, branches[first:end], chance
-
-    def first_offers(self, limit: int | None) -> tuple[Offer, ...]:
-        """The first `limit` of `offers`, without building the rest."""
-        return tuple(
-            Offer(
-                agent,
-                count,
-                tuple(Price(Fraction(p) if isinstance(p, str) else p, share) for p, share in prices),
-                chance,
-            )
-            for agent, count, prices, chance in self._rows(limit)
-        )
 
     @cached_property
     def offers(self) -> tuple[Offer, ...]:
         """The offers in order. For an adaptive plan, the ones that it makes most often."""
         return self.first_offers(None)
 
-    def campaign(self, seed: int | None = None) -> Campaign:
-        """Start running the plan. `seed` draws its lotteries; by default the plan's own does."""
-        from bbopt.plans.campaign import Campaign
+    def first_offers(self, limit: int | None) -> tuple[Offer, ...]:
+        """Give the first of `offers`, without building the rest.
 
+        Parameters
+        ----------
+        limit : int or None
+            How many to give; None for all.
+
+        Returns
+        -------
+        tuple of Offer
+            The offers, in order.
+        """
+        return tuple(
+            Offer(agent, count, tuple(itertools.starmap(_read_price, prices)), accept)
+            for agent, count, prices, accept in self._stored_offers(limit)
+        )
+
+    def _stored_offers(self, limit: int | None = None) -> Iterator[_StoredOffer]:
+        offers = self.schedule.offers
+        entries = offers.entries[:limit].tolist()
+        counts = offers.counts[:limit].tolist()
+        starts = offers.starts[: len(entries) + 1].tolist()
+        prices = self.schedule.exact_prices.to_json(offers.prices[: starts[-1]])
+        branches = list(zip(prices, offers.probabilities[: starts[-1]].tolist(), strict=True))
+        accept = [None] * len(entries) if self.accept is None else self.accept[:limit].tolist()
+        for row, entry in enumerate(entries):
+            yield self.schedule.names[entry], counts[row], branches[starts[row] : starts[row + 1]], accept[row]
+
+    def campaign(self, seed: int | None = None) -> Campaign:
+        """Start running the plan.
+
+        Parameters
+        ----------
+        seed : int, optional
+            Draws the plan's lotteries. By default the plan's own seed does.
+
+        Returns
+        -------
+        Campaign
+            A campaign in which nobody has been asked yet.
+        """
         return Campaign(self, seed)
 
     def to_dict(self) -> dict[str, Any]:
         schedule = self.schedule
-        figures = {name: getattr(self, name) for name in FIGURES}
+        offers = [
+            {
+                "agent": agent,
+                "count": count,
+                "prices": [{"price": price, "probability": probability} for price, probability in prices],
+                "accept_probability": accept,
+            }
+            for agent, count, prices, accept in self._stored_offers()
+        ]
         data = {
             "format": FORMAT,
             "mechanism": self.mechanism,
@@ -143,60 +217,74 @@ class Plan(Result):
             "order": self.order,
             "arrival": self.arrival,
             "seed": schedule.seed,
-            **to_json_data(figures),
-            "offers": [
-                {
-                    "agent": agent,
-                    "count": count,
-                    "prices": [{"price": price, "probability": share} for price, share in prices],
-                    "accept_probability": chance,
-                }
-                for agent, count, prices, chance in self._rows()
-            ],
+            **to_json_data({name: getattr(self, name) for name in STORED_FIELDS}),
+            "offers": offers,
             "agents": dict(zip(schedule.names, schedule.counts.tolist(), strict=True)),
         }
-        if schedule.worth is not None:
-            data["values"] = schedule.worth.tolist()
-        if self.mechanism == "adaptive" or self.policy is not None:
-            data["policy"] = {"kind": "fixed"} if self.policy is None else self.policy.to_dict()
+        if schedule.values is not None:
+            data["values"] = schedule.values.tolist()
+        if self.adapts:
+            data["policy"] = dict(FIXED_POLICY) if self.policy is None else self.policy.to_dict()
         return data
 
     def facts(self) -> Sequence[tuple[str, str]]:
         facts = [("mechanism", self.mechanism or "your own"), ("order", self.order)]
         if self.expected_value is not None:
             facts.append(("expected value", with_error(self.expected_value, self.standard_error or 0.0)))
-        for label, figure in (
-            ("expected spend", self.expected_spend),
-            ("upper bound", self.upper_bound),
-            ("market size", self.market_size),
-        ):
-            if figure is not None and np.isfinite(figure):
-                facts.append((label, format_figure(figure)))
-        proved = (
-            f"none: {self.guarantee_reason}"
-            if self.guarantee is None
-            else f"{format_figure(self.guarantee, 4)} of the optimum"
-        )
-        return [
-            *facts,
-            *([("guarantee", proved)] if self.mechanism else []),
-            *(("note", note) for note in self.notes),
-        ]
+        amounts = {
+            "expected spend": self.expected_spend,
+            "upper bound": self.upper_bound,
+            "market size": self.market_size,
+        }
+        for label, amount in amounts.items():
+            if amount is not None and math.isfinite(amount):
+                facts.append((label, format_figure(amount)))
+        if self.mechanism and self.guarantee is None:
+            facts.append(("guarantee", f"none: {self.guarantee_reason}"))
+        elif self.mechanism and self.guarantee is not None:
+            facts.append(("guarantee", f"{format_figure(self.guarantee, 4)} of the optimum"))
+        return facts + [("note", note) for note in self.notes]
 
     def records(self, limit: int | None = None) -> list[dict[str, Any]]:
-        return [
+        records = [
             {
                 "offer": number,
                 "agent": agent,
                 "count": count,
                 "price": price,
-                "probability": share,
-                "accept_probability": chance,
+                "probability": probability,
+                "accept_probability": accept,
             }
-            for number, (agent, count, prices, chance) in enumerate(self._rows(limit), 1)
-            for price, share in prices
-        ][:limit]
+            for number, (agent, count, prices, accept) in enumerate(self._stored_offers(limit), 1)
+            for price, probability in prices
+        ]
+        return records[:limit]
+
+
+def _read_price(price: float | str, probability: float) -> Price:
+    return Price(Fraction(price) if isinstance(price, str) else price, probability)
 
 
 #: The fields of a plan that a saved plan holds under the same names.
-FIGURES = tuple(name for name in Plan.__dataclass_fields__ if name not in ("schedule", "mechanism", "accept"))
+STORED_FIELDS = tuple(
+    item.name for item in fields(Plan) if item.name not in ("schedule", "mechanism", "accept", "adapts")
+)
+
+if TYPE_CHECKING:
+
+    class EvaluatedPlan(Plan):
+        """To a type checker, a plan whose figures are known. At run time it is `Plan` itself."""
+
+        mechanism: str
+        expected_value: float
+        standard_error: float
+        expected_spend: float
+        expected_hires: float
+        spend_sd: float
+        hires_sd: float
+        upper_bound: float
+        bound_method: str
+        market_size: float
+
+else:
+    EvaluatedPlan = Plan

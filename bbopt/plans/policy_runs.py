@@ -3,151 +3,211 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from bbopt.common.arrays import Floats, Ints
+from bbopt.common.arrays import Bools, Floats, Ints
 from bbopt.common.progress import task
+from bbopt.common.thresholds import plans as thresholds
 from bbopt.market.market import Market
 from bbopt.market.offers import Offers
 from bbopt.market.price_range import multiples
 from bbopt.plans.draws import ARRIVALS, COSTS, Draws, arrival_orders, uniforms
+from bbopt.plans.offer_rule import BUDGET, EVERY, OfferRule, Tariff, fits, full_capacity, money_spent, use_up
 from bbopt.plans.outcomes import OutcomeStats, Runs
-from bbopt.plans.policies.base import NO_OFFER, NOBODY, Policy
-from bbopt.plans.states import States, Tagging, TooMuchWork, hiring, merged
+from bbopt.plans.policies.base import NO_OFFER, Policy
+from bbopt.plans.states import States, TooMuchWork, first_state, merge_equal, moments_after_hiring
+from bbopt.plans.tagging import Tagging
 
-_WORK = 12_000_000
-_CELLS_AT_ONCE = 2**23
-_MOST_SHUFFLED_AGENTS, _MOST_REMEMBERED_AGENTS = 14, 20
-_WATCHED_RUNS = 101
-
-
-def _whole_budget(market: Market, policy: Policy) -> int:
-    return min(market.exact_budget // policy.unit, 2**62)
+#: Sees the number of a step, and each run's agent and price there.
+Watcher = Callable[[int, Ints, Ints], Any]
 
 
-def _amounts(whole: Ints, policy: Policy) -> Floats:
-    if whole.max(initial=0) < 2**53:
-        return multiples(whole, policy.unit)
-    return np.array([float(count * policy.unit) for count in whole.tolist()])
+class _Step(NamedTuple):
+    """One step in many runs: the price offered in each, or `NO_OFFER`, and the probability of a yes."""
+
+    prices: Ints
+    accept: Floats
+    tariff: Tariff
+
+    def charge(self, left: Ints, hired: Bools) -> None:
+        """Take what the step used up from what is `left`."""
+        use_up(self.tariff, EVERY, left, EVERY, self.prices != NO_OFFER, hired)
 
 
-def _chances(market: Market, policy: Policy) -> Callable[[Ints, Ints], Floats]:
-    """The function that gives the chance that each agent accepts their price."""
-    whole = np.unique(np.append(policy.prices, 0))
-    amounts = _amounts(whole, policy)
+class _Runner:
+    """A policy in a market, stepped through many runs at once."""
 
-    def chances(prices: Ints, agents: Ints) -> Floats:
-        accept = market.costs.cdf(amounts[np.searchsorted(whole, prices)], market.entry_of[agents])
-        return np.where(prices == NO_OFFER, 0.0, accept)
+    def __init__(self, market: Market, policy: Policy) -> None:
+        self.market = market
+        self.policy = policy
+        self._rule = OfferRule.of(market)
+        self._whole_prices = np.unique(np.append(policy.prices, 0))
+        self._amounts = _amounts(self._whole_prices, policy)
+        nobody = np.zeros(0, dtype=np.int64)
+        self.empty_tariff = self._rule.tariff(nobody, nobody, policy.unit)
 
-    return chances
+    def agents_in_turn(self, number: int, memory: Any) -> Ints:
+        """Whom each run asks at this step, unless agents arrive at random."""
+        return self.policy.next_agents(number, memory) if self.policy.chooses else np.full(len(memory), number)
+
+    def step(self, number: int, left: Ints, memory: Any, agents: Ints) -> _Step:
+        """The policy's offers, less those that do not fit, whatever its data say."""
+        entries = self.market.entry_of[agents]
+        wanted = self.policy.prices_for(number, left[BUDGET], memory, agents)
+        tariff = self._rule.tariff(entries, wanted, self.policy.unit)
+        sent = (wanted != NO_OFFER) & fits(tariff, EVERY, left, EVERY)
+        amounts = self._amounts[np.searchsorted(self._whole_prices, wanted)]
+        return _Step(np.where(sent, wanted, NO_OFFER), self.market.costs.cdf(amounts, entries) * sent, tariff)
+
+    def spends(self, left: Ints) -> Floats:
+        """What each run has paid."""
+        return money_spent(self.empty_tariff, left) * float(self.policy.unit)
 
 
-def exact_policy_figures(market: Market, policy: Policy, in_random_order: bool) -> OutcomeStats:
+def _amounts(whole_prices: Ints, policy: Policy) -> Floats:
+    if whole_prices.max(initial=0) < 2**53:  # floats hold these counts exactly
+        return multiples(whole_prices, policy.unit)
+    return np.array([float(count * policy.unit) for count in whole_prices.tolist()])
+
+
+class _Branches(NamedTuple):
+    """States, each with the policy's memory and, at random arrival, a bit for each agent who was `asked`."""
+
+    states: States
+    memory: Any
+    asked: Ints
+
+    def take(self, chosen: Ints, moments: Floats) -> _Branches:
+        """The chosen branches, with other moments."""
+        states = States(self.states.tags[chosen], self.states.left[:, chosen], moments)
+        return _Branches(states, self.memory[chosen], self.asked[chosen])
+
+
+def exact_policy_stats(market: Market, policy: Policy, in_random_order: bool) -> OutcomeStats:
     """Branch on every answer, and merge the runs that the policy and the value cannot tell apart."""
-    size, budget, memory = market.agent_count, _whole_budget(market, policy), policy.first_memory(1)
+    size = market.agent_count
+    memory = policy.first_memory(1)
     shuffled = in_random_order and len(market) > 1
-    if (memory.ndim > 1 and size > _MOST_REMEMBERED_AGENTS) or (shuffled and size > _MOST_SHUFFLED_AGENTS):
+    if memory.ndim > 1 and size > thresholds.MOST_REMEMBERED_AGENTS:
         raise TooMuchWork
-    tagging, chances = Tagging.of(market, size, lambda: np.arange(size)), _chances(market, policy)
-    (tags, spends, moments), asked, work = States.start(), np.zeros(1, dtype=np.int64), _WORK
-    for step in range(policy.steps):
+    if shuffled and size > thresholds.MOST_SHUFFLED_AGENTS:
+        raise TooMuchWork
+    tagging = Tagging.of(market, size, lambda: np.arange(size))
+    runner = _Runner(market, policy)
+    branches = _Branches(first_state(runner.empty_tariff), memory, np.zeros(1, dtype=np.int64))
+    work_left = thresholds.EXACT_POLICY_WORK
+    for number in range(policy.steps):
         if shuffled:
-            rows, agents = np.nonzero((asked[:, None] >> np.arange(size) & 1) == 0)
-            tags, spends, memory, moments = (
-                tags[rows],
-                spends[rows],
-                memory[rows],
-                moments[rows] / (size - step),
-            )
-            asked = asked[rows] | 1 << agents
+            branches, agents = _branch_on_arrival(branches, size, number)
         else:
-            agents = policy.next_agents(step, memory) if policy.chooses else np.full(len(memory), step)
-        work -= len(tags) + 1000
-        if work < (0 if shuffled else len(tags) * (policy.steps - step) / 2):
+            agents = runner.agents_in_turn(number, branches.memory)
+        work_left -= len(agents) + thresholds.WORK_PER_POLICY_STEP
+        work_to_come = 0 if shuffled else len(agents) * (policy.steps - number) / 2
+        if work_left < work_to_come:
             raise TooMuchWork
-        prices = policy.prices_for(step, budget - spends, memory, agents)
-        accept = chances(prices, agents)[:, None]
-        tag, weight = tagging.steps(market.entry_of[agents], np.maximum(agents, 0))
-        outcomes = [np.full(len(tags), hired) for hired in (False, True)]
-        memory = np.concatenate([policy.remember(memory.copy(), agents, hired) for hired in outcomes])
-        tags, spends = np.concatenate([tags, tags + tag]), np.concatenate([spends, spends + prices])
-        asked, moments = (
-            np.tile(asked, 2),
-            np.vstack([moments * (1 - accept), hiring(moments, 1, weight) * accept]),
-        )
-        recalled = memory if memory.ndim == 1 else memory @ (1 << np.arange(memory.shape[1]))
-        first, moments = merged([tags, spends, recalled, asked], moments)
-        tags, spends, memory, asked = tags[first], spends[first], memory[first], asked[first]
-    return tagging.figures(States(tags, spends, moments), float(policy.unit))
+        branches = _merge(_branch_on_answer(branches, runner, tagging, number, agents))
+    return tagging.stats(branches.states, runner.spends(branches.states.left))
 
 
-def default_policy_samples(market: Market, work: float = 8e6) -> int:
-    """As many runs as a second or two allow."""
-    value, size = market.value, market.agent_count
-    per_step = 1.0 if value.additive_weights is not None else 1 + size / 200 + 100 * value.is_opaque
+def _branch_on_arrival(branches: _Branches, size: int, number: int) -> tuple[_Branches, Ints]:
+    """Each branch once for each agent who may turn up next, and those agents."""
+    unasked = (branches.asked[:, None] >> np.arange(size) & 1) == 0
+    sources, agents = np.nonzero(unasked)
+    copies = branches.take(sources, branches.states.moments[sources] / (size - number))
+    return copies._replace(asked=copies.asked | 1 << agents), agents
+
+
+def _branch_on_answer(branches: _Branches, runner: _Runner, tagging: Tagging, number: int, agents: Ints) -> _Branches:
+    """Every branch after a no, and then every branch after a yes."""
+    tags, left, moments = branches.states
+    step = runner.step(number, left, branches.memory, agents)
+    tag, value = tagging.steps(runner.market.entry_of[agents], np.maximum(agents, 0))
+    lefts = []
+    memories = []
+    for answer in (False, True):
+        hired = np.full(len(agents), answer)
+        lefts.append(left.copy())
+        step.charge(lefts[-1], hired)
+        memories.append(runner.policy.remember(branches.memory.copy(), agents, hired))
+    after_no = moments * (1 - step.accept[:, None])
+    after_yes = np.column_stack(moments_after_hiring(moments, EVERY, 1, value)) * step.accept[:, None]
+    states = States(np.concatenate([tags, tags + tag]), np.hstack(lefts), np.vstack([after_no, after_yes]))
+    return _Branches(states, np.concatenate(memories), np.tile(branches.asked, 2))
+
+
+def _merge(branches: _Branches) -> _Branches:
+    states, memory, asked = branches
+    remembered = memory if memory.ndim == 1 else memory @ (1 << np.arange(memory.shape[1]))
+    return branches.take(*merge_equal([states.tags, *states.left, remembered, asked], states.moments))
+
+
+def default_policy_samples(market: Market, work: float = thresholds.POLICY_SIMULATION_WORK) -> int:
+    """As many runs as `work` simulated offers allow."""
+    value = market.value
+    agents = market.agent_count
     if value.links is not None:
-        rivals = len(value.links.targets) / max(value.links.target_count, 1) * size / len(market)
-        per_step = 1 + len(value.links.targets) / len(market) * min(rivals, 50) / 200
-    return int(np.clip(work / size / per_step, 64, 100_000))
+        links = len(value.links.targets)
+        agents_per_target = links / max(value.links.target_count, 1) * agents / len(market)
+        step_work = thresholds.linked_policy_step_work(links / len(market), agents_per_target)
+    elif value.additive_weights is None:
+        step_work = thresholds.policy_step_work(agents, value.is_opaque)
+    else:
+        step_work = 1.0
+    return thresholds.policy_samples(agents, step_work, work)
 
 
 def simulate_policy(
-    market: Market,
-    policy: Policy,
-    in_random_order: bool,
-    draws: Draws,
-    watch: Callable[[int, Ints, Ints], Any] | None = None,
+    market: Market, policy: Policy, in_random_order: bool, draws: Draws, watch: Watcher | None = None
 ) -> Runs:
-    """Run the policy on the draws that price lists meet. `watch` sees each step's agents and prices."""
-    size, budget, chances = market.agent_count, _whole_budget(market, policy), _chances(market, policy)
-    samples = draws.count
-    block, blocks = max(_CELLS_AT_ONCE // size, 256), []
-    with task("Simulating", samples) as advance:
-        for first in range(0, samples, block):
-            count = min(block, samples - first)
-            keys, left, memory = (
-                draws.keys(COSTS, first, count),
-                np.full(count, budget),
-                policy.first_memory(count),
-            )
-            orders = arrival_orders(draws.keys(ARRIVALS, first, count), size) if in_random_order else None
-            hired = np.zeros((count, size), dtype=bool)
-            for step in range(policy.steps):
-                if policy.chooses:
-                    agents = policy.next_agents(step, memory)
-                else:
-                    agents = np.full(count, step) if orders is None else orders[:, step].copy()
-                prices = policy.prices_for(step, left, memory, agents)
-                takes = (uniforms(keys, agents) < chances(prices, agents)) & (agents != NOBODY)
-                left, memory = left - prices * takes, policy.remember(memory, agents, takes)
-                hired[np.flatnonzero(takes), agents[takes]] = True
-                if watch is not None:
-                    watch(step, agents, prices)
-            spends = np.minimum((budget - left) * float(policy.unit), market.budget)
-            blocks.append(Runs(market.members().value.of_sets(hired), spends, hired.sum(axis=1).astype(np.float64)))
-            advance(count)
+    """Run the policy on the draws that price lists meet."""
+    runner = _Runner(market, policy)
+    block = max(thresholds.POLICY_ITEMS_AT_ONCE // market.agent_count, thresholds.LEAST_POLICY_BLOCK)
+    blocks = []
+    with task("Simulating", draws.count) as advance:
+        for first in range(0, draws.count, block):
+            cost_keys = draws.keys(COSTS, first, block)
+            orders = arrival_orders(draws.keys(ARRIVALS, first, block), market.agent_count) if in_random_order else None
+            blocks.append(_run_block(runner, cost_keys, orders, watch))
+            advance(len(cost_keys))
     return Runs.joined(blocks)
+
+
+def _run_block(runner: _Runner, cost_keys: Any, orders: Ints | None, watch: Watcher | None) -> Runs:
+    market = runner.market
+    policy = runner.policy
+    left = full_capacity(runner.empty_tariff, len(cost_keys))
+    memory = policy.first_memory(len(cost_keys))
+    hired = np.zeros((len(cost_keys), market.agent_count), dtype=bool)
+    for number in range(policy.steps):
+        agents = runner.agents_in_turn(number, memory) if orders is None else orders[:, number].copy()
+        step = runner.step(number, left, memory, agents)
+        accepted = uniforms(cost_keys, agents) < step.accept
+        step.charge(left, accepted)
+        memory = policy.remember(memory, agents, accepted)
+        hired[np.flatnonzero(accepted), agents[accepted]] = True
+        if watch is not None:
+            watch(number, agents, step.prices)
+    spends = np.minimum(runner.spends(left), market.budget)
+    return Runs(market.members().value.of_sets(hired), spends, hired.sum(axis=1).astype(np.float64))
 
 
 def usual_offers(market: Market, policy: Policy) -> Offers:
     """For display: each agent's median offer over some runs, in the order in which they are usually asked."""
-    seen: list[tuple[Ints, Ints, Ints]] = []
+    seen = [np.zeros((3, 0), dtype=np.int64)]
 
-    def watch(step: int, agents: Ints, prices: Ints) -> None:
-        made = prices != NO_OFFER
-        seen.append((agents[made], prices[made], np.full(made.sum(), step)))
+    def watch(number: int, agents: Ints, prices: Ints) -> None:
+        sent = prices != NO_OFFER
+        seen.append(np.array([agents[sent], prices[sent], np.full(sent.sum(), number)]))
 
-    watch(0, np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64))
-    simulate_policy(market, policy, not policy.chooses, Draws(0, _WATCHED_RUNS), watch)
-    agents, prices, steps = map(np.concatenate, zip(*seen, strict=True))
+    simulate_policy(market, policy, not policy.chooses, Draws(0, thresholds.WATCHED_RUNS), watch)
+    agents, prices, steps = np.hstack(seen)
     asked, firsts, times = np.unique(np.sort(agents), return_index=True, return_counts=True)
     medians = prices[np.lexsort((prices, agents))][firsts + times // 2]
-    order = (
-        np.argsort(np.bincount(agents, steps)[asked] / times, kind="stable")
-        if policy.chooses
-        else np.lexsort((-medians, market.entry_of[asked]))
-    )
+    if policy.chooses:
+        mean_steps = np.bincount(agents, steps)[asked] / times
+        order = np.argsort(mean_steps, kind="stable")
+    else:
+        order = np.lexsort((-medians, market.entry_of[asked]))
     return Offers.fixed(asked[order], _amounts(medians[order], policy)).for_entries(market.entry_of)

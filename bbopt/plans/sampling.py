@@ -12,23 +12,23 @@ import numpy as np
 from bbopt.common.arrays import Floats, Ints, item_rows, starts_of
 from bbopt.common.errors import NotApplicableError
 from bbopt.common.rare_events import Events, Weighting, could_matter, usual_error_of
+from bbopt.common.thresholds import plans as thresholds
 from bbopt.market.market import Market
 from bbopt.market.values.extension import most_added
-from bbopt.plans.draws import COSTS, DRAWS, LOTTERIES, Draws, keys_that_draw, uniforms
+from bbopt.plans.draws import COSTS, DRAWS, LOTTERIES, Draws, draws_below, keys_that_draw, uniforms
+from bbopt.plans.lotteries import lottery_ranges
+from bbopt.plans.offer_rule import EVERY, fits, full_capacity
 from bbopt.plans.outcomes import OutcomeStats, Runs
 from bbopt.plans.policy_runs import simulate_policy
-from bbopt.plans.schedule import Schedule, acceptance
-from bbopt.plans.simulation import lottery_ranges, simulate
-
-#: Draws that are held at once while the runs are weighted; it bounds the memory.
-_DRAWS_AT_ONCE = 2**22
+from bbopt.plans.schedule import Schedule, consecutive_agents
+from bbopt.plans.simulation import simulate
 
 
 class Acceptances(NamedTuple):
     """The ways in which a plan can get a yes.
 
     Way k is that one of `counts[k]` agents from `agents[k]` on has a lottery draw from `low[k]` to below `high[k]`,
-    and a cost draw below `accept[k]`. `chances` and `stakes` are as in `Events`.
+    and a cost draw below `accept[k]`. `probabilities` and `stakes` are as in `Events`.
     """
 
     agents: Ints
@@ -36,13 +36,13 @@ class Acceptances(NamedTuple):
     accept: Ints
     low: Ints
     high: Ints
-    chances: Floats
+    probabilities: Floats
     stakes: Floats
 
     @property
     def events(self) -> Events:
         """How likely each way is, and how much it matters."""
-        return Events(self.chances, self.stakes)
+        return Events(self.probabilities, self.stakes)
 
     def take(self, ways: Ints) -> Acceptances:
         """The chosen ways."""
@@ -63,14 +63,14 @@ class Sample:
         """One schedule's estimated value."""
         return self.weighting.mean(self.runs[index].values)
 
-    def figures(self, index: int = 0) -> OutcomeStats:
-        """One schedule's estimated figures."""
+    def stats(self, index: int = 0) -> OutcomeStats:
+        """One schedule's estimated value, spend and hires."""
         return OutcomeStats.of_runs(self.runs[index], self.unseen_value, self.weighting)
 
     def lead(self, first: int, second: int, unseen: float = 0.0) -> float:
         """How far one schedule is ahead of another, in standard errors. Rounding alone is no lead."""
         differences = self.runs[first].values - self.runs[second].values
-        error = self.weighting.error(differences, unseen) + 1e-12 * self.value(first)
+        error = self.weighting.error(differences, unseen) + thresholds.TIE * self.value(first)
         return self.weighting.mean(differences) / error
 
     @cached_property
@@ -97,13 +97,12 @@ def draw_sample(
 
     rare = acceptances.take(forced)
     kept = Draws(seed, samples - samples // 2)
-    steered = _steered(rare, seed, kept.count, samples // 2)
-    halves = [
-        (Runs(*(column[: kept.count] for column in own)), run_on(market, schedule, in_random_order, steered))
-        for own, schedule in zip(runs, schedules, strict=True)
-    ]
+    steered = _steer_draws(rare, seed, kept.count, samples // 2)
+    joined = []
+    for own, schedule in zip(runs, schedules, strict=True):
+        plain_half = Runs(*(column[: kept.count] for column in own))
+        joined.append(Runs.joined([plain_half, run_on(market, schedule, in_random_order, steered)]))
     ratios = np.concatenate([_likelihood_ratios(rare, kept), _likelihood_ratios(rare, steered)])
-    joined = [Runs.joined(pair) for pair in halves]
     return Sample(market, schedules, joined, Weighting.of_forced(kept.count, ratios), forced)
 
 
@@ -142,13 +141,13 @@ def _acceptances(market: Market, schedules: Sequence[Schedule]) -> Acceptances:
 def _of_list(market: Market, schedule: Schedule, stakes: Floats) -> Acceptances:
     offers = schedule.offers
     rows = offers.price_rows
-    entries = offers.entries[rows]
-    affordable = schedule.integer_prices.prices <= schedule.integer_prices.budget
-    accept = acceptance(market, offers.prices, entries, schedule.book) * affordable
-    low, high = lottery_ranges(schedule)
-    chances = offers.counts[rows] * offers.probabilities * accept
+    affordable = fits(schedule.tariff, EVERY, full_capacity(schedule.tariff, 1), EVERY)
+    accept = schedule.acceptance(market) * affordable
+    low, high = lottery_ranges(offers)
+    expected = offers.counts[rows] * offers.probabilities * accept
     agents = schedule.row_agents[rows]
-    return Acceptances(agents, offers.counts[rows], _thresholds(accept), low, high, chances, stakes[entries])
+    own_stakes = stakes[schedule.price_entries]
+    return Acceptances(agents, offers.counts[rows], draws_below(accept), low, high, expected, own_stakes)
 
 
 def _of_policy(market: Market, schedule: Schedule, stakes: Floats) -> Acceptances:
@@ -158,14 +157,10 @@ def _of_policy(market: Market, schedule: Schedule, stakes: Floats) -> Acceptance
     accept = market.costs.cdf(float(int(policy.prices.max(initial=0)) * policy.unit))
     low = np.zeros(len(market), dtype=np.int64)
     agents = schedule.first_agents[:-1]
-    return Acceptances(agents, market.counts, _thresholds(accept), low, low + DRAWS, market.counts * accept, stakes)
+    return Acceptances(agents, market.counts, draws_below(accept), low, low + DRAWS, market.counts * accept, stakes)
 
 
-def _thresholds(accept: Floats) -> Ints:
-    return np.ceil(accept * DRAWS).astype(np.int64)
-
-
-def _steered(rare: Acceptances, seed: int, first: int, count: int) -> Draws:
+def _steer_draws(rare: Acceptances, seed: int, first: int, count: int) -> Draws:
     """Runs in each of which one of the `rare` acceptances happens, and everything else is as random as ever."""
     generator = np.random.default_rng(seed)
     ways = rare.events.deal(count, generator)
@@ -180,12 +175,13 @@ def _likelihood_ratios(rare: Acceptances, draws: Draws) -> Floats:
     """How many times likelier each run is among the steered runs than among plain ones."""
     starts = starts_of(rare.counts)
     ways = item_rows(starts)
-    agents = rare.agents[ways] + np.arange(len(ways)) - starts[ways]
-    block = max(_DRAWS_AT_ONCE // len(agents), 1)
+    agents = consecutive_agents(rare.agents, rare.counts)
+    block = max(thresholds.DRAWS_AT_ONCE // len(agents), 1)
     ratios = []
     for first in range(0, draws.count, block):
         costs = uniforms(draws.keys(COSTS, first, block)[:, None], agents) * DRAWS
         tickets = uniforms(draws.keys(LOTTERIES, first, block)[:, None], agents) * DRAWS
         happened = (costs < rare.accept[ways]) & (rare.low[ways] <= tickets) & (tickets < rare.high[ways])
-        ratios.append(rare.events.likelihood_ratios(np.add.reduceat(happened, starts[:-1], axis=1, dtype=np.int64)))
+        occurrences = np.add.reduceat(happened, starts[:-1], axis=1, dtype=np.int64)
+        ratios.append(rare.events.likelihood_ratios(occurrences))
     return np.concatenate(ratios)

@@ -5,63 +5,74 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
+from typing import get_args
 
 import numpy as np
 
-from bbopt.common.arrays import Floats, Ints, starts_of
+from bbopt.common.arrays import Floats, Ints, item_rows, starts_of
+from bbopt.common.choices import Arrival, PlanOrder
 from bbopt.common.errors import InputError
+from bbopt.common.thresholds import plans as thresholds
 from bbopt.market.market import Market
 from bbopt.market.money import ExactPrices, IntegerPrices
 from bbopt.market.names import Names, member_name
 from bbopt.market.offers import Offers
+from bbopt.plans.offer_rule import OfferRule, Tariff
 from bbopt.plans.policies.base import Policy
 
-#: `listed` and `any` leave the rows as they stand. The rules sort offers after lotteries are drawn.
-ORDERS = ("listed", "any", "bang-per-buck", "price")
-RULES = ORDERS[2:]
+ORDERS: tuple[PlanOrder, ...] = get_args(PlanOrder)
+#: The orders that sort the offers once the lotteries are drawn. The others leave the rows as they stand.
+SORTING_ORDERS = ("bang-per-buck", "price")
 
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
     """Whom to ask, at what price and in what order. Agents are numbered through the entries' members.
 
-    `worth` is each entry's value, which the order `bang-per-buck` needs. With a `policy`, that decides the
+    `values` has each entry's value, which the order `bang-per-buck` needs. With a `policy`, that decides the
     offers, and `offers` only shows the usual ones. `seed` draws the lotteries when the plan is run.
     """
 
     names: Names
     counts: Ints
-    budget: Fraction
-    book: ExactPrices
+    rule: OfferRule
+    exact_prices: ExactPrices
     offers: Offers
-    order: str = "listed"
-    arrival: str = "chosen"
-    worth: Floats | None = None
+    order: PlanOrder = "listed"
+    arrival: Arrival = "chosen"
+    values: Floats | None = None
     policy: Policy | None = None
     seed: int = 0
 
     @classmethod
-    def of(cls, market: Market, offers: Offers, order: str = "listed", policy: Policy | None = None) -> Schedule:
-        """Offers at prices from the market's own menus. Under a rule, rows are put in its order."""
-        worth = market.value.singles() if order == "bang-per-buck" else None
-        if order in RULES:
-            offers = offers.take(rule_order(order, offers.prices[offers.starts[1:] - 1], offers.entries, worth))
-        return cls(
-            market.names,
-            market.counts,
-            market.exact_budget,
-            market.price_book,
-            offers,
-            order,
-            market.arrival,
-            worth,
-            policy,
-        )
+    def of(cls, market: Market, offers: Offers, order: PlanOrder = "listed", policy: Policy | None = None) -> Schedule:
+        """Offers at prices from the market's own grids. Under a sorting order, the rows are put in that order."""
+        values = market.value.singles() if order == "bang-per-buck" else None
+        if order in SORTING_ORDERS:
+            highest_prices = offers.prices[offers.starts[1:] - 1]
+            offers = offers.take(sort_offers(order, highest_prices, offers.entries, values))
+        rule = OfferRule.of(market)
+        return cls(market.names, market.counts, rule, market.price_book, offers, order, market.arrival, values, policy)  # type: ignore[arg-type]
+
+    @property
+    def budget(self) -> Fraction:
+        """The most that the plan may pay."""
+        return self.rule.budget
+
+    @cached_property
+    def price_entries(self) -> Ints:
+        """The entry to which each of the offers' prices goes."""
+        return self.offers.entries[self.offers.price_rows]
 
     @cached_property
     def integer_prices(self) -> IntegerPrices:
         """The budget and the offers' prices in whole units."""
-        return IntegerPrices.of(self.offers.prices, self.book, self.budget)
+        return IntegerPrices.of(self.offers.prices, self.exact_prices, self.budget)
+
+    @cached_property
+    def tariff(self) -> Tariff:
+        """What an offer at each of the prices uses up, in those units."""
+        return self.rule.tariff(self.price_entries, self.integer_prices.prices, self.integer_prices.unit)
 
     @cached_property
     def first_agents(self) -> Ints:
@@ -73,6 +84,14 @@ class Schedule:
         """The number of the first agent that each row of offers takes."""
         return self.first_agents[self.offers.entries] + self.offers.first_members()
 
+    def offered_agents(self) -> Ints:
+        """Each agent who may get an offer, row by row."""
+        return consecutive_agents(self.row_agents, self.offers.counts)
+
+    def sorted_prices(self) -> Ints:
+        """The offers' prices, by number, in the sequence that the schedule's sorting order gives them."""
+        return sort_offers(self.order, self.offers.prices, self.price_entries, self.values)
+
     def entries_of(self, agents: Ints) -> Ints:
         """The entry of each agent."""
         return np.searchsorted(self.first_agents, agents, side="right") - 1
@@ -80,32 +99,58 @@ class Schedule:
     def name_of(self, agent: int) -> str:
         """An agent's name, such as `workers#17`."""
         entry = int(self.entries_of(np.array(agent)))
-        return member_name(self.names[entry], agent - int(self.first_agents[entry]), int(self.counts[entry]))
+        member = agent - int(self.first_agents[entry])
+        return member_name(self.names[entry], member, int(self.counts[entry]))
+
+    def acceptance(self, market: Market) -> Floats:
+        """The probability that each price is accepted, decided exactly where it rounds to the same float as a cost."""
+        prices = self.offers.prices
+        inexact = {*market.price_book.unrounded, *self.exact_prices.unrounded}
+        short_of_a_cost = [price for price in inexact if self.exact_prices(price) < market.price_book(price)]
+        just_below = np.where(np.isin(prices, short_of_a_cost), np.nextafter(prices, 0), prices)
+        return market.costs.cdf(just_below, self.price_entries)
 
     def in_market(self, market: Market) -> Schedule:
-        """The same plan with the entries, budget and arrival of `market`, matched by name."""
-        moved = replace(self, budget=market.exact_budget, arrival=market.arrival)
-        if self.names is market.names and np.array_equal(self.counts, market.counts):
+        """The same plan with the entries, offer rule and arrival of `market`, matched by name."""
+        moved = replace(self, rule=OfferRule.of(market), arrival=market.arrival)  # type: ignore[arg-type]
+        same_counts = np.array_equal(self.counts, market.counts)
+        if self.names is market.names and same_counts:
             return moved
-        if self.policy is not None:
-            if self.names != market.names or not np.array_equal(self.counts, market.counts):
-                raise InputError("an adaptive plan fits only the agents it was made for. Price this market.", "policy")
-            return moved
+        if self.policy is None:
+            return moved._with_entries_of(market)
+        if self.names != market.names or not same_counts:
+            raise InputError("an adaptive plan fits only the agents it was made for. Price this market.", "policy")
+        return moved
+
+    def _with_entries_of(self, market: Market) -> Schedule:
         used, places = np.unique(self.offers.entries, return_inverse=True)
         found = np.array([market.names.index(self.names[entry]) for entry in used.tolist()], dtype=np.int64)
         offers = replace(self.offers, entries=found[places])
         require_enough_members(offers, market.names, market.counts)
-        worth = None
-        if self.worth is not None:
-            worth = np.zeros(len(market))
-            worth[found] = self.worth[used]
-        return replace(moved, names=market.names, counts=market.counts, offers=offers, worth=worth)
+        values = None
+        if self.values is not None:
+            values = np.zeros(len(market))
+            values[found] = self.values[used]
+        return replace(self, names=market.names, counts=market.counts, offers=offers, values=values)
+
+
+def arrives_at_random(market: Market) -> bool:
+    """Whether agents turn up in random order, rather than in the buyer's."""
+    return market.arrival == "random"
+
+
+def consecutive_agents(firsts: Ints, counts: Ints) -> Ints:
+    """`counts[r]` agents from `firsts[r]` on, for each r in turn."""
+    starts = starts_of(counts)
+    return np.arange(starts[-1]) + (firsts - starts[:-1])[item_rows(starts)]
 
 
 def require_enough_members(offers: Offers, names: Names, counts: Ints) -> None:
     """Refuse a plan that asks anyone twice."""
     asked = np.bincount(offers.entries, offers.counts, len(counts))
-    for entry in np.flatnonzero(asked > counts)[:1]:
+    overasked = np.flatnonzero(asked > counts)
+    if len(overasked):
+        entry = overasked[0]
         raise InputError(
             f"{names[entry]!r} gets {asked[entry]:,.0f} offers but has {counts[entry]:,} member(s). "
             "Each agent is asked once: remove a row or lower its count.",
@@ -113,24 +158,19 @@ def require_enough_members(offers: Offers, names: Names, counts: Ints) -> None:
         )
 
 
-def rule_order(rule: str, prices: Floats, entries: Ints, worth: Floats | None) -> Ints:
-    """The order in which a rule makes offers: by falling price, or by falling value per price."""
-    if rule == "price" or worth is None:
+def sort_offers(order: PlanOrder, prices: Floats, entries: Ints, values: Floats | None) -> Ints:
+    """The sequence in which a sorting order makes offers: by descending price, or by descending value per price."""
+    if order == "price" or values is None:
         return np.lexsort((entries, -prices))
     with np.errstate(divide="ignore", invalid="ignore"):
-        ratios = np.where(prices > 0, worth[entries] / prices, np.finfo(np.float64).max)
+        ratios = np.where(prices > 0, values[entries] / prices, np.finfo(np.float64).max)
     return descending_order(ratios, entries)
 
 
 def descending_order(keys: Floats, ties: Ints) -> Ints:
-    """The order of falling `keys`. Keys equal but for rounding go by `ties`, so that units do not matter."""
+    """The order of descending `keys`. Keys equal but for rounding go by `ties`, so that units do not matter."""
     order = np.argsort(-keys, kind="stable")
-    steps = keys[order][1:] < keys[order][:-1] * (1 - 1e-12)
-    return order[np.lexsort((ties[order], np.append(0, np.cumsum(steps))[: len(order)]))]
-
-
-def acceptance(market: Market, prices: Floats, entries: Ints, book: ExactPrices) -> Floats:
-    """The chance that each price is accepted, deciding exactly where it rounds to the same float as a cost."""
-    costs = market.price_book.unrounded
-    short = [price for price in {*costs, *book.unrounded} if book(price) < market.price_book(price)]
-    return market.costs.cdf(np.where(np.isin(prices, short), np.nextafter(prices, 0), prices), entries)
+    descending = keys[order]
+    drops = descending[1:] < descending[:-1] * (1 - thresholds.TIE)
+    ranks = np.append(0, np.cumsum(drops))[: len(order)]
+    return order[np.lexsort((ties[order], ranks))]

@@ -2,170 +2,196 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from bbopt.common.arrays import Bools, Floats, Ints, starts_of
+from bbopt.common.arrays import Bools, Floats, Ints
 from bbopt.common.jit import cores, in_threads, kernel
 from bbopt.common.progress import task
+from bbopt.common.thresholds import plans as thresholds
 from bbopt.market.market import Market
-from bbopt.plans.draws import ARRIVALS, COSTS, DRAWS, LOTTERIES, Draws, draw, shuffle
+from bbopt.plans.draws import ARRIVALS, COSTS, DRAWS, LOTTERIES, Draws, draw, draws_below, shuffle
+from bbopt.plans.lotteries import lottery_ranges
+from bbopt.plans.offer_rule import Tariff, full_capacity, make_offer, make_offer_in_every_run, money_spent, take_offers
 from bbopt.plans.outcomes import Runs
-from bbopt.plans.recursion import offered_agents
-from bbopt.plans.schedule import RULES, Schedule, acceptance, rule_order
+from bbopt.plans.schedule import SORTING_ORDERS, Schedule
 
-_RUNS_AT_ONCE = 1024
-_CELLS_AT_ONCE = 2**25
-_NOT_KEPT = np.zeros((0, 0), dtype=bool)
+#: In place of a row: the agent gets no offer.
+_NO_ROW = -1
 
 
-class Slots(NamedTuple):
-    """Slot s asks `counts[s]` agents from `agents[s]` on, each worth `weights[s]`, with items `starts[s:s + 2]`.
+class _Rows(NamedTuple):
+    """Row r asks `counts[r]` agents from `agents[r]` on, each of weight `weights[r]`, with offers `starts[r:r + 2]`.
 
-    An item applies to a member whose lottery draw is from `low` to below `high`; they accept `prices` if
-    their cost draw is below `accept`.
+    Offer j goes to a member whose lottery draw is from `low[j]` to below `high[j]`. They accept it if their cost
+    draw is below `accept[j]`.
     """
 
     agents: Ints
     counts: Ints
     weights: Floats
     starts: Ints
-    prices: Ints
     accept: Ints
     low: Ints
     high: Ints
 
 
-def lottery_ranges(schedule: Schedule) -> tuple[Ints, Ints]:
-    """For each price, the lottery draws that select it."""
-    offers = schedule.offers
-    widths = np.ceil(offers.probabilities * DRAWS).astype(np.int64)
-    low = np.zeros(len(widths), dtype=np.int64)
-    for place in range(1, int(np.diff(offers.starts).max(initial=1))):
-        items = (offers.starts[:-1] + place)[np.diff(offers.starts) > place]
-        low[items] = low[items - 1] + widths[items - 1]
-    return low, low + widths
+class _Tally(NamedTuple):
+    """Each run's total weight and number of hires. `hired[agent, run]` is kept unless the total decides the value."""
+
+    totals: Floats
+    hires: Floats
+    hired: Bools
 
 
-def _slots(market: Market, schedule: Schedule, by_rule: bool) -> Slots:
-    offers, rows, form = schedule.offers, schedule.offers.price_rows, market.value.sum_form
-    accept = acceptance(market, offers.prices, offers.entries[rows], schedule.book)
-    items = [schedule.integer_prices.prices, np.ceil(accept * DRAWS).astype(np.int64), *lottery_ranges(schedule)]
-    weights = np.zeros(len(offers)) if form is None else form.weights[offers.entries]
-    if not by_rule:
-        return Slots(schedule.row_agents, offers.counts.copy(), weights, offers.starts.copy(), *items)
-    order = rule_order(schedule.order, offers.prices, offers.entries[rows], schedule.worth)
-    row = rows[order]  # each price becomes a slot of its own, for the members who drew it
-    starts = starts_of(np.ones(len(order), dtype=np.int64))
-    return Slots(schedule.row_agents[row], offers.counts[row], weights[row], starts, *(item[order] for item in items))
-
-
-def default_samples(market: Market, in_random_order: bool, work: float = 3e8) -> int:
-    """As many runs as a second or so allows."""
-    value, agents = market.value, market.agent_count
-    per_run = agents * (10.0 if in_random_order else 1.0)
+def default_samples(market: Market, in_random_order: bool, work: float = thresholds.LIST_SIMULATION_WORK) -> int:
+    """As many runs as `work` simulated offers allow."""
+    value = market.value
+    agents = market.agent_count
+    run_work = thresholds.asking_work(agents, in_random_order)
     if value.links is not None:
-        per_run += 8 * agents + len(value.links.targets) * agents / len(market) + value.links.target_count
+        links = len(value.links.targets) * agents / len(market) + value.links.target_count
+        run_work += thresholds.valuing_work(agents, links, is_opaque=False)
     elif value.sum_form is None:
-        per_run += 8 * agents if value.is_tabulated else 50_000 + 500 * agents
-    return int(np.clip(work / per_run, 32, 200_000))
+        run_work += thresholds.valuing_work(agents, 0, value.is_opaque)
+    return thresholds.list_samples(run_work, work)
 
 
 def simulate(market: Market, schedule: Schedule, in_random_order: bool, draws: Draws) -> Runs:
     """Run the list. The same draws give every plan the same costs and arrivals."""
-    samples = draws.count
-    slots = _slots(market, schedule, schedule.order in RULES and not in_random_order)
-    form, budget, agents = market.value.sum_form, schedule.integer_prices.budget, market.agent_count
-    slot_of = np.zeros(0, dtype=np.int64)
-    if in_random_order:
-        slot_of = np.full(len(market.entry_of), -1)
-        slot_of[offered_agents(schedule)] = np.arange(len(slots.counts)).repeat(slots.counts)
-    block = min(_RUNS_AT_ONCE, -(-samples // cores()), max(_CELLS_AT_ONCE // agents, 16 if form else 1))
+    rows, tariff = _rows_and_tariff(market, schedule, in_random_order)
+    row_of = _row_of_each_agent(market, schedule) if in_random_order else None
+    block = _block_size(market, draws.count)
 
     def run_block(first: int) -> Runs:
-        count = min(block, samples - first)
-        keys = [draws.keys(stream, first, count) for stream in (COSTS, LOTTERIES, ARRIVALS)]
-        left, totals, hires = np.full(count, budget), np.zeros(count), np.zeros(count)
-        hired = _NOT_KEPT if form else np.zeros((agents, count), dtype=bool)
-        if in_random_order:
-            _run_shuffled(slots, slot_of, *keys, left, totals, hires, hired)
+        costs = draws.keys(COSTS, first, block)
+        lotteries = draws.keys(LOTTERIES, first, block)
+        left = full_capacity(tariff, len(costs))
+        tally = _empty_tally(market, len(costs))
+        if row_of is None:
+            _run_in_order(rows, tariff, costs, lotteries, left, tally)
         else:
-            _run_in_order(slots, *keys[:2], left, totals, hires, hired)
-        advance(count)
-        spends = np.minimum((budget - left) * float(schedule.integer_prices.unit), float(schedule.budget))
-        if form is not None:
-            return Runs(form.of_totals(totals), spends, hires)
-        return Runs(market.members().value.of_sets(np.ascontiguousarray(hired.T)), spends, hires)
+            _run_shuffled(rows, tariff, row_of, costs, lotteries, draws.keys(ARRIVALS, first, block), left, tally)
+        advance(len(costs))
+        spends = money_spent(tariff, left) * float(schedule.integer_prices.unit)
+        return Runs(_values(market, tally), np.minimum(spends, float(schedule.budget)), tally.hires)
 
-    with task("Simulating", samples) as advance:
-        # A user's own function may not be safe to call from two threads.
-        spread = in_threads if form is not None or market.value.links is not None else map
-        blocks = list(spread(run_block, range(0, samples, block)))
-    return Runs.joined(blocks)
+    # A user's own function may not be safe to call from two threads.
+    is_built_in = market.value.sum_form is not None or market.value.links is not None
+    map_blocks = in_threads if is_built_in else map
+    with task("Simulating", draws.count) as advance:
+        return Runs.joined(map_blocks(run_block, range(0, draws.count, block)))
+
+
+def _rows_and_tariff(market: Market, schedule: Schedule, in_random_order: bool) -> tuple[_Rows, Tariff]:
+    offers = schedule.offers
+    form = market.value.sum_form
+    weights = np.zeros(len(offers)) if form is None else form.weights[offers.entries]
+    accept = draws_below(schedule.acceptance(market))
+    low, high = lottery_ranges(offers)
+    if in_random_order or schedule.order not in SORTING_ORDERS:
+        # Copies can be written to, like the arrays below, so that one compiled kernel serves both.
+        rows = _Rows(schedule.row_agents, offers.counts.copy(), weights, offers.starts.copy(), accept, low, high)
+        return rows, schedule.tariff
+
+    # Each price becomes a row of its own, for the members who drew it.
+    prices = schedule.sorted_prices()
+    own = offers.price_rows[prices]
+    starts = np.arange(len(prices) + 1)
+    rows = _Rows(
+        schedule.row_agents[own], offers.counts[own], weights[own], starts, accept[prices], low[prices], high[prices]
+    )
+    return rows, take_offers(schedule.tariff, prices)
+
+
+def _row_of_each_agent(market: Market, schedule: Schedule) -> Ints:
+    row_of = np.full(len(market.entry_of), _NO_ROW)
+    row_of[schedule.offered_agents()] = np.arange(len(schedule.offers)).repeat(schedule.offers.counts)
+    return row_of
+
+
+def _block_size(market: Market, samples: int) -> int:
+    least = 1 if market.value.sum_form is None else thresholds.LEAST_LIST_BLOCK
+    in_memory = max(thresholds.LIST_ITEMS_AT_ONCE // market.agent_count, least)
+    return min(thresholds.RUNS_AT_ONCE, math.ceil(samples / cores()), in_memory)
+
+
+def _empty_tally(market: Market, runs: int) -> _Tally:
+    shape = (market.agent_count, runs) if market.value.sum_form is None else (0, 0)
+    return _Tally(np.zeros(runs), np.zeros(runs), np.zeros(shape, dtype=bool))
+
+
+def _values(market: Market, tally: _Tally) -> Floats:
+    form = market.value.sum_form
+    if form is not None:
+        return form.of_totals(tally.totals)
+    return market.members().value.of_sets(np.ascontiguousarray(tally.hired.T))
 
 
 @kernel
-def _run_in_order(
-    slots: Slots, cost_keys: Any, lottery_keys: Any, left: Ints, totals: Floats, hires: Floats, hired: Bools
-) -> None:
-    """Runs are the inner loop, with no branch in it, so that it compiles to vector instructions."""
-    runs, takes = len(left), np.zeros(len(left), np.bool_)
-    for slot in range(len(slots.agents)):
-        weight = slots.weights[slot]
-        for agent in range(slots.agents[slot], slots.agents[slot] + slots.counts[slot]):
-            for item in range(slots.starts[slot], slots.starts[slot + 1]):
-                price, accept, low, high = (
-                    slots.prices[item],
-                    slots.accept[item],
-                    slots.low[item],
-                    slots.high[item],
-                )
+def _run_in_order(rows: _Rows, tariff: Tariff, cost_keys: Any, lottery_keys: Any, left: Ints, tally: _Tally) -> None:
+    """Runs are the inner loops, with no branch in them, so that they compile to vector instructions."""
+    runs = len(cost_keys)
+    planned = np.zeros(runs, np.bool_)
+    accepts = np.zeros(runs, np.bool_)
+    totals, hires, hired = tally
+    for row in range(len(rows.agents)):
+        weight = rows.weights[row]
+        for agent in range(rows.agents[row], rows.agents[row] + rows.counts[row]):
+            for offer in range(rows.starts[row], rows.starts[row + 1]):
+                accept = rows.accept[offer]
+                low = rows.low[offer]
+                high = rows.high[offer]
                 for run in range(runs):
-                    takes[run] = (draw(cost_keys[run], agent) < accept) & (price <= left[run])
+                    accepts[run] = draw(cost_keys[run], agent) < accept
+                    planned[run] = True
                 if low > 0 or high < DRAWS:
                     for run in range(runs):
                         ticket = draw(lottery_keys[run], agent)
-                        takes[run] &= (low <= ticket) & (ticket < high)
+                        planned[run] = (low <= ticket) & (ticket < high)
+                make_offer_in_every_run(tariff, offer, left, planned, accepts)
                 for run in range(runs):
-                    left[run] -= price if takes[run] else 0
-                    totals[run] += weight if takes[run] else 0.0
-                    hires[run] += 1.0 if takes[run] else 0.0
+                    totals[run] += weight if accepts[run] else 0.0
+                    hires[run] += 1.0 if accepts[run] else 0.0
                 for run in range(hired.shape[1]):
-                    hired[agent, run] |= takes[run]
+                    hired[agent, run] |= accepts[run]
 
 
 @kernel
 def _run_shuffled(
-    slots: Slots,
-    slot_of: Ints,
+    rows: _Rows,
+    tariff: Tariff,
+    row_of: Ints,
     cost_keys: Any,
     lottery_keys: Any,
     arrival_keys: Any,
     left: Ints,
-    totals: Floats,
-    hires: Floats,
-    hired: Bools,
+    tally: _Tally,
 ) -> None:
-    order = np.zeros(len(slot_of), np.int64)
-    for run in range(len(left)):
+    """Each run meets the agents in an order of its own, so runs go one at a time."""
+    order = np.zeros(len(row_of), np.int64)
+    for run in range(len(cost_keys)):
         shuffle(arrival_keys[run], order)
-        money, total, count = left[run], 0.0, 0
+        total = 0.0
+        hires = 0
         for agent in order:
-            slot = slot_of[agent]
-            if slot < 0:
+            row = row_of[agent]
+            if row == _NO_ROW:
                 continue
-            item, last = slots.starts[slot], slots.starts[slot + 1] - 1
-            if slots.high[item] < DRAWS:
+            offer = rows.starts[row]
+            if rows.high[offer] < DRAWS:
                 ticket = draw(lottery_keys[run], agent)
-                while item <= last and ticket >= slots.high[item]:
-                    item += 1
-                if item > last:
+                while offer < rows.starts[row + 1] and ticket >= rows.high[offer]:
+                    offer += 1
+                if offer == rows.starts[row + 1]:
                     continue
-            takes = (draw(cost_keys[run], agent) < slots.accept[item]) & (slots.prices[item] <= money)
-            money -= slots.prices[item] * takes
-            total += slots.weights[slot] * takes
-            count += takes
-            if len(hired):
-                hired[agent, run] = takes
-        left[run], totals[run], hires[run] = money, total, count
+            accepts = draw(cost_keys[run], agent) < rows.accept[offer]
+            is_hired = make_offer(tariff, offer, left, run, True, accepts)
+            total += rows.weights[row] * is_hired
+            hires += is_hired
+            if len(tally.hired):
+                tally.hired[agent, run] = is_hired
+        tally.totals[run] = total
+        tally.hires[run] = hires

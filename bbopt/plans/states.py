@@ -1,21 +1,20 @@
-"""The law of a campaign's state, which the exact evaluations carry from offer to offer."""
+"""The distribution of a campaign's state, which the exact evaluations carry from offer to offer."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from bbopt.common.arrays import Floats, Ints, sets_of
-from bbopt.market.market import Market
-from bbopt.plans.outcomes import OutcomeStats, deviation
+from bbopt.common.arrays import Bools, Floats, Ints
+from bbopt.common.jit import kernel, shared_with_kernels
+from bbopt.common.thresholds import plans as thresholds
+from bbopt.plans.offer_rule import Amounts, Tariff, fits, full_capacity, use_up
 
-_MASK_BITS = 62
-_MOST_FUNCTION_CALLS = 50_000
-#: States less likely than this are dropped; no figure that a float can show depends on them.
-NEGLIGIBLE = 1e-60
+#: The columns of `States.moments`.
+MASS, VALUE, VALUE_SQUARED, HIRES, HIRES_SQUARED = range(5)
+MOMENTS = 5
 
 
 class TooMuchWork(Exception):
@@ -23,122 +22,170 @@ class TooMuchWork(Exception):
 
 
 class States(NamedTuple):
-    """One row for each (tag, spend). A tag is what the value function needs to know of who was hired.
+    """The distinct states that a campaign can be in, sorted by tag and then by what is left.
 
-    `moments` has five columns, each weighted by the state's probability: 1, the additive value so far and its
-    square, and the hires so far and their square.
+    A tag is what the value function needs to know of who was hired. `left` has a column for each state.
+    `moments` has a row for each, weighted by the state's probability: of 1, of the additive value so far and
+    its square, and of the hires so far and their square.
     """
 
     tags: Ints
-    spends: Any
+    left: Amounts
     moments: Floats
 
-    @classmethod
-    def start(cls, money_type: Any = np.int64) -> States:
-        """Nothing spent and nobody hired."""
-        return cls(np.zeros(1, dtype=np.int64), np.zeros(1, dtype=money_type), np.eye(1, 5))
 
-    @classmethod
-    def mixture(cls, parts: list[States], weights: list[float]) -> States:
-        """The states of several branches, each taken with its weight."""
-        scaled = [part._replace(moments=weight * part.moments) for part, weight in zip(parts, weights, strict=True)]
-        tags, spends, moments = map(np.concatenate, zip(*scaled, strict=True))
-        first, moments = merged([tags, spends], moments)
-        return cls(tags[first], spends[first], moments)
+class Answers(NamedTuple):
+    """The ways in which asking one agent can change a state.
 
-
-def hiring(moments: Floats, hired: Any, weight: Any) -> Floats:
-    """The moments after `hired` more agents join, each adding `weight` of value."""
-    mass, value, value_square, hires, hires_square = moments.T
-    gain = hired * weight
-    return np.column_stack(
-        [
-            mass,
-            value + gain * mass,
-            value_square + gain * (2 * value + gain * mass),
-            hires + hired * mass,
-            hires_square + hired * (2 * hires + hired * mass),
-        ]
-    )
-
-
-def merged(keys: list[Any], moments: Floats) -> tuple[Ints, Floats]:
-    """One representative of each distinct row of `keys`, in rising order, and their summed moments."""
-    order = np.flatnonzero(moments[:, 0] > NEGLIGIBLE)
-    order = order[np.lexsort([key[order] for key in reversed(keys)])]
-    opens = np.zeros(len(order), dtype=bool)
-    opens[:1] = True
-    for key in keys:
-        opens[1:] |= key[order][1:] != key[order][:-1]
-    heads = np.flatnonzero(opens)
-    return order[heads], np.add.reduceat(moments[order], heads) if len(heads) else moments[:0]
-
-
-@dataclass(frozen=True, eq=False)
-class Tagging:
-    """How hiring moves a state's tag and additive value, and what a tag is finally worth.
-
-    Additive values need no tag. Functions of a total use that total; others use a bit for each of `agents`.
+    With probability `probabilities[k]` the agent is to get offer `offers[k]` of a tariff, and says yes if `accepts[k]`.
     """
 
-    market: Market
-    agents: Ints | None = None
+    offers: Ints
+    probabilities: Floats
+    accepts: Bools
 
-    @classmethod
-    def of(cls, market: Market, count: int, agents: Callable[[], Ints]) -> Tagging:
-        """The tagging for `count` agents, whom `agents` lists if that is needed."""
-        form = market.value.sum_form
-        if form is not None and (form.knots is None or form.lattice is not None):
-            return cls(market)
-        if count > _MASK_BITS:
-            raise TooMuchWork
-        return cls(market, np.unique(agents()))
 
-    def steps(self, entries: Any, agents: Any) -> tuple[Any, Any]:
-        """What hiring each of these agents adds to the tag, and to the additive value."""
-        form = self.market.value.sum_form
-        if self.agents is not None:
-            return 1 << np.searchsorted(self.agents, agents), 0.0 * entries
-        assert form is not None
-        if form.knots is None:
-            return 0 * entries, form.weights[entries]
-        assert form.lattice is not None
-        return form.lattice[0][entries], 0.0 * entries
+def first_state(tariff: Tariff) -> States:
+    """Nothing used up and nobody hired."""
+    return States(np.zeros(1, dtype=np.int64), full_capacity(tariff, 1), np.eye(1, MOMENTS))
 
-    def _values(self, tags: Ints) -> Floats:
-        form = self.market.value.sum_form
-        if self.agents is None:
-            assert form is not None and form.lattice is not None
-            return form.of_totals(tags * form.lattice[1])
-        value = self.market.members().value
-        distinct, places = np.unique(tags, return_inverse=True)
-        if value.is_opaque and len(distinct) > _MOST_FUNCTION_CALLS:
-            raise TooMuchWork
-        values, block = np.empty(len(distinct)), max(2**22 // value.size, 1)
-        for first in range(0, len(distinct), block):
-            masks = distinct[first : first + block]
-            hired = np.zeros((len(masks), value.size), dtype=bool)
-            hired[:, self.agents] = sets_of(masks, len(self.agents))
-            values[first : first + block] = value.of_sets(hired)
-        return values[places]
 
-    def valuer(self) -> Callable[[States], float]:
-        """The expected value of final states, for use on many laws over a few agents."""
-        if self.market.value.additive_weights is not None:
-            return lambda states: float(states.moments[:, 1].sum())
-        listed = self.agents is not None and len(self.agents) <= 12
-        table = self._values(np.arange(2 ** len(self.agents))) if listed and self.agents is not None else None
-        return lambda states: float(
-            states.moments[:, 0] @ (self._values(states.tags) if table is None else table[states.tags])
-        )
+def mix(parts: Sequence[States], probabilities: Sequence[float]) -> States:
+    """The states of several branches, each taken with its probability."""
+    tags = np.concatenate([part.tags for part in parts])
+    left = np.hstack([part.left for part in parts])
+    moments = np.vstack([probability * part.moments for part, probability in zip(parts, probabilities, strict=True)])
+    return sort_and_merge(States(tags, left, moments))
 
-    def figures(self, states: States, unit: float) -> OutcomeStats:
-        """The figures of final states, whose spends count `unit`s."""
-        mass, value, value_square, hires, hires_square = states.moments.T
-        if self.market.value.additive_weights is None:
-            values = self._values(states.tags)
-            value, value_square = mass * values, mass * values**2
-        spends = states.spends.astype(np.float64) * unit
-        means = float(value.sum()), float(mass @ spends), float(hires.sum())
-        squares = float(value_square.sum()), float(mass @ spends**2), float(hires_square.sum())
-        return OutcomeStats(*means, *map(deviation, means, squares))  # type: ignore[arg-type]
+
+def sort_and_merge(states: States) -> States:
+    """States in any order, with repeats, as distinct sorted ones."""
+    kept, moments = merge_equal([states.tags, *states.left], states.moments)
+    return States(states.tags[kept], states.left.take(kept, axis=1), moments)
+
+
+def merge_equal(keys: Sequence[Any], moments: Floats) -> tuple[Ints, Floats]:
+    """One representative of each distinct row of `keys`, in ascending order, and their summed moments."""
+    likely = np.flatnonzero(moments[:, MASS] > thresholds.NEGLIGIBLE_PROBABILITY)
+    if not len(likely):
+        return likely, moments[:0]
+    order = likely[np.lexsort([key[likely] for key in reversed(keys)])]
+    is_new = np.zeros(len(order), dtype=bool)
+    is_new[0] = True
+    for key in keys:
+        ascending = key[order]
+        is_new[1:] |= ascending[1:] != ascending[:-1]
+    heads = np.flatnonzero(is_new)
+    return order[heads], np.add.reduceat(moments[order], heads)
+
+
+@shared_with_kernels
+def moments_after_hiring(moments: Floats, state: Any, hired: Any, value_each: Any) -> tuple[Any, Any, Any, Any, Any]:
+    """A state's moments once `hired` more agents have joined, each adding `value_each`."""
+    mass = moments[state, MASS]
+    value = moments[state, VALUE]
+    hires = moments[state, HIRES]
+    gain = hired * value_each
+    value_squared = moments[state, VALUE_SQUARED] + gain * (2 * value + gain * mass)
+    hires_squared = moments[state, HIRES_SQUARED] + hired * (2 * hires + hired * mass)
+    return mass, value + gain * mass, value_squared, hires + hired * mass, hires_squared
+
+
+@kernel
+def ask_one(states: States, tariff: Tariff, answers: Answers, tag: int, value: float) -> States:
+    """The states after one agent is asked, whose hiring adds `tag` to the tag and `value` to the additive value.
+
+    An answer moves every state that it applies to by the same step, which keeps them sorted. So each answer's
+    states are merged in, and nothing is sorted afresh.
+    """
+    size = len(states.tags)
+    unmoved = np.ones(size)
+    for answer in range(len(answers.offers)):
+        for state in range(size):
+            unmoved[state] -= answers.probabilities[answer] * fits(tariff, answers.offers[answer], states.left, state)
+
+    total = states
+    for answer in range(len(answers.offers)):
+        hired = int(answers.accepts[answer])
+        moved = States(np.empty_like(states.tags), states.left.copy(), states.moments)
+        sources = np.empty(size, np.int64)
+        count = _move(states, tariff, answers.offers[answer], hired, tag, moved, sources)
+        room = len(total.tags) + count
+        merged_left = np.empty((len(states.left), room), states.left.dtype)
+        merged = States(np.empty(room, np.int64), merged_left, np.empty((room, MOMENTS)))
+        end = _merge(total, unmoved, moved, sources[:count], answers.probabilities[answer], hired, value, merged)
+        total = States(merged.tags[:end], merged.left[:, :end].copy(), merged.moments[:end])
+        unmoved = np.ones(end)
+    return total
+
+
+@shared_with_kernels
+def _move(states: States, tariff: Tariff, offer: int, hired: int, tag: int, moved: States, sources: Ints) -> int:
+    """Apply an answer to `moved`, a copy of `states`. List the states that the offer fits, and return how many."""
+    count = 0
+    for state in range(len(states.tags)):
+        sources[count] = state
+        count += fits(tariff, offer, states.left, state)
+        moved.tags[state] = states.tags[state] + hired * tag
+        use_up(tariff, offer, moved.left, state, 1, hired)
+    return count
+
+
+@shared_with_kernels
+def _merge(
+    total: States,
+    shares: Floats,
+    moved: States,
+    sources: Ints,
+    probability: float,
+    hired: int,
+    value: float,
+    merged: States,
+) -> int:
+    """Fill `merged` with `total` times its `shares`, and the `sources` of `moved` times `probability`.
+
+    Return how many states that makes.
+    """
+    old = 0
+    new = 0
+    end = 0
+    while old < len(total.tags) or new < len(sources):
+        if new == len(sources):
+            comparison = -1
+        elif old == len(total.tags):
+            comparison = 1
+        else:
+            comparison = _compare(total, old, moved, sources[new])
+        for column in range(MOMENTS):
+            merged.moments[end, column] = 0.0
+        if comparison <= 0:
+            _copy_key(total, old, merged, end)
+            for column in range(MOMENTS):
+                merged.moments[end, column] = shares[old] * total.moments[old, column]
+            old += 1
+        if comparison >= 0:
+            _copy_key(moved, sources[new], merged, end)
+            after = moments_after_hiring(moved.moments, sources[new], hired, value)
+            for column in range(MOMENTS):
+                merged.moments[end, column] += probability * after[column]
+            new += 1
+        end += merged.moments[end, MASS] > thresholds.NEGLIGIBLE_PROBABILITY
+    return end
+
+
+@shared_with_kernels
+def _compare(first: States, one: int, second: States, other: int) -> int:
+    """-1, 0 or 1, as one state comes before another, is the same, or comes after it."""
+    if first.tags[one] != second.tags[other]:
+        return -1 if first.tags[one] < second.tags[other] else 1
+    for resource in range(len(first.left)):
+        if first.left[resource, one] != second.left[resource, other]:
+            return -1 if first.left[resource, one] < second.left[resource, other] else 1
+    return 0
+
+
+@shared_with_kernels
+def _copy_key(source: States, state: int, target: States, place: int) -> None:
+    target.tags[place] = source.tags[state]
+    for resource in range(len(source.left)):
+        target.left[resource, place] = source.left[resource, state]

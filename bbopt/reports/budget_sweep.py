@@ -10,7 +10,8 @@ from bbopt.common.executor import executor
 from bbopt.common.numbers import Number
 from bbopt.common.progress import task
 from bbopt.market.market import Market
-from bbopt.mechanisms.pricing import DEFAULT, checked_setting, plan_for
+from bbopt.mechanisms.options import PricingOptions
+from bbopt.mechanisms.pricing import DEFAULT, Planner
 
 
 def sweep_budgets(
@@ -37,8 +38,8 @@ def _at_one_budget(market: Market, seed: int, effort: float) -> list[dict[str, A
         return {"budget": market.budget, "name": name, "kind": kind, "value": value, "standard_error": standard_error}
 
     papers_mechanism = "sequential" if market.value.additive_weights is not None else "oblivious"
-    setting = checked_setting(market, seed, effort)
-    plans = [plan_for(setting, name) for name in (DEFAULT, "uniform", papers_mechanism)]
+    planner = Planner(market, PricingOptions.from_user(seed, effort))
+    plans = [planner.plan(name) for name in (DEFAULT, "uniform", papers_mechanism)]
     records = [record(plan.mechanism, "mechanism", plan.expected_value, plan.standard_error) for plan in plans]
     records.append(record("concave-closure-capped", "bound", plans[0].upper_bound, 0.0))
     return records

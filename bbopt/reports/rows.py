@@ -15,7 +15,8 @@ from bbopt.common.errors import LimitError, NotApplicableError, SolverError
 from bbopt.common.progress import task
 from bbopt.common.thresholds import reports as thresholds
 from bbopt.market.market import Market
-from bbopt.mechanisms.pricing import DEFAULT, MECHANISMS, checked_setting, plan_for
+from bbopt.mechanisms.options import PricingOptions
+from bbopt.mechanisms.pricing import DEFAULT, MECHANISMS, Planner
 from bbopt.optima.brackets import rounded
 from bbopt.optima.exact import has_known_costs
 from bbopt.plans.outcomes import OutcomeStats
@@ -105,7 +106,7 @@ class RowMaker:
         self._market = market
         self._seed = seed
         self._is_additive = market.value.additive_weights is not None
-        self._setting = checked_setting(market, seed, effort)
+        self._planner = Planner(market, PricingOptions.from_user(seed, effort))
         self.plans: dict[str, Plan] = {}
 
     def make_rows(self) -> list[Row]:
@@ -138,7 +139,7 @@ class RowMaker:
         additive_weights(self._market, "it", "another")
 
     def _mechanism(self, row: Row) -> Row:
-        plan = plan_for(self._setting, row.name, cost_of_rules=row.name == DEFAULT)
+        plan = self._planner.plan(row.name, cost_of_rules=row.name == DEFAULT)
         self.plans[row.name] = plan
         row = replace(
             row,

@@ -9,8 +9,11 @@ import pytest
 
 import bbopt
 from bbopt import costs, values
+from bbopt.market.offers import Offers
+from bbopt.mechanisms.options import PricingOptions
 from bbopt.mechanisms.pricing import MECHANISMS
-from bbopt.mechanisms.tuning import annealing
+from bbopt.mechanisms.scoring import Scorer
+from bbopt.mechanisms.tuning.annealing.chain import Chain
 from tests.support.markets import (
     KNAPSACK_OPTIMA,
     MODELS,
@@ -83,14 +86,14 @@ def test_at_low_effort_tuned_still_aims_as_low_as_oblivious_does(effort):
 
 def test_no_thread_outlives_an_interrupted_search(monkeypatch):
     market = random_market(3, "coverage", size=30)
-    walk, walks = annealing._walk, itertools.count()
+    walk, walks = Chain.try_moves, itertools.count()
 
     def interrupting(*arguments):
         if next(walks) == 4:
             signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
         walk(*arguments)
 
-    monkeypatch.setattr(annealing, "_walk", interrupting)
+    monkeypatch.setattr(Chain, "try_moves", interrupting)
     before = set(threading.enumerate())
     with pytest.raises(KeyboardInterrupt):
         bbopt.price(market, effort=5)
@@ -236,3 +239,31 @@ def test_known_costs_on_public_data():
 def test_adaptive_on_the_crowd_workers():
     floor = json.loads((SHARED / "markets" / "expected.json").read_text())["crowd_workers"]["adaptive_at_least"]
     assert bbopt.price(bbopt.load(SHARED / "markets" / "crowd_workers.toml"), "adaptive").expected_value >= floor - 1e-7
+
+
+@pytest.mark.parametrize(
+    ("kind", "mechanism", "exact_search", "search"),
+    [
+        ("additive", "sequential", True, None),
+        ("additive", "uniform", True, "flat-price"),
+        ("additive", "tuned", True, "branch-and-bound"),
+        ("additive", "tuned", False, "coordinate-ascent"),
+        ("coverage", "tuned", False, "annealing"),
+        ("additive", "adaptive", True, "dynamic-program"),
+        ("additive", "adaptive", False, "budget-recursion"),
+    ],
+)
+def test_a_plan_records_its_search_and_whether_it_adapts(tmp_path, kind, mechanism, exact_search, search):
+    market = small({"additive": "additive_00", "coverage": "coverage_06"}[kind])
+    bbopt.save_plan(bbopt.price(market, mechanism, exact_search=exact_search), tmp_path / "plan.json")
+    plan = bbopt.load_plan(tmp_path / "plan.json")
+    assert (plan.search, plan.adapts) == (search, mechanism == "adaptive")
+
+
+def test_a_score_does_not_depend_on_what_was_scored_before():
+    market = bbopt.Market(costs.Uniform(0, np.arange(1, 41)), values.Coverage([[i % 7] for i in range(40)]), 30)
+    short = Offers.fixed([0, 7, 8], [0.5, 3, 4])
+    used = Scorer(market, PricingOptions())
+    for shift in range(4):
+        used(Offers.fixed(np.arange(40), 1 + shift + np.arange(40) / 37))  # too long to compute
+    assert used(short) == Scorer(market, PricingOptions())(short) == pytest.approx(1 - 0.5 * 5 / 8 + 4 / 9)

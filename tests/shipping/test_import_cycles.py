@@ -5,18 +5,11 @@ import graphlib
 import grimp
 import pytest
 
-#: Imports under TYPE_CHECKING that close a known cycle, as (importer, imported). Add none.
-EXEMPT = [
-    ("bbopt.plans.plan", "bbopt.plans.campaign"),
-]
-
 
 def test_the_package_has_no_import_cycle():
     graph = grimp.build_graph("bbopt", cache_dir=None)
     imports = {module: graph.find_modules_directly_imported_by(module) for module in graph.modules}
     assert "bbopt.market.values.closure" in imports["bbopt.market.values.base"], "an import inside a function is seen"
-    for importer, imported in EXEMPT:
-        imports.get(importer, set()).discard(imported)
     try:
         graphlib.TopologicalSorter(imports).prepare()
     except graphlib.CycleError as error:

@@ -1,123 +1,165 @@
-"""One offer's effect on arrays that are indexed by the cells of budget left."""
+"""The budget recursion's steps: one offer's effect on arrays with an item for each bin of the budget left.
+
+    W_before(b) = W_after(b) + F(p) (v + W_after(b - p) - W_after(b))    for p <= b
+
+W is the continuation value: what the rest of the list will bring in. A price that ends between two bins is shared
+between them. These kernels know of the budget alone, which is what makes a pass so cheap. They only propose plans,
+and whatever they propose is then judged and run under the whole offer rule.
+"""
 
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from bbopt.common.arrays import Floats, Ints
-from bbopt.common.jit import kernel, summing_kernel
-from bbopt.mechanisms.tuning.search_grid import NO_ITEM, Items
+from bbopt.common.jit import kernel, shared_with_kernels, summing_kernel
+from bbopt.common.thresholds import mechanisms as thresholds
+
+#: In place of one of an agent's choices: no offer.
+NO_CHOICE = -1
+
+
+class Choices(NamedTuple):
+    """Agent a's choices are `starts[a]:starts[a + 1]`: ascending prices, in `bins`, accepted with `accept`."""
+
+    starts: Ints
+    bins: Floats
+    accept: Floats
+
+
+def full_budget(bin_count: int) -> Floats:
+    """The distribution of the bins left before anything is spent."""
+    return np.eye(1, bin_count + 1, bin_count)[0]
+
+
+@shared_with_kernels
+def _split(bins: float) -> tuple[int, int, float]:
+    """The whole numbers of bins on either side of a price, and the share that the larger one takes."""
+    fewer = math.floor(bins + thresholds.BIN_ROUNDING)
+    if bins - fewer <= thresholds.BIN_ROUNDING:
+        return fewer, fewer, 0.0
+    return fewer, fewer + 1, bins - fewer
+
+
+# The loops below run from 0 over slices that are lined up beforehand, so that they vectorise.
+
+
+@shared_with_kernels
+def continuation_before(choices: Choices, choice: int, value: float, after: Floats, before: Floats) -> None:
+    """Fill in the continuation value `before` a fixed offer, from the one `after` it."""
+    for left in range(len(after)):
+        before[left] = after[left]
+    if choice == NO_CHOICE:
+        return
+    fewer, more, share = _split(choices.bins[choice])
+    accept = choices.accept[choice]
+    paying_fewer = after[more - fewer :]
+    paying_more = after
+    refused = after[more:]
+    affordable = before[more:]
+    for left in range(len(affordable)):
+        hired = value + (1 - share) * paying_fewer[left] + share * paying_more[left]
+        affordable[left] += accept * (hired - refused[left])
 
 
 @kernel
-def split(cells: float) -> tuple[int, int, float]:
-    """The whole numbers of cells on either side of a price, and the share that the larger one takes."""
-    low = math.floor(cells + 1e-9)
-    return (low, low + 1, cells - low) if cells - low > 1e-9 else (low, low, 0.0)
+def list_value(choices: Choices, values: Floats, bin_count: int) -> float:
+    """The value of offering each agent in turn their first choice, with a budget of `bin_count` bins."""
+    after = np.zeros(bin_count + 1)
+    before = np.zeros(bin_count + 1)
+    for agent in range(len(values) - 1, -1, -1):
+        continuation_before(choices, choices.starts[agent], values[agent], after, before)
+        after, before = before, after
+    return after[bin_count]
 
 
-@kernel
-def step_back(items: Items, item: int, worth: float, after: Floats, before: Floats) -> None:
-    """The value to come before a fixed offer, from the value to come after it."""
-    for cell in range(len(after)):
-        before[cell] = after[cell]
-    if item != NO_ITEM:
-        low, high, share = split(items.cells[item])
-        accept, near, far, own, out = (
-            items.accept[item],
-            after[high - low :],
-            after,
-            after[high:],
-            before[high:],
-        )
-        for cell in range(len(out)):
-            out[cell] += accept * (worth + (1 - share) * near[cell] + share * far[cell] - own[cell])
+@shared_with_kernels
+def distribution_after(choices: Choices, choice: int, before: Floats, after: Floats) -> None:
+    """Fill in the distribution of the bins left `after` a fixed offer, from the one `before` it."""
+    for left in range(len(after)):
+        after[left] = before[left] if before[left] > thresholds.NEGLIGIBLE_BIN else 0.0
+    if choice == NO_CHOICE:
+        return
+    fewer, more, share = _split(choices.bins[choice])
+    accept = choices.accept[choice]
+    affordable = before[more:]
+    _add_multiple(after[more:], -accept, affordable)
+    _add_multiple(after[more - fewer :], accept * (1 - share), affordable)
+    if share:
+        _add_multiple(after, accept * share, affordable)
 
 
-@kernel
-def step_forward(items: Items, item: int, before: Floats, after: Floats) -> None:
-    """The law of the cells left after a fixed offer."""
-    for cell in range(len(after)):
-        after[cell] = before[cell] if before[cell] > 1e-30 else 0.0
-    if item != NO_ITEM:
-        low, high, share = split(items.cells[item])
-        accept, source = items.accept[item], before[high:]
-        for target, weight in (
-            (after[high:], -accept),
-            (after[high - low :], accept * (1 - share)),
-            (after, accept * share),
-        ):
-            for cell in range(len(source) if weight else 0):
-                target[cell] += weight * source[cell]
+@shared_with_kernels
+def _add_multiple(target: Floats, factor: float, source: Floats) -> None:
+    for place in range(len(source)):
+        target[place] += factor * source[place]
 
 
-@kernel
-def likely_cells(law: Floats) -> tuple[int, int]:
-    """The range of cells that carries all but a negligible part of a law."""
-    first, end = 0, len(law)
-    while first < end - 1 and law[first] < 1e-13:
+@shared_with_kernels
+def likely_bins(distribution: Floats) -> tuple[int, int]:
+    """The range of bins that carries all but a negligible part of a distribution."""
+    first = 0
+    while first < len(distribution) - 1 and distribution[first] < thresholds.UNLIKELY_BIN:
         first += 1
-    while end > first + 1 and law[end - 1] < 1e-13:
+    end = len(distribution)
+    while end > first + 1 and distribution[end - 1] < thresholds.UNLIKELY_BIN:
         end -= 1
     return first, end
 
 
 @summing_kernel
-def gain_of(items: Items, item: int, worth: float, law: Floats, after: Floats, first: int, end: int) -> float:
-    """What an offer adds, between a law of the cells left before it and the value to come after it."""
-    low, high, share = split(items.cells[item])
-    first = max(first, high)
-    total, mass, near, far, own = (
-        0.0,
-        law[first:end],
-        after[first - low :],
-        after[first - high :],
-        after[first:],
-    )
-    for cell in range(len(mass)):
-        total += mass[cell] * (worth + (1 - share) * near[cell] + share * far[cell] - own[cell])
-    return items.accept[item] * total
+def offer_gain(
+    choices: Choices, choice: int, value: float, distribution: Floats, after: Floats, likely: tuple[int, int]
+) -> float:
+    """What an offer adds, between the distribution of the bins left before it and the continuation `after` it."""
+    fewer, more, share = _split(choices.bins[choice])
+    first = max(likely[0], more)
+    masses = distribution[first : likely[1]]
+    paying_fewer = after[first - fewer :]
+    paying_more = after[first - more :]
+    refused = after[first:]
+    total = 0.0
+    for left in range(len(masses)):
+        total += masses[left] * (value + (1 - share) * paying_fewer[left] + share * paying_more[left] - refused[left])
+    return choices.accept[choice] * total
 
 
 @kernel
 def best_offers(
-    items: Items, agent: int, worth: float, if_hired: Floats, if_not: Floats, before: Floats, choices: Ints
+    choices: Choices, agent: int, value: float, if_hired: Floats, if_not: Floats, before: Floats, best: Ints
 ) -> None:
-    """The adaptive step: at each cell, the best of an agent's items and the value to come with it."""
-    for cell in range(len(before)):
-        before[cell], choices[cell] = if_not[cell], NO_ITEM
-    for item in range(items.starts[agent], items.starts[agent + 1]):
-        low, high, share = split(items.cells[item])
-        accept, near, own, out, chosen = (
-            items.accept[item],
-            if_hired[high - low :],
-            if_not[high:],
-            before[high:],
-            choices[high:],
-        )
-        for cell in range(len(out)):
-            value = own[cell] + accept * (worth + (1 - share) * near[cell] + share * if_hired[cell] - own[cell])
-            better = value > out[cell] * (1 + 1e-13)
-            chosen[cell] = item if better else chosen[cell]
-            out[cell] = value if better else out[cell]
+    """The adaptive step: fill in the agent's `best` choice at each bin, and the continuation value `before` it."""
+    for left in range(len(before)):
+        before[left] = if_not[left]
+        best[left] = NO_CHOICE
+    for choice in range(choices.starts[agent], choices.starts[agent + 1]):
+        fewer, more, share = _split(choices.bins[choice])
+        accept = choices.accept[choice]
+        paying_fewer = if_hired[more - fewer :]
+        paying_more = if_hired
+        refused = if_not[more:]
+        best_values = before[more:]
+        best_choices = best[more:]
+        for left in range(len(best_values)):
+            hired = value + (1 - share) * paying_fewer[left] + share * paying_more[left]
+            reached = refused[left] + accept * (hired - refused[left])
+            is_better = reached > best_values[left] * (1 + thresholds.STEP_TIE)
+            best_choices[left] = choice if is_better else best_choices[left]
+            best_values[left] = reached if is_better else best_values[left]
 
 
 @kernel
-def follow(items: Items, choices: Ints, before: Floats) -> Floats:
-    """The law of the cells left after an adaptive step."""
+def distribution_after_best_offers(choices: Choices, best: Ints, before: Floats) -> Floats:
+    """The distribution of the bins left after an adaptive step."""
     after = before.copy()
-    for cell in range(len(before)):
-        if choices[cell] != NO_ITEM and before[cell] > 1e-30:
-            low, high, share = split(items.cells[choices[cell]])
-            moved = before[cell] * items.accept[choices[cell]]
-            after[cell] -= moved
-            after[cell - low] += moved * (1 - share)
-            after[cell - high] += moved * share
+    for left in range(len(before)):
+        if best[left] != NO_CHOICE and before[left] > thresholds.NEGLIGIBLE_BIN:
+            fewer, more, share = _split(choices.bins[best[left]])
+            hired = before[left] * choices.accept[best[left]]
+            after[left] -= hired
+            after[left - fewer] += hired * (1 - share)
+            after[left - more] += hired * share
     return after
-
-
-def full_budget(cell_count: int) -> Floats:
-    """The law before anything is spent."""
-    return np.eye(1, cell_count + 1, cell_count)[0]

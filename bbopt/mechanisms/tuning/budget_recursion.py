@@ -1,4 +1,4 @@
-"""The best price at every step and every amount left, for a given order: W_i(b) with a maximum inside."""
+"""The best price at every step and every amount left, for a given order: the recursion with a maximum inside."""
 
 from __future__ import annotations
 
@@ -7,98 +7,109 @@ from typing import NamedTuple
 import numpy as np
 
 from bbopt.common.arrays import Floats, Ints, starts_of
-from bbopt.mechanisms.tuning.budget_bins import best_offers, follow, full_budget
-from bbopt.mechanisms.tuning.search_grid import NO_ITEM, Board, Listing
+from bbopt.common.thresholds import mechanisms as thresholds
+from bbopt.mechanisms.tuning.budget_bins import (
+    NO_CHOICE,
+    best_offers,
+    distribution_after_best_offers,
+    full_budget,
+)
+from bbopt.mechanisms.tuning.search_grid import PriceList, SearchGrid
 from bbopt.plans.policies.base import NO_OFFER
 from bbopt.plans.policies.budget_table import BudgetTable
 
 
-class Recursed(NamedTuple):
-    """`choices[step, hires, cell]` is the item to offer, and `to_come[step]` the value from there with no hires."""
+class BestOffers(NamedTuple):
+    """`choices[step, hires, bin]` is what to offer, and `continuation[step]` the value from there with no hires."""
 
     order: Ints
     choices: Ints
-    to_come: Floats
+    continuation: Floats
 
     @property
     def value(self) -> float:
-        """The value with the whole budget, on the board's cells."""
-        return float(self.to_come[0, -1])
+        """The value with the whole budget, on the grid's bins."""
+        return float(self.continuation[0, -1])
 
 
-def recurse(board: Board, order: Ints, weights: Floats, by_hires: Floats | None = None) -> Recursed:
-    """Agent a adds `weights[a]`, times `by_hires[h]` after h hires; the last factor holds from there on."""
-    factors = np.ones(1) if by_hires is None else by_hires
-    choices = np.empty((len(order), len(factors), board.cell_count + 1), dtype=np.int64)
-    to_come, after = np.zeros((len(order) + 1, board.cell_count + 1)), np.zeros(choices.shape[1:])
+def solve_recursion(grid: SearchGrid, order: Ints, weights: Floats, factors: Floats | None = None) -> BestOffers:
+    """Agent a adds `weights[a]`, times `factors[h]` after h hires; the last factor holds from there on."""
+    by_hires = [1.0] if factors is None else factors.tolist()
+    choices = np.empty((len(order), len(by_hires), grid.bin_count + 1), dtype=np.int64)
+    continuation = np.zeros((len(order) + 1, grid.bin_count + 1))
+    after = np.zeros((len(by_hires), grid.bin_count + 1))
     for step, agent in reversed(list(enumerate(order.tolist()))):
         before = np.empty_like(after)
-        for hires, factor in enumerate(factors.tolist()):
-            hired = after[min(hires + 1, len(factors) - 1)]
-            best_offers(
-                board.items,
-                agent,
-                weights[agent] * factor,
-                hired,
-                after[hires],
-                before[hires],
-                choices[step, hires],
-            )
-        to_come[step], after = before[0], before
-    return Recursed(order, choices, to_come)
+        for hires, factor in enumerate(by_hires):
+            if_hired = after[min(hires + 1, len(by_hires) - 1)]
+            value = weights[agent] * factor
+            best_offers(grid.choices, agent, value, if_hired, after[hires], before[hires], choices[step, hires])
+        continuation[step] = before[0]
+        after = before
+    return BestOffers(order, choices, continuation)
 
 
-def _laws(board: Board, recursed: Recursed) -> list[Floats]:
-    laws = [full_budget(board.cell_count)]
-    for choices in recursed.choices[:-1, 0]:
-        laws.append(follow(board.items, choices, laws[-1]))
-    return laws
+def continuation_with(grid: SearchGrid, agent: int, value: float, after: Floats) -> Floats:
+    """The continuation value when one more agent, who adds `value`, is asked first at their best price."""
+    before = np.empty_like(after)
+    best_offers(grid.choices, agent, value, after, after, before, np.empty(len(after), dtype=np.int64))
+    return before
 
 
-def with_neighbours_swapped(board: Board, recursed: Recursed, weights: Floats) -> Recursed:
-    """One pass from the back, swapping two neighbours wherever that gains under the present law of the budget."""
-    order, laws = recursed.order.copy(), _laws(board, recursed)
-    scratch = np.empty(board.cell_count + 1, dtype=np.int64)
+def _distributions(grid: SearchGrid, solution: BestOffers) -> list[Floats]:
+    """The distribution of the bins left before each step."""
+    distributions = [full_budget(grid.bin_count)]
+    for choices in solution.choices[:-1, 0]:
+        distributions.append(distribution_after_best_offers(grid.choices, choices, distributions[-1]))
+    return distributions
 
-    def ask(agent: int, after: Floats) -> Floats:
-        before = np.empty_like(after)
-        best_offers(board.items, agent, weights[agent], after, after, before, scratch)
-        return before
 
-    after: Floats = np.zeros(board.cell_count + 1)
-    second = ask(order[-1], after)
+def swap_neighbours(grid: SearchGrid, solution: BestOffers, weights: Floats) -> BestOffers:
+    """One pass from the back, swapping two neighbours wherever that gains at the budgets that are likely there."""
+    order = solution.order.copy()
+    distributions = _distributions(grid, solution)
+
+    def asking(agent: int, after: Floats) -> Floats:
+        return continuation_with(grid, agent, weights[agent], after)
+
+    after_both: Floats = np.zeros(grid.bin_count + 1)
+    from_second = asking(order[-1], after_both)
     for step in range(len(order) - 2, -1, -1):
-        kept, other = ask(order[step], second), ask(order[step], after)
-        swapped = ask(order[step + 1], other)
-        if laws[step] @ swapped > laws[step] @ kept * (1 + 1e-12):
-            order[step], order[step + 1] = order[step + 1], order[step]
-            after, second = other, swapped
+        as_they_are = asking(order[step], from_second)
+        from_first = asking(order[step], after_both)
+        swapped = asking(order[step + 1], from_first)
+        if distributions[step] @ swapped > distributions[step] @ as_they_are * (1 + thresholds.TIE):
+            order[[step, step + 1]] = order[[step + 1, step]]
+            after_both = from_first
+            from_second = swapped
         else:
-            after, second = second, kept
-    return recurse(board, order, weights)
+            after_both = from_second
+            from_second = as_they_are
+    return solve_recursion(grid, order, weights)
 
 
-def typical_listing(board: Board, recursed: Recursed) -> Listing:
+def typical_list(grid: SearchGrid, solution: BestOffers) -> PriceList:
     """The fixed list of the prices offered at the median budget. With known costs it is the policy itself."""
-    items = np.full(len(recursed.order), NO_ITEM)
-    for agent, choices, law in zip(recursed.order, recursed.choices[:, 0], _laws(board, recursed), strict=True):
-        items[agent] = choices[min(np.searchsorted(np.cumsum(law), 0.5), board.cell_count)]
-    return Listing(recursed.order, items)
+    choices = np.full(len(solution.order), NO_CHOICE)
+    for step, distribution in enumerate(_distributions(grid, solution)):
+        median = min(int(np.searchsorted(np.cumsum(distribution), 0.5)), grid.bin_count)
+        choices[solution.order[step]] = solution.choices[step, 0, median]
+    return PriceList(solution.order, choices)
 
 
-def as_policy(board: Board, recursed: Recursed, chooses: bool) -> BudgetTable:
+def as_policy(grid: SearchGrid, solution: BestOffers, *, chooses: bool) -> BudgetTable:
     """The choices as step functions of the money left."""
-    rows = recursed.choices.reshape(-1, board.cell_count + 1)
-    row, cell = np.nonzero(np.diff(rows, axis=1, prepend=NO_ITEM - 1))
-    whole_budget = max(board.integer_prices.budget, 1)
-    thresholds = np.array([-(-edge * whole_budget // board.cell_count) for edge in range(board.cell_count + 1)])
-    prices = np.append(board.items.units, NO_OFFER)[rows[row, cell]]
-    sequence = recursed.order if chooses else None
+    by_bin = solution.choices.reshape(-1, grid.bin_count + 1)
+    rows, bins = np.nonzero(np.diff(by_bin, axis=1, prepend=NO_CHOICE - 1))
+    budget = max(grid.integer_prices.budget, 1)
+    least_money = np.array(
+        [-(-number * budget // grid.bin_count) for number in range(grid.bin_count + 1)]
+    )  # rounded up
     return BudgetTable(
-        board.integer_prices.unit,
-        sequence,
-        recursed.choices.shape[1],
-        starts_of(np.bincount(row)),
-        thresholds[cell],
-        prices,
+        unit=grid.integer_prices.unit,
+        sequence=solution.order if chooses else None,
+        depth=solution.choices.shape[1],
+        starts=starts_of(np.bincount(rows)),
+        thresholds=least_money[bins],
+        table_prices=np.append(grid.integer_prices.prices, NO_OFFER)[by_bin[rows, bins]],
     )

@@ -2,57 +2,81 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
+from bbopt.common.thresholds import mechanisms as thresholds
+from bbopt.market.market import Market
 from bbopt.market.offers import Offers
-from bbopt.mechanisms.scoring import Scorer, for_ranking
-from bbopt.mechanisms.setting import Setting
-from bbopt.plans.schedule import descending_order, rule_order
-
-Scored = tuple[float, Offers]
+from bbopt.mechanisms.ex_ante_solver import ExAnteSolver
+from bbopt.mechanisms.scoring import Scorer, round_for_ranking
+from bbopt.plans.schedule import arrives_at_random, descending_order, sort_offers
 
 
-def in_orders(setting: Setting, offers: Offers) -> list[Offers]:
-    """Deterministic offers by falling value per price and by falling value; as they are, if order is not chosen."""
-    if setting.in_random_order:
-        return [offers]
-    singles = setting.market.value.singles()
-    orders = [rule_order("bang-per-buck", offers.prices, offers.entries, singles)]
-    if len(offers) <= 20_000:
-        orders.append(descending_order(singles[offers.entries], np.argsort(orders[0])))
-    return [offers.take(order) for order in orders]
+class ScoredList(NamedTuple):
+    """A deterministic list and its score."""
+
+    value: float
+    offers: Offers
+
+    @property
+    def rank(self) -> float:
+        """The score, for comparing."""
+        return round_for_ranking(self.value)
 
 
-def scan_budgets(setting: Setting, scorer: Scorer, trials: int) -> list[Scored]:
+def scan_budgets(solver: ExAnteSolver, scorer: Scorer, trials: int) -> list[ScoredList]:
     """Ex ante prices at about `trials` shares of the budget, best first."""
-    found: dict[float, Scored] = {}
+    found: dict[float, ScoredList] = {}
 
-    def rate(share: float) -> float:
+    def rank(share: float) -> float:
         if share not in found:
-            offers = setting.ex_ante(share, search=0).offers
-            branches = [
-                offers.branch(True),
-                *([offers.branch(False)] if offers.is_lottery.any() and len(offers) < 100 else []),
-            ]
-            found[share] = max(
-                ((scorer(each), each) for branch in branches for each in in_orders(setting, branch)),
-                key=_score,
-            )
-        return _score(found[share])
+            found[share] = _best_list(solver, scorer, share)
+        return found[share].rank
 
-    figures = setting.ex_ante_figures(setting.ex_ante(1.0, search=0).offers)
-    # The spend's own spread sets the scale: a large market gains nothing from aiming far above B.
-    spread = float(np.clip(figures.spend_sd / (setting.market.budget or 1), 1e-4, 0.5)) if figures.spend_sd else 0.1
-    steps = [1, 0, 2, 4, -0.5, 8, 0.5, 20][: max(trials * 2 // 3, 2)]
-    best = max((float(f"{1 + step * spread:.6g}") for step in steps), key=rate)
+    spend_sd = solver.stats(solver.solve(roughly=True).offers).spend_sd
+    spread = thresholds.scan_spread(spend_sd, solver.market.budget)
+    steps = thresholds.SCAN_STEPS[: max(trials * 2 // 3, 2)]
+    best = max((_round_share(1 + step * spread) for step in steps), key=rank)
+
     # Aiming low pays where a seller who is turned away would have come for less.
-    while best == min(found) and (lower := 1 - 2 * max(1 - best, spread / 2)) > 0:
-        best = max(best, float(f"{lower:.6g}"), key=rate)
+    while best == min(found):
+        lower = 1 - 2 * max(1 - best, spread / 2)
+        if lower <= 0:
+            break
+        best = max(best, _round_share(lower), key=rank)
+
+    # The other trials halve the gaps beside the best share, below and above it in turn.
     for turn in range(trials - len(steps)):
-        side = (share for share in found if (share > best if turn % 2 else share < best))
-        best = max(best, (best + min(side, key=lambda share: abs(share - best), default=best)) / 2, key=rate)
-    return sorted(found.values(), key=lambda pair: -_score(pair))
+        side = 1 if turn % 2 else -1
+        on_that_side = [share for share in found if side * (share - best) > 0]
+        neighbour = min(on_that_side, key=lambda share: abs(share - best), default=best)
+        best = max(best, (best + neighbour) / 2, key=rank)
+    return sorted(found.values(), key=lambda scored: -scored.rank)
 
 
-def _score(pair: Scored) -> float:
-    return for_ranking(pair[0])
+def _round_share(share: float) -> float:
+    return float(f"{share:.{thresholds.SHARE_DIGITS}g}")
+
+
+def _best_list(solver: ExAnteSolver, scorer: Scorer, budget_share: float) -> ScoredList:
+    """The best of some deterministic lists from the ex ante prices at this share."""
+    offers = solver.solve(budget_share, roughly=True).offers
+    branches = [offers.branch(True)]
+    if offers.is_lottery.any() and len(offers) < thresholds.MOST_ROWS_FOR_BOTH_BRANCHES:
+        branches.append(offers.branch(False))
+    lists = [ordered for branch in branches for ordered in _in_natural_orders(solver.market, branch)]
+    return max((ScoredList(scorer(each), each) for each in lists), key=lambda scored: scored.rank)
+
+
+def _in_natural_orders(market: Market, offers: Offers) -> list[Offers]:
+    """Deterministic offers by descending value per price and by descending value; or as they are, at random arrival."""
+    if arrives_at_random(market):
+        return [offers]
+    singles = market.value.singles()
+    by_bang_per_buck = sort_offers("bang-per-buck", offers.prices, offers.entries, singles)
+    if len(offers) > thresholds.MOST_SEARCHED_AGENTS:
+        return [offers.take(by_bang_per_buck)]
+    by_value = descending_order(singles[offers.entries], np.argsort(by_bang_per_buck))
+    return [offers.take(by_bang_per_buck), offers.take(by_value)]

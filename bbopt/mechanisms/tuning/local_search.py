@@ -2,51 +2,86 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from bbopt.common.arrays import Floats
+from bbopt.common.thresholds import mechanisms as thresholds
+from bbopt.mechanisms.ex_ante_solver import ExAnteSolver
 from bbopt.mechanisms.groups import subsample
+from bbopt.mechanisms.options import PricingOptions
 from bbopt.mechanisms.scoring import Scorer
-from bbopt.mechanisms.setting import Setting
+from bbopt.mechanisms.tuning.budget_bins import (
+    NO_CHOICE,
+)
 from bbopt.mechanisms.tuning.budget_scan import scan_budgets
 from bbopt.mechanisms.tuning.exact_search import exact_list
-from bbopt.mechanisms.tuning.search_grid import NO_ITEM, Board, Listing
+from bbopt.mechanisms.tuning.search_grid import PriceList, SearchGrid
+from bbopt.plans.schedule import arrives_at_random
 
 
-def polished(board: Board, listing: Listing, scorer: Scorer, trials: int, seed: int) -> Listing:
+def search_locally(grid: SearchGrid, start: PriceList, scorer: Scorer, options: PricingOptions) -> PriceList:
     """Change one agent's price, or now and then their place, and keep what helps."""
-    generator, starts = np.random.default_rng(seed), board.items.starts
-    value = scorer(board.offers(listing))
-    for trial in range(trials):
-        place = trial % len(listing.order)
-        agent, order, items = listing.order[place], listing.order, listing.items.copy()
-        item = generator.integers(starts[agent] - 1, starts[agent + 1])
-        items[agent] = item if item >= starts[agent] else NO_ITEM
-        if board.market.arrival == "chosen" and generator.random() < 0.3:
-            order = np.insert(np.delete(order, place), generator.integers(len(order)), agent)
-        if (reached := scorer(board.offers(Listing(order, items)))) > value * (1 + 1e-12):
-            value, listing = reached, Listing(order, items)
-    return listing
+    generator = np.random.default_rng(options.search_seed)
+    size = grid.market.agent_count
+    best = start
+    best_value = scorer(grid.offers(best))
+    for trial in range(thresholds.local_search_trials(size, options.effort)):
+        changed = _change_one(grid, best, trial % size, generator)
+        value = scorer(grid.offers(changed))
+        if value > best_value * (1 + thresholds.TIE):
+            best = changed
+            best_value = value
+    return best
 
 
-def with_best_group_prices(setting: Setting, trials: int) -> Setting:
-    """The setting with each group's price chosen for the ex post value, one group at a time."""
-    groups, scorer, known = setting.groups, Scorer(setting, 1e6), dict[bytes, float]()
+def _change_one(grid: SearchGrid, price_list: PriceList, place: int, generator: np.random.Generator) -> PriceList:
+    order, choices = price_list.copy()
+    agent = order[place]
+    first = grid.choices.starts[agent]
+    choice = generator.integers(first - 1, grid.choices.starts[agent + 1])
+    choices[agent] = NO_CHOICE if choice < first else choice
+    if not arrives_at_random(grid.market) and generator.random() < thresholds.MOVING_SHARE:
+        order = np.insert(np.delete(order, place), generator.integers(len(order)), agent)
+    return PriceList(order, choices)
 
-    def rate(prices: Floats) -> float:
-        if prices.tobytes() not in known and len(known) < trials:
-            pinned = setting.with_prices(groups.pinned(prices))
-            exact = exact_list(pinned, 0.02)
-            known[prices.tobytes()] = scan_budgets(pinned, scorer, 3)[0][0] if exact is None else exact.value
-        return known.get(prices.tobytes(), -1.0)
 
-    best = max((groups.prices_at(generosity) for generosity in (1.0, 1.2, 1.5, 2.5, 0.8)), key=rate)
-    for reach in (np.inf, 6, 2, np.inf, 2):
-        for number, options in enumerate(groups.options):
-            distances = np.abs(np.arange(len(options)) - np.searchsorted(options, best[number]))
-            changed = [
-                np.where(np.arange(len(best)) == number, price, best)
-                for price in subsample(options[distances <= reach], 9)
-            ]
-            best = max([best, *changed], key=rate) if len(known) < trials else best
-    return setting.with_prices(groups.pinned(best))
+def find_group_prices(solver: ExAnteSolver, options: PricingOptions) -> Floats:
+    """Each group's price, chosen for the ex post value, one group at a time."""
+    groups = solver.groups
+    scorer = Scorer(solver.market, options, thresholds.GROUP_SCORING_WORK)
+    tried: set[bytes] = set()
+    trials = thresholds.group_trials(len(solver.market), options.effort)
+    best = groups.prices_at(1.0)
+    best_value = -math.inf
+
+    def consider(prices: Floats) -> None:
+        nonlocal best, best_value
+        if prices.tobytes() in tried or len(tried) >= trials:
+            return
+        tried.add(prices.tobytes())
+        value = _value_with_group_prices(solver.with_group_prices(prices), options, scorer)
+        if value > best_value:
+            best = prices
+            best_value = value
+
+    for generosity in thresholds.GENEROSITIES:
+        consider(groups.prices_at(generosity))
+    for reach in thresholds.GROUP_REACHES:
+        for number, candidates in enumerate(groups.candidates):
+            for prices in _with_one_changed(best, number, candidates, reach):
+                consider(prices)
+    return best
+
+
+def _value_with_group_prices(solver: ExAnteSolver, options: PricingOptions, scorer: Scorer) -> float:
+    exact = exact_list(solver, options, thresholds.GROUP_EXACT_SHARE)
+    return scan_budgets(solver, scorer, trials=3)[0].value if exact is None else exact.value
+
+
+def _with_one_changed(prices: Floats, number: int, candidates: Floats, reach: float) -> list[Floats]:
+    """`prices` with one group's changed to each of a few `candidates`, at most `reach` places from its own."""
+    distances = np.abs(np.arange(len(candidates)) - np.searchsorted(candidates, prices[number]))
+    nearby = subsample(candidates[distances <= reach], thresholds.GROUP_PRICES_TRIED)
+    return [np.where(np.arange(len(prices)) == number, price, prices) for price in nearby]

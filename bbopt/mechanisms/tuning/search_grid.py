@@ -1,4 +1,4 @@
-"""The prices that a search may give each agent, and the budget cut into cells for the recursions."""
+"""The prices that a search may give each agent, and the budget cut into bins for the recursions."""
 
 from __future__ import annotations
 
@@ -10,139 +10,161 @@ from typing import NamedTuple
 import numpy as np
 
 from bbopt.common.arrays import Floats, Ints, gather_rows, item_rows, starts_of
+from bbopt.common.thresholds import mechanisms as thresholds
 from bbopt.market.market import Market
 from bbopt.market.money import IntegerPrices
 from bbopt.market.offers import Offers
 from bbopt.market.price_grid import PriceGrid
 from bbopt.market.price_range import PriceRange
-from bbopt.mechanisms.setting import Setting
-from bbopt.plans.recursion import offered_agents
+from bbopt.mechanisms.ex_ante_solver import ExAnteSolver
+from bbopt.mechanisms.tuning.budget_bins import (
+    NO_CHOICE,
+    Choices,
+)
+from bbopt.plans.offer_rule import OfferRule, Tariff
 from bbopt.plans.schedule import Schedule
 
-NO_ITEM = -1
+#: The round amounts around a power of ten, as multiples of it.
+_ROUND_FACTORS = (Fraction(1, 2), 1, 2, 5, 10, 20)
 
 
-class Items(NamedTuple):
-    """Agent a's items are `starts[a]:starts[a + 1]`: rising prices, in `units` of money and in `cells`."""
-
-    starts: Ints
-    units: Ints
-    cells: Floats
-    accept: Floats
-
-
-class Listing(NamedTuple):
-    """Every agent in the order of asking, and by agent the item offered, or `NO_ITEM`."""
+class PriceList(NamedTuple):
+    """Every agent in the order of asking, and by agent the choice that they are offered, or `NO_CHOICE`."""
 
     order: Ints
-    items: Ints
+    choices: Ints
+
+    def copy(self) -> PriceList:
+        """A list that can be changed apart from this one."""
+        return PriceList(self.order.copy(), self.choices.copy())
 
 
 @dataclass(frozen=True, eq=False)
-class Board:
-    """The budget is `integer_prices.budget` units and `cell_count` cells. If those agree the recursions are exact;
-    otherwise a price that ends between two cells is shared between them."""
+class SearchGrid:
+    """Each agent's `choices`, whose `prices` are also given as `integer_prices`, with a budget of `bin_count` bins."""
 
     market: Market
-    items: Items
+    choices: Choices
     prices: Floats
     integer_prices: IntegerPrices
-    cell_count: int
+    bin_count: int
 
     @classmethod
-    def of(cls, setting: Setting, most_cells: int, work: float) -> Board:
-        """As many prices an agent as keep agents x cells x prices near `work`."""
-        market = setting.market
-        allowed = _on_working_tick(setting, most_cells)
-        cells = most_cells if allowed.tick is None else min(most_cells, market.exact_budget // allowed.tick + 1)
-        menu = _menu(market, allowed, int(np.clip(work / market.agent_count / cells, 10, 256)))
-        starts, places = gather_rows(menu.starts, menu.rows[market.entry_of])
-        integer_prices = IntegerPrices.of(menu.prices, market.price_book, market.exact_budget)
-        cell_count = max(min(integer_prices.budget, most_cells), 1)
-        integer_prices = replace(integer_prices, prices=integer_prices.prices[places])
-        items = Items(
-            starts,
-            integer_prices.prices,
-            integer_prices.prices * (cell_count / max(integer_prices.budget, 1)),
-            menu.accept[places],
-        )
-        return cls(market, items, menu.prices[places], integer_prices, cell_count)
+    def of(cls, solver: ExAnteSolver, most_bins: int, pass_work: float) -> SearchGrid:
+        """As many prices for each agent as keep agents times prices times bins near `pass_work`."""
+        market = solver.market
+        allowed = _on_working_tick(solver, most_bins)
+        bins = most_bins if allowed.tick is None else min(most_bins, market.exact_budget // allowed.tick + 1)
+        grid = _price_grid(market, allowed, thresholds.prices_per_agent(market.agent_count, bins, pass_work))
+        by_entry = IntegerPrices.of(grid.prices, market.price_book, market.exact_budget)
+        starts, places = gather_rows(grid.starts, grid.rows[market.entry_of])
+        integer_prices = replace(by_entry, prices=by_entry.prices[places])
+        bin_count = max(min(integer_prices.budget, most_bins), 1)
+        bins_per_unit = bin_count / max(integer_prices.budget, 1)
+        choices = Choices(starts, integer_prices.prices * bins_per_unit, grid.accept[places])
+        return cls(market, choices, grid.prices[places], integer_prices, bin_count)
 
     @property
     def is_exact(self) -> bool:
-        """Whether a cell is one unit of money."""
-        return self.integer_prices.budget <= self.cell_count
+        """Whether a bin is one unit of money, so that the recursions are exact."""
+        return self.integer_prices.budget <= self.bin_count
 
     @property
     def pass_work(self) -> float:
-        """The cost of trying every item at every cell once."""
-        return (len(self.prices) + 3.0 * self.market.agent_count) * (self.cell_count + 30)
+        """The cost of trying every choice at every bin once, with three plain passes for each agent."""
+        return (len(self.prices) + 3.0 * self.market.agent_count) * (self.bin_count + thresholds.BIN_PASS_OVERHEAD)
 
-    def listing(self, offers: Offers) -> Listing:
-        """Deterministic offers on the board's nearest prices; those with none come last, by falling value."""
-        agents, size = offered_agents(Schedule.of(self.market, offers)), self.market.agent_count
-        wanted = np.full(size, np.nan)
-        wanted[agents] = offers.prices.repeat(offers.counts)
-        owner = item_rows(self.items.starts)
-        nearest = np.lexsort((np.abs(self.prices - wanted[owner]), owner))
-        items = np.full(size, NO_ITEM)
-        listed = np.flatnonzero((np.diff(self.items.starts) > 0) & ~np.isnan(wanted))
-        items[listed] = nearest[self.items.starts[listed]]
-        rest = np.flatnonzero(np.isnan(wanted))
-        singles = self.market.value.singles()[self.market.entry_of]
-        return Listing(np.concatenate([agents, rest[np.argsort(-singles[rest], kind="stable")]]), items)
+    @property
+    def choice_agents(self) -> Ints:
+        """The agent of each choice."""
+        return item_rows(self.choices.starts)
 
-    def offers(self, listing: Listing) -> Offers:
-        """A listing as offers to the market's entries."""
-        asked = listing.order[listing.items[listing.order] != NO_ITEM]
-        return Offers.fixed(asked, self.prices[listing.items[asked]]).for_entries(self.market.entry_of)
+    def tariff(self) -> Tariff:
+        """What an offer at each choice uses up."""
+        entries = self.market.entry_of[self.choice_agents]
+        return OfferRule.of(self.market).tariff(entries, self.integer_prices.prices, self.integer_prices.unit)
+
+    def nearest_list(self, offers: Offers) -> PriceList:
+        """Deterministic offers on the grid's nearest prices. Agents with none come last, by descending value."""
+        market = self.market
+        asked = Schedule.of(market, offers).offered_agents()
+        wanted = np.full(market.agent_count, np.nan)
+        wanted[asked] = offers.prices.repeat(offers.counts)
+        agents = self.choice_agents
+        nearest_first = np.lexsort((np.abs(self.prices - wanted[agents]), agents))
+        priced = np.flatnonzero((np.diff(self.choices.starts) > 0) & ~np.isnan(wanted))
+        choices = np.full(market.agent_count, NO_CHOICE)
+        choices[priced] = nearest_first[self.choices.starts[priced]]
+
+        others = np.flatnonzero(np.isnan(wanted))
+        values = market.value.singles()[market.entry_of[others]]
+        return PriceList(np.concatenate([asked, others[np.argsort(-values, kind="stable")]]), choices)
+
+    def offers(self, price_list: PriceList) -> Offers:
+        """A list as offers to the market's entries."""
+        order, choices = price_list
+        asked = order[choices[order] != NO_CHOICE]
+        return Offers.fixed(asked, self.prices[choices[asked]]).for_entries(self.market.entry_of)
+
+    def prices_and_acceptance(self, price_list: PriceList) -> tuple[Floats, Floats]:
+        """Each agent's price in a list and the probability that they accept it; both 0 if they get no offer."""
+        return np.append(self.prices, 0.0)[price_list.choices], np.append(self.choices.accept, 0.0)[price_list.choices]
 
 
-def _on_working_tick(setting: Setting, most_cells: int) -> PriceRange:
+def _on_working_tick(solver: ExAnteSolver, most_bins: int) -> PriceRange:
     """Continuous prices go on a round tick, which reads better and lets the plan be evaluated exactly."""
-    market, allowed, offers = setting.market, setting.allowed, setting.ex_ante().offers
-    paid = offers.prices[offers.prices > 0]
-    if market.costs.is_discrete or not len(paid):
+    market = solver.market
+    allowed = solver.allowed
+    if market.costs.is_discrete:
         return allowed
-    typical, tick = float(np.quantile(paid, 0.25)), _round_amount(market.budget / most_cells, up=True)
-    if tick > typical / 30:
-        tick = _round_amount(typical / 100, up=False)
-    tick = max(tick, _round_amount(typical / 2000, up=False))
+    prices = solver.solve().offers.prices
+    if not prices.any():
+        return allowed
+    typical = float(np.quantile(prices[prices > 0], thresholds.TYPICAL_PRICE_QUANTILE))
+    tick = _round_up(market.budget / most_bins)
+    if tick > typical / thresholds.LEAST_TICKS_IN_A_PRICE:
+        tick = _round_down(typical / thresholds.USUAL_TICKS_IN_A_PRICE)
+    tick = max(tick, _round_down(typical / thresholds.MOST_TICKS_IN_A_PRICE))
     if allowed.tick is not None:
         tick = allowed.tick * max(round(tick / allowed.tick), 1)
     coarse = PriceRange.between(allowed.low, allowed.high, tick)
-    return allowed if np.any((coarse.low > coarse.high) & (allowed.low <= allowed.high)) else coarse
+    shuts_someone_out = np.any((coarse.low > coarse.high) & (allowed.low <= allowed.high))
+    return allowed if shuts_someone_out else coarse
 
 
-def _round_amount(amount: float, *, up: bool) -> Fraction:
-    """The nearest 1, 2 or 5 times a power of ten on one side of `amount`."""
-    decade = Fraction(10) ** math.floor(math.log10(amount))
-    options = [decade * factor for factor in (Fraction(1, 2), 1, 2, 5, 10, 20)]
-    return (
-        min(a for a in options if a >= amount * (1 - 1e-9))
-        if up
-        else max(a for a in options if a <= amount * (1 + 1e-9))
-    )
+def _round_amounts(near: float) -> list[Fraction]:
+    decade = Fraction(10) ** math.floor(math.log10(near))
+    return [decade * factor for factor in _ROUND_FACTORS]
 
 
-def _menu(market: Market, allowed: PriceRange, most: int) -> PriceGrid:
+def _round_up(amount: float) -> Fraction:
+    return min(each for each in _round_amounts(amount) if each >= amount * (1 - thresholds.AGREEMENT))
+
+
+def _round_down(amount: float) -> Fraction:
+    return max(each for each in _round_amounts(amount) if each <= amount * (1 + thresholds.AGREEMENT))
+
+
+def _price_grid(market: Market, allowed: PriceRange, most: int) -> PriceGrid:
     """At most about `most` prices an entry. Continuous costs get even steps of probability and of money."""
-    extra = None
-    if not market.costs.is_discrete:
-        reach = market.costs.cdf(allowed.high)
-        low, high = (np.minimum(market.costs.quantile(reach * share), allowed.high)[:, None] for share in (1e-3, 0.999))
-        extra = low + (high - low) * np.linspace(0, 1, most // 2 + 1)
-    menu = PriceGrid.of(market.costs, allowed, most // 2, extra)
-    lengths, row = np.diff(menu.starts), item_rows(menu.starts)
-    from_top = menu.starts[row + 1] - 1 - np.arange(len(row))
-    kept = from_top % (-(-lengths // (2 * most)))[row] == 0
-    if not market.costs.is_discrete:  # the far tails of a grid buy nothing
-        tops = menu.accept[menu.starts[row + 1] - 1]
-        before = np.where(np.arange(len(row)) > menu.starts[row], np.roll(menu.accept, 1), 0.0)
-        kept &= (menu.accept > 1e-5 * tops) & (before < (1 - 1e-7) * tops)
-    return PriceGrid(
-        menu.rows,
-        starts_of(np.bincount(row[kept], minlength=len(lengths))),
-        menu.prices[kept],
-        menu.accept[kept],
-    )
+    is_discrete = market.costs.is_discrete
+    extra = None if is_discrete else _even_steps_of_money(market, allowed, most // 2)
+    grid = PriceGrid.of(market.costs, allowed, most // 2, extra)
+    rows = item_rows(grid.starts)
+    places = np.arange(len(rows))
+    tops = grid.starts[rows + 1] - 1
+    strides = np.ceil(np.diff(grid.starts) / (2 * most)).astype(np.int64)
+    kept = (tops - places) % strides[rows] == 0
+    if not is_discrete:  # the far tails of a grid buy nothing
+        accept_below = np.where(places > grid.starts[rows], np.roll(grid.accept, 1), 0.0)
+        kept &= grid.accept > thresholds.LEAST_USEFUL_ACCEPTANCE * grid.accept[tops]
+        kept &= accept_below < (1 - thresholds.LEAST_USEFUL_GAIN) * grid.accept[tops]
+    starts = starts_of(np.bincount(rows[kept], minlength=len(strides)))
+    return PriceGrid(grid.rows, starts, grid.prices[kept], grid.accept[kept])
+
+
+def _even_steps_of_money(market: Market, allowed: PriceRange, steps: int) -> Floats:
+    reach = market.costs.cdf(allowed.high)
+    low = np.minimum(market.costs.quantile(reach * thresholds.TAIL_SHARE), allowed.high)
+    high = np.minimum(market.costs.quantile(reach * (1 - thresholds.TAIL_SHARE)), allowed.high)
+    return low[:, None] + (high - low)[:, None] * np.linspace(0, 1, steps + 1)

@@ -9,24 +9,49 @@ import numpy as np
 
 from bbopt.common.arrays import Floats, Ints
 from bbopt.common.clock import Deadline
-from bbopt.common.jit import kernel
+from bbopt.common.jit import kernel, shared_with_kernels
 from bbopt.common.progress import task
+from bbopt.common.thresholds import mechanisms as thresholds
 from bbopt.market.offers import Offers
 from bbopt.optima.kinds import Kinds
-from bbopt.optima.posted.adaptive_table import AdaptiveTable, Holdings
+from bbopt.optima.posted.adaptive_table import AdaptiveTable
+from bbopt.optima.posted.holdings import UNAFFORDABLE, Holdings
 
-_WORK_AT_ONCE = 20_000_000
+#: In place of a cost point, or of a place in an array: none.
+_NONE = -1
+
+
+class BestList(NamedTuple):
+    """The best list found, its `value`, and a `bound` on every list's."""
+
+    offers: Offers
+    value: float
+    bound: float
+
+    @property
+    def is_optimal(self) -> bool:
+        """Whether the search ran to its end."""
+        return self.bound <= self.value * (1 + thresholds.TIE)
+
+
+class _Tree(NamedTuple):
+    """What the search looks up: the adaptive buyer's table, and the kind of each cost point."""
+
+    holdings: Holdings
+    continuation: Floats
+    point_kinds: Ints
 
 
 class _Stack(NamedTuple):
     """The search's position, kept outside the kernel so that it can stop and go on.
 
-    After d offers, `chosen[:d]`, the run is at holding `holdings[d, k]` with probability `chances[d, k]`, for k
-    below `sizes[d]`, and has earned `earned[d]`. `ceilings[d]` bounds each cell that is still to be tried next.
+    After d offers, at the cost points `chosen[:d]`, the run is at holding `holdings[d, k]` with probability
+    `probabilities[d, k]`, for k below `sizes[d]`, and has earned `earned[d]`. `ceilings[d]` bounds each point that
+    is still to be tried next. `places` is room to find a holding's k.
     """
 
     holdings: Ints
-    chances: Floats
+    probabilities: Floats
     sizes: Ints
     earned: Floats
     ceilings: Floats
@@ -36,144 +61,166 @@ class _Stack(NamedTuple):
     best_list: Ints
 
 
-class BestList(NamedTuple):
-    """The best list found; it is optimal if `bound` is its `value`."""
-
-    offers: Offers
-    value: float
-    bound: float
-
-
 def list_count(kinds: Kinds) -> int:
     """How many lists ask everyone."""
-    if kinds.sizes.sum() > 1000:
-        return 10**30
-    orders = math.factorial(int(kinds.sizes.sum())) // math.prod(map(math.factorial, kinds.sizes.tolist()))
-    return orders * math.prod(max(len(kinds.points(kind)), 1) ** size for kind, size in enumerate(kinds.sizes.tolist()))
+    sizes = kinds.sizes.tolist()
+    if sum(sizes) > thresholds.MOST_COUNTED_AGENTS:
+        return thresholds.COUNTLESS
+    orders = math.factorial(sum(sizes)) // math.prod(map(math.factorial, sizes))
+    pricings = math.prod(max(len(kinds.points(kind)), 1) ** size for kind, size in enumerate(sizes))
+    return orders * pricings
 
 
-def best_list(table: AdaptiveTable, deadline: Deadline, work: float = np.inf) -> BestList:
+def best_list(table: AdaptiveTable, deadline: Deadline, work: float = math.inf) -> BestList:
     """Search until done, out of time, or past `work` state updates."""
-    kinds, holdings = table.kinds, table.holdings
-    depth, count = int(kinds.sizes.sum()) + 1, len(holdings.radices)
-    width = min(count, 2 ** min(depth, 40))
-    stack = _Stack(
-        np.full((depth, width), count - 1),
-        np.ones((depth, width)),
-        np.ones(depth, dtype=np.int64),
-        np.zeros(depth),
-        np.full((depth, len(kinds.prices) + 1), -np.inf),
-        np.zeros(depth, dtype=np.int64),
-        kinds.sizes.copy(),
-        np.full(count, -1),
-        np.full(depth, -1),
-    )
-    level, value, fresh = 0, 0.0, True
+    kinds = table.kinds
+    tree = _Tree(table.holdings, table.continuation, kinds.point_kinds)
+    stack = _empty_stack(kinds, len(table.holdings.radices))
+    _bound_next_offers(tree, stack, 0)
+    depth = 0
+    value = 0.0
     with task("Searching lists") as advance:
-        while level >= 0 and work > 0 and (fresh or not deadline.passed):
-            level, value = _search(
-                holdings, table.to_come, kinds.point_kinds, stack, level, value, fresh, _WORK_AT_ONCE
-            )
-            work, fresh = work - _WORK_AT_ONCE, False
+        while depth >= 0 and work > 0:
+            depth, value = _search(tree, stack, depth, value, thresholds.LIST_WORK_AT_ONCE)
+            work -= thresholds.LIST_WORK_AT_ONCE
             advance(1)
-    cells = stack.best_list[: int(np.argmax(stack.best_list < 0))]
+            if deadline.passed:
+                break
+    points = stack.best_list[stack.best_list != _NONE]
     members = [iter(agents.tolist()) for agents in kinds.members]
-    agents = np.array([next(members[kind]) for kind in kinds.point_kinds[cells]], dtype=np.int64)
-    offers = Offers.fixed(agents, kinds.prices[cells]).for_entries(kinds.market.entry_of)
-    return BestList(offers, value, max(value, stack.ceilings[: level + 1].max(initial=0)))
+    agents = np.array([next(members[kind]) for kind in kinds.point_kinds[points]], dtype=np.int64)
+    offers = Offers.fixed(agents, kinds.prices[points]).for_entries(kinds.market.entry_of)
+    return BestList(offers, value, max(value, stack.ceilings[: depth + 1].max(initial=0)))
+
+
+def _empty_stack(kinds: Kinds, holding_count: int) -> _Stack:
+    depths = int(kinds.sizes.sum()) + 1
+    width = min(holding_count, 2**depths)
+    return _Stack(
+        holdings=np.full((depths, width), holding_count - 1),
+        probabilities=np.ones((depths, width)),
+        sizes=np.ones(depths, dtype=np.int64),
+        earned=np.zeros(depths),
+        ceilings=np.full((depths, len(kinds.prices) + 1), -np.inf),
+        chosen=np.zeros(depths, dtype=np.int64),
+        unasked=kinds.sizes.copy(),
+        places=np.full(holding_count, _NONE),
+        best_list=np.full(depths, _NONE),
+    )
 
 
 @kernel
-def _to_come(holdings: Holdings, to_come: Floats, holding: int, unasked: Ints) -> float:
-    place, stride = holdings.offsets[holding], 1
-    for kind in range(len(unasked)):
-        place += unasked[kind] * stride
-        stride *= holdings.radices[holding, kind]
-    return to_come[place]
-
-
-@kernel
-def _rate(holdings: Holdings, to_come: Floats, cell_kinds: Ints, stack: _Stack, level: int) -> None:
-    """Bound each offer that could come next."""
-    for cell in range(len(cell_kinds)):
-        kind = cell_kinds[cell]
-        stack.ceilings[level, cell] = -np.inf
-        if not stack.unasked[kind]:
+def _search(tree: _Tree, stack: _Stack, depth: int, best: float, work: int) -> tuple[int, float]:
+    """Go depth first, most promising offer first. Return the depth reached, below 0 when done, and the best value."""
+    while depth >= 0 and work > 0:
+        point = _most_promising(stack.ceilings[depth])
+        if stack.ceilings[depth, point] <= best * (1 + thresholds.STEP_TIE):
+            depth -= 1
+            if depth >= 0:
+                stack.unasked[tree.point_kinds[stack.chosen[depth]]] += 1
             continue
-        # Two offers that always fit together commute, so only one of their orders is searched.
-        commutes = level > 0 and cell < stack.chosen[level - 1]
-        for item in range(stack.sizes[level - 1] if commutes else 0):
-            child = holdings.children[stack.holdings[level - 1, item], stack.chosen[level - 1]]
-            commutes = commutes and child >= 0 and holdings.children[child, cell] >= 0
-        if commutes:
-            continue
-        stack.unasked[kind] -= 1
-        total, ever_fits = stack.earned[level], False
-        for item in range(stack.sizes[level]):
-            holding, chance = stack.holdings[level, item], stack.chances[level, item]
-            child, refused = (
-                holdings.children[holding, cell],
-                _to_come(holdings, to_come, holding, stack.unasked),
-            )
-            total += chance * refused
-            if child >= 0:
-                hired = holdings.gains[holding, kind] + _to_come(holdings, to_come, child, stack.unasked)
-                total += chance * holdings.accept[cell] * (hired - refused)
-                ever_fits = True
-        stack.unasked[kind] += 1
-        if ever_fits:
-            stack.ceilings[level, cell] = total
-
-
-@kernel
-def _search(
-    holdings: Holdings,
-    to_come: Floats,
-    cell_kinds: Ints,
-    stack: _Stack,
-    level: int,
-    best: float,
-    fresh: bool,
-    work: int,
-) -> tuple[int, float]:
-    if fresh:
-        _rate(holdings, to_come, cell_kinds, stack, level)
-    while level >= 0 and work > 0:
-        cell = 0
-        for other in range(len(cell_kinds)):
-            if stack.ceilings[level, other] > stack.ceilings[level, cell]:
-                cell = other
-        if stack.ceilings[level, cell] <= best * (1 + 1e-13):
-            level -= 1
-            if level >= 0:
-                stack.unasked[cell_kinds[stack.chosen[level]]] += 1
-            continue
-        stack.ceilings[level, cell], stack.chosen[level] = -np.inf, cell
-        stack.unasked[cell_kinds[cell]] -= 1
-        size, earned = 0, stack.earned[level]
-        for item in range(stack.sizes[level]):
-            holding, chance = stack.holdings[level, item], stack.chances[level, item]
-            child = holdings.children[holding, cell]
-            hiring = chance * holdings.accept[cell] if child >= 0 else 0.0
-            earned += hiring * holdings.gains[holding, cell_kinds[cell]]
-            for target, share in ((holding, chance - hiring), (child, hiring)):
-                if share > 0:
-                    if stack.places[target] < 0:
-                        (
-                            stack.places[target],
-                            stack.holdings[level + 1, size],
-                            stack.chances[level + 1, size],
-                        ) = size, target, 0.0
-                        size += 1
-                    stack.chances[level + 1, stack.places[target]] += share
-        level += 1
-        stack.sizes[level], stack.earned[level] = size, earned
-        for item in range(size):
-            stack.places[stack.holdings[level, item]] = -1
-        if earned > best:
-            best = earned
+        stack.ceilings[depth, point] = -np.inf
+        _append_offer(tree, stack, depth, point)
+        depth += 1
+        if stack.earned[depth] > best:
+            best = stack.earned[depth]
             for place in range(len(stack.chosen)):
-                stack.best_list[place] = stack.chosen[place] if place < level else -1
-        _rate(holdings, to_come, cell_kinds, stack, level)
-        work -= size * len(cell_kinds)
-    return level, best
+                stack.best_list[place] = stack.chosen[place] if place < depth else _NONE
+        _bound_next_offers(tree, stack, depth)
+        work -= stack.sizes[depth] * len(tree.point_kinds)
+    return depth, best
+
+
+@shared_with_kernels
+def _most_promising(ceilings: Floats) -> int:
+    best = 0
+    for point in range(len(ceilings)):
+        if ceilings[point] > ceilings[best]:
+            best = point
+    return best
+
+
+@shared_with_kernels
+def _append_offer(tree: _Tree, stack: _Stack, depth: int, point: int) -> None:
+    """Fill in the next depth of the stack, for the list with one more offer."""
+    kind = tree.point_kinds[point]
+    stack.chosen[depth] = point
+    stack.unasked[kind] -= 1
+    stack.sizes[depth + 1] = 0
+    stack.earned[depth + 1] = stack.earned[depth]
+    for branch in range(stack.sizes[depth]):
+        holding = stack.holdings[depth, branch]
+        probability = stack.probabilities[depth, branch]
+        child = tree.holdings.children[holding, point]
+        hiring = 0.0 if child == UNAFFORDABLE else probability * tree.holdings.accept[point]
+        stack.earned[depth + 1] += hiring * tree.holdings.gains[holding, kind]
+        _add_probability(stack, depth + 1, holding, probability - hiring)
+        _add_probability(stack, depth + 1, child, hiring)
+    for branch in range(stack.sizes[depth + 1]):
+        stack.places[stack.holdings[depth + 1, branch]] = _NONE
+
+
+@shared_with_kernels
+def _add_probability(stack: _Stack, depth: int, holding: int, probability: float) -> None:
+    if probability <= 0:
+        return
+    if stack.places[holding] == _NONE:
+        branch = stack.sizes[depth]
+        stack.places[holding] = branch
+        stack.holdings[depth, branch] = holding
+        stack.probabilities[depth, branch] = 0.0
+        stack.sizes[depth] += 1
+    stack.probabilities[depth, stack.places[holding]] += probability
+
+
+@kernel
+def _bound_next_offers(tree: _Tree, stack: _Stack, depth: int) -> None:
+    """Bound each offer that could come next."""
+    for point in range(len(tree.point_kinds)):
+        kind = tree.point_kinds[point]
+        stack.ceilings[depth, point] = -np.inf
+        if stack.unasked[kind] and not _is_searched_the_other_way_round(tree.holdings, stack, depth, point):
+            stack.unasked[kind] -= 1
+            stack.ceilings[depth, point] = _ceiling(tree, stack, depth, point)
+            stack.unasked[kind] += 1
+
+
+@shared_with_kernels
+def _is_searched_the_other_way_round(holdings: Holdings, stack: _Stack, depth: int, point: int) -> bool:
+    """Two offers that always fit together commute, so only one of their orders is searched."""
+    if depth == 0 or point >= stack.chosen[depth - 1]:
+        return False
+    for branch in range(stack.sizes[depth - 1]):
+        child = holdings.children[stack.holdings[depth - 1, branch], stack.chosen[depth - 1]]
+        if child == UNAFFORDABLE or holdings.children[child, point] == UNAFFORDABLE:
+            return False
+    return True
+
+
+@shared_with_kernels
+def _ceiling(tree: _Tree, stack: _Stack, depth: int, point: int) -> float:
+    """The value of the list with this offer next, if an adaptive buyer then took over; -inf if it never fits."""
+    holdings = tree.holdings
+    total = stack.earned[depth]
+    ever_fits = False
+    for branch in range(stack.sizes[depth]):
+        holding = stack.holdings[depth, branch]
+        probability = stack.probabilities[depth, branch]
+        refused = _continuation(tree, holding, stack.unasked)
+        total += probability * refused
+        child = holdings.children[holding, point]
+        if child != UNAFFORDABLE:
+            hired = holdings.gains[holding, tree.point_kinds[point]] + _continuation(tree, child, stack.unasked)
+            total += probability * holdings.accept[point] * (hired - refused)
+            ever_fits = True
+    return total if ever_fits else -np.inf
+
+
+@shared_with_kernels
+def _continuation(tree: _Tree, holding: int, unasked: Ints) -> float:
+    state = tree.holdings.offsets[holding]
+    stride = 1
+    for kind in range(len(unasked)):
+        state += unasked[kind] * stride
+        stride *= tree.holdings.radices[holding, kind]
+    return tree.continuation[state]

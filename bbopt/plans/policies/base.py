@@ -13,9 +13,12 @@ import numpy as np
 from bbopt.common.arrays import Bools, Ints
 from bbopt.common.errors import InputError
 from bbopt.common.numbers import as_json
+from bbopt.plans.offer_rule import MOST_MONEY
 
-#: In place of an agent: the campaign is over. In place of a price: no offer.
-NOBODY = NO_OFFER = -1
+#: In place of an agent: the campaign is over.
+NOBODY = -1
+#: In place of a price.
+NO_OFFER = -1
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,9 +59,8 @@ class Policy(ABC):
     def _prices_for(self, step: int, left: Ints, memory: Any, agents: Ints) -> Ints: ...
 
     def prices_for(self, step: int, left: Ints, memory: Any, agents: Ints) -> Ints:
-        """The offer to each run's agent. Whatever the policy's data say, it never exceeds what is left."""
-        prices = self._prices_for(step, left, memory, agents)
-        return np.where((agents != NOBODY) & (prices <= left), prices, NO_OFFER)
+        """The price that each run wants to offer its agent. Whether it may do so is for the offer rule to say."""
+        return np.where(agents != NOBODY, self._prices_for(step, left, memory, agents), NO_OFFER)
 
     @abstractmethod
     def remember(self, memory: Any, agents: Ints, hired: Bools) -> Any:
@@ -80,10 +82,24 @@ class Policy(ABC):
 def read_integers(spec: Mapping[str, Any], key: str, least: int, below: float, length: int | None = None) -> Ints:
     """A stored list of whole numbers, checked."""
     items = spec.get(key)
-    whole = isinstance(items, list) and all(type(item) is int and least <= item < min(below, 2**62) for item in items)
-    if not whole or (length is not None and len(spec[key]) != length):
+    if not isinstance(items, list) or length not in (None, len(items)):
+        raise damage_error(key)
+    ceiling = min(below, MOST_MONEY)
+    if not all(type(item) is int and least <= item < ceiling for item in items):
         raise damage_error(key)
     return np.array(items, dtype=np.int64)
+
+
+def read_sequence(spec: Mapping[str, Any], agent_count: int, steps: int) -> Ints | None:
+    """A stored order of asking with no repeat; or None, for a policy with a step for each agent who turns up."""
+    if spec.get("sequence") is None:
+        if steps != agent_count:
+            raise damage_error("sequence")
+        return None
+    sequence = read_integers(spec, "sequence", 0, agent_count, steps)
+    if len(np.unique(sequence)) != steps:
+        raise damage_error("sequence")
+    return sequence
 
 
 def damage_error(key: str) -> InputError:

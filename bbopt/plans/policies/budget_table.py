@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from bbopt.common import limits
 from bbopt.common.arrays import Bools, Ints, item_rows, starts_of
-from bbopt.plans.policies.base import NO_OFFER, Policy, damage_error, read_integers
+from bbopt.plans.policies.base import NO_OFFER, Policy, damage_error, read_integers, read_sequence
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,14 +48,18 @@ class BudgetTable(Policy):
 
     @cached_property
     def _index(self) -> tuple[Ints, Ints]:
+        """The distinct thresholds, and for each threshold a key that ascends through the whole table."""
         levels, ranks = np.unique(self.thresholds, return_inverse=True)
         return levels, item_rows(self.starts) * len(levels) + ranks
 
     def _prices_for(self, step: int, left: Ints, memory: Ints, agents: Ints) -> Ints:
         levels, keys = self._index
-        first, end = self.starts[step * self.depth], self.starts[(step + 1) * self.depth]
-        wanted = (step * self.depth + memory) * len(levels) + np.searchsorted(levels, left, side="right") - 1
-        return self.table_prices[first + np.searchsorted(keys[first:end], wanted, side="right") - 1]
+        first = self.starts[step * self.depth]
+        end = self.starts[(step + 1) * self.depth]
+        rows = step * self.depth + memory
+        levels_reached = np.searchsorted(levels, left, side="right") - 1
+        passed = np.searchsorted(keys[first:end], rows * len(levels) + levels_reached, side="right")
+        return self.table_prices[first + passed - 1]
 
     def remember(self, memory: Ints, agents: Ints, hired: Bools) -> Ints:
         return np.minimum(memory + hired, self.depth - 1)
@@ -70,25 +75,18 @@ class BudgetTable(Policy):
 
     @classmethod
     def from_dict(cls, spec: Mapping[str, Any], unit: Fraction, agent_count: int) -> Policy:
-        thresholds, depth = read_integers(spec, "thresholds", 0, np.inf), spec.get("depth")
+        thresholds = read_integers(spec, "thresholds", 0, np.inf)
         starts = starts_of(read_integers(spec, "lengths", 1, len(thresholds) + 1))
-        if type(depth) is not int or not 1 <= depth < 2**31 or (len(starts) - 1) % depth:
+        depth = spec.get("depth")
+        if type(depth) is not int or not 1 <= depth <= limits.AGENTS or (len(starts) - 1) % depth:
             raise damage_error("depth")
-        if (
-            starts[-1] != len(thresholds)
-            or thresholds[starts[:-1]].any()
-            or np.any((np.diff(thresholds) <= 0) & (np.diff(item_rows(starts)) == 0))
-        ):
+        if starts[-1] != len(thresholds) or not _ascend_from_zero(thresholds, starts):
             raise damage_error("thresholds")
-        steps = (len(starts) - 1) // depth
-        sequence = None if spec.get("sequence") is None else read_integers(spec, "sequence", 0, agent_count, steps)
-        if (len(np.unique(sequence)) != steps) if sequence is not None else steps != agent_count:
-            raise damage_error("sequence")
-        return cls(
-            unit,
-            sequence,
-            depth,
-            starts,
-            thresholds,
-            read_integers(spec, "prices", NO_OFFER, np.inf, len(thresholds)),
-        )
+        sequence = read_sequence(spec, agent_count, steps=(len(starts) - 1) // depth)
+        prices = read_integers(spec, "prices", NO_OFFER, np.inf, len(thresholds))
+        return cls(unit, sequence, depth, starts, thresholds, prices)
+
+
+def _ascend_from_zero(thresholds: Ints, starts: Ints) -> bool:
+    same_row = np.diff(item_rows(starts)) == 0
+    return not thresholds[starts[:-1]].any() and bool(np.all(np.diff(thresholds)[same_row] > 0))

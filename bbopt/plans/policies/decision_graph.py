@@ -65,18 +65,18 @@ class DecisionGraph(Policy):
 
     @classmethod
     def from_dict(cls, spec: Mapping[str, Any], unit: Fraction, agent_count: int) -> Policy:
-        kinds, prices = (
-            read_integers(spec, "kinds", 0, agent_count, agent_count),
-            read_integers(spec, "prices", NO_OFFER, np.inf),
-        )
+        kinds = read_integers(spec, "kinds", 0, agent_count, agent_count)
+        prices = read_integers(spec, "prices", NO_OFFER, np.inf)
         agents = None if spec.get("agents") is None else read_integers(spec, "agents", NOBODY, agent_count, len(prices))
-        nodes, rest = divmod(len(prices), 1 if agents is not None else int(kinds.max()) + 1)
-        if rest or not nodes:
+        moves_per_node = int(kinds.max()) + 1 if agents is None else 1
+        nodes, stray_moves = divmod(len(prices), moves_per_node)
+        if stray_moves or not nodes:
             raise damage_error("prices")
-        links = [read_integers(spec, key, 0, nodes, len(prices)) for key in ("if_hired", "if_not")]
+        if_hired = read_integers(spec, "if_hired", 0, nodes, len(prices))
+        if_not = read_integers(spec, "if_not", 0, nodes, len(prices))
         if agents is not None:
-            _require_no_repeat(agents, *links)
-        return cls(unit, agents, kinds, prices, *links)
+            _require_no_repeat(agents, if_hired, if_not)
+        return cls(unit, agents, kinds, prices, if_hired, if_not)
 
 
 def _require_no_repeat(agents: Ints, if_hired: Ints, if_not: Ints) -> None:

@@ -1,0 +1,148 @@
+"""Read a plan from the JSON that `Plan.to_dict` gives, or from as much of it as a user typed."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from decimal import Decimal
+from typing import Any, get_args
+
+from bbopt.common.arrays import Floats
+from bbopt.common.choices import Arrival
+from bbopt.common.errors import InputError, unknown_name_error
+from bbopt.common.numbers import require_int, require_non_negative
+from bbopt.files.market_files import from_dict
+from bbopt.files.schema import inside
+from bbopt.market.amounts import Amounts
+from bbopt.market.market import Market, require_counts
+from bbopt.market.names import Names
+from bbopt.market.values import Value
+from bbopt.plans.draws import require_seed
+from bbopt.plans.offer_rule import OfferRule
+from bbopt.plans.own_plans import TypedOffer, read_offer, schedule_for, schedule_of
+from bbopt.plans.plan import FIXED_POLICY, STORED_FIELDS, Plan
+from bbopt.plans.policies.base import Policy, damage_error
+from bbopt.plans.policies.budget_table import BudgetTable
+from bbopt.plans.policies.decision_graph import DecisionGraph
+from bbopt.plans.policies.resolving import Resolving
+from bbopt.plans.schedule import Schedule
+
+_POLICIES = {policy.kind: policy for policy in (BudgetTable, DecisionGraph, Resolving)}
+_SCHEDULE_KEYS = ("budget", "order", "arrival", "seed", "offers", "agents", "values", "policy")
+_KEYS = ("format", "mechanism", *_SCHEDULE_KEYS, *STORED_FIELDS)
+#: The stored fields that are not numbers.
+_FIELD_TYPES: dict[str, Any] = {
+    "bound_method": str,
+    "guarantee_reason": str,
+    "may_overspend": bool,
+    "cost_of_rules": dict,
+    "notes": list,
+    "search": str,
+}
+
+
+def read_plan_document(document: Mapping[str, Any], market: Market | None) -> Plan:
+    """The plan in a document. Without a `market`, the document must hold its agents and its budget."""
+    for key in document:
+        if key not in _KEYS:
+            raise unknown_name_error("key", key, _KEYS)
+    if not isinstance(document.get("offers"), list):
+        raise InputError("it is missing, or no list. Save a plan with `bbopt price --out`.", "offers")
+    schedule = _read_schedule(document, market)
+    stored = {key: _read_field(key, document[key]) for key in STORED_FIELDS if document.get(key) is not None}
+    mechanism = document.get("mechanism")
+    return Plan(
+        replace(schedule, seed=require_seed(document.get("seed", 0))),
+        mechanism=None if mechanism is None else str(mechanism),
+        accept=_read_accept(document["offers"], len(schedule.offers)),
+        adapts=document.get("policy") is not None,
+        **stored,
+    )
+
+
+def _read_schedule(document: Mapping[str, Any], market: Market | None) -> Schedule:
+    typed = [read_offer(item, f"offers[{index}]") for index, item in enumerate(document["offers"])]
+    order = document.get("order", "listed")
+    stands_alone = "agents" in document and "budget" in document
+    if market is None or "policy" in document:
+        if not stands_alone:
+            raise InputError(
+                "`budget` or `agents` is missing, so the plan cannot stand alone. Save it with `bbopt price --out`."
+            )
+        return _stored_schedule(document, typed, order)
+    in_market = schedule_for(market, typed, order)
+    has_own_values = order == "bang-per-buck" and "values" in document
+    return _stored_schedule(document, typed, order) if has_own_values and stands_alone else in_market
+
+
+def _stored_schedule(document: Mapping[str, Any], typed: list[TypedOffer], order: Any) -> Schedule:
+    agents = document["agents"]
+    if not isinstance(agents, dict) or not agents:
+        raise InputError("give each entry's name with its count, as a saved plan does.", "agents")
+    arrival = document.get("arrival", "chosen")
+    if arrival not in get_args(Arrival):
+        raise unknown_name_error("arrival", arrival, get_args(Arrival), "arrival")
+    names = Names.of(agents, len(agents))
+    counts = require_counts([require_int(count, "agents", 1) for count in agents.values()], len(agents))
+    values = None
+    if order == "bang-per-buck":
+        values = Amounts.computed(document.get("values"), "values").broadcast((len(agents),), "values").floats
+    rule = OfferRule(require_non_negative(document["budget"], "budget"))
+    schedule = schedule_of(typed, names, counts, rule, order, arrival, values)
+
+    policy = read_policy(document.get("policy"), int(counts.sum()))
+    if policy is not None:
+        fits_the_plan = arrival == "chosen" and order == "listed" if policy.chooses else arrival == "random"
+        if not fits_the_plan:
+            raise damage_error("kind")
+    return replace(schedule, policy=policy)
+
+
+def _read_accept(offers: list[Any], rows: int) -> Floats | None:
+    """Each offer's probability of a yes, if every one of the schedule's `rows` has it."""
+    given = [offer.get("accept_probability") if isinstance(offer, dict) else None for offer in offers]
+    if None in given or len(given) != rows:
+        return None
+    return Amounts(given, "accept_probability").vector("accept_probability").floats
+
+
+def _read_field(key: str, item: Any) -> Any:
+    if not isinstance(item, _FIELD_TYPES.get(key, int | float | Decimal)):
+        raise InputError("it has the wrong type. Save the plan again, or remove the key.", key)
+    if key == "notes":
+        return tuple(map(str, item))
+    return item if key in _FIELD_TYPES else float(Amounts.computed(item, key).floats)
+
+
+def read_policy(spec: Any, agent_count: int) -> Policy | None:
+    """A stored policy, checked; None for a fixed list."""
+    if spec is None or spec == FIXED_POLICY:
+        return None
+    if not isinstance(spec, dict) or not isinstance(spec.get("kind"), str) or spec["kind"] not in _POLICIES:
+        raise damage_error("kind")
+    unit = require_non_negative(spec.get("unit"), "policy.unit")
+    if unit == 0:
+        raise damage_error("unit")
+    if spec["kind"] == Resolving.kind:
+        stored_value = spec.get("value")
+        value = _read_value(stored_value)
+        continuation = Amounts.computed(spec.get("futures"), "policy.futures")
+        spec = {**spec, "value": (value, stored_value), "futures": continuation}
+    return _POLICIES[spec["kind"]].from_dict(spec, unit, agent_count)
+
+
+def _read_value(stored: Any) -> Value:
+    """A policy's value function, stored as a market file's `value` and `agents` without their costs."""
+    if stored is None:
+        raise InputError("it rests on a Python function, which no file holds. Run it with plan.campaign().", "policy")
+    if not isinstance(stored, dict):
+        raise damage_error("value")
+    value = stored.get("value")
+    agents = stored.get("agents")
+    if not isinstance(value, dict) or "file" in value:
+        raise damage_error("value")
+    if not isinstance(agents, list) or not all(isinstance(agent, dict) for agent in agents):
+        raise damage_error("value")
+    free_agents = [{**agent, "cost": {"kind": "fixed", "amount": 0}} for agent in agents]
+    with inside("policy.value"):
+        return from_dict({"budget": 0, "value": value, "agents": free_agents}).members().value

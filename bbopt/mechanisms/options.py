@@ -1,0 +1,43 @@
+"""The options of `price`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from bbopt.common import limits
+from bbopt.common.numbers import require_non_negative
+from bbopt.plans.draws import require_seed
+
+#: Added to a user's seed, which lies below 2^62, so that each stage has draws of its own.
+_SEARCH_SEEDS = 2**62 + 1
+_CHOICE_SEEDS = 2**62 + 2**61
+
+
+@dataclass(frozen=True)
+class PricingOptions:
+    """`seed` itself draws the reported figures, which are then free of any luck in searching or choosing."""
+
+    seed: int = 0
+    effort: float = 1.0
+    epsilon: float | None = None
+    exact_search: bool = True
+
+    @classmethod
+    def from_user(
+        cls, seed: int, effort: float, epsilon: float | None = None, exact_search: bool = True
+    ) -> PricingOptions:
+        """The options, checked."""
+        checked_effort = float(require_non_negative(effort, "effort"))
+        limits.require_within(checked_effort, limits.EFFORT, "as an effort", "Ask for less.", "effort")
+        checked_epsilon = None if epsilon is None else float(require_non_negative(epsilon, "epsilon"))
+        return cls(require_seed(seed), checked_effort, checked_epsilon, exact_search)
+
+    @property
+    def search_seed(self) -> int:
+        """The seed of the draws that searches see."""
+        return (_SEARCH_SEEDS + self.seed) % 2**63
+
+    @property
+    def choice_seed(self) -> int:
+        """The seed of the draws on which the best of their results is chosen."""
+        return _CHOICE_SEEDS + self.seed

@@ -1,0 +1,1 @@
+"""Improve a list for any structured value and either arrival, by annealing on common random numbers."""

@@ -1,0 +1,137 @@
+"""Every loop knows the resources only through the offer rule. So a rule with more of them must be obeyed everywhere."""
+
+import itertools
+import random
+from fractions import Fraction
+from functools import cache
+
+import numpy as np
+import pytest
+
+import bbopt
+from bbopt import costs
+from bbopt.plans import offer_rule
+from bbopt.plans.offer_rule import BUDGET, ON_HIRE, ON_SEND, OfferRule, Tariff
+from tests.support import brute
+from tests.support.markets import VALUE_KINDS, random_spec
+
+MOST_HIRES = 2
+
+
+@pytest.fixture(params=[0, 1], ids=["cap on hires", "cap, and a fee for sending"])
+def fee(request, monkeypatch):
+    """Puts a cap on hires into the rule, and makes each offer take this many more of its price when it is sent."""
+    plain = OfferRule.tariff
+
+    def tariff(rule, entries, prices, unit):
+        capacity, charges = plain(rule, entries, prices, unit)
+        charges[:, BUDGET, ON_SEND] = request.param * prices
+        one_hire = np.zeros_like(charges)
+        one_hire[:, 0, ON_HIRE] = 1
+        return Tariff(np.append(capacity, MOST_HIRES), np.concatenate([charges, one_hire], axis=1))
+
+    monkeypatch.setattr(OfferRule, "tariff", tariff)
+    return request.param
+
+
+def by_enumeration(spec, offers, fee):
+    """The value and the spend of a list of (agent number, price), over every profile of costs."""
+    value = spend = 0
+    for profile in itertools.product(*map(brute.types, spec["agents"])):
+        left, hired = Fraction(spec["budget"]), []
+        for agent, price in offers:
+            if price * (1 + fee) <= left and len(hired) < MOST_HIRES:
+                left -= fee * price
+                if profile[agent][0] <= price:
+                    left -= price
+                    hired.append(agent)
+        probability = np.prod([float(chance) for _, chance in profile])
+        value += probability * float(brute.worth(spec, hired))
+        spend += probability * float(spec["budget"] - left)
+    return value, spend
+
+
+@pytest.mark.parametrize("kind", VALUE_KINDS)
+@pytest.mark.parametrize("order", ["listed", "random", "worst"])
+def test_evaluation_and_simulation(fee, kind, order):
+    spec = random_spec(1, kind, size=4) | {"budget": 30}
+    market = bbopt.from_dict(spec)
+    offers = [(2, 9), (0, 11), (3, 4), (1, 8)]
+    truths = [by_enumeration(spec, ordered, fee) for ordered in itertools.permutations(offers)]
+    value, spend = {"listed": truths[0], "random": np.mean(truths, axis=0), "worst": min(truths)}[order]
+    exact = bbopt.evaluate(market, offers, order)
+    assert (exact.expected_value, exact.standard_error) == (pytest.approx(value), 0)
+    if order != "worst":
+        sampled = bbopt.evaluate(market, offers, order, samples=5000)
+        assert abs(sampled.expected_value - value) < 4.5 * sampled.standard_error
+        assert (exact.expected_spend, sampled.expected_spend) == (pytest.approx(spend), pytest.approx(spend, rel=0.03))
+
+
+def test_a_long_row_of_like_agents(fee):
+    market = bbopt.Market(costs.Discrete([1, 9], [0.01, 0.99]), None, 1000, counts=100)
+    none, one = 0.99**100, 100 * 0.01 * 0.99**99
+    assert bbopt.evaluate(market, [("a1", 1)]).expected_value == pytest.approx(one + 2 * (1 - none - one))
+
+
+@pytest.mark.parametrize("fee", [0], indirect=True)
+@pytest.mark.parametrize("kind", ["additive", "coverage"])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_searches_find_the_optimum_under_the_cap(fee, kind, seed):
+    spec = random_spec(seed, kind, size=4) | {"budget": 25}
+    market = bbopt.from_dict(spec)
+    points = [[int(point) for point in agent["cost"]["points"]] for agent in spec["agents"]]
+
+    @cache
+    def best_policy(unasked, hired, left):
+        best = float(brute.worth(spec, hired))
+        for agent, price in ((a, p) for a in unasked for p in points[a] if p <= left and len(hired) < MOST_HIRES):
+            accept = float(market.costs.cdf(price, agent))
+            yes = best_policy(unasked - {agent}, hired | {agent}, left - price)
+            best = max(best, accept * yes + (1 - accept) * best_policy(unasked - {agent}, hired, left))
+        return best
+
+    adaptive = bbopt.price(market, "adaptive")
+    assert adaptive.expected_value == pytest.approx(best_policy(frozenset(range(4)), frozenset(), 25))
+    exact, annealed = (bbopt.price(market, exact_search=exact_search) for exact_search in (True, False))
+    offers = [(market.names.index(offer.agent), int(offer.prices[0].price)) for offer in exact.offers]
+    assert exact.expected_value == pytest.approx(by_enumeration(spec, offers, 0)[0])
+    assert annealed.expected_value == pytest.approx(exact.expected_value)
+    assert bbopt.price(market, "any-size").guarantee is None
+
+
+@pytest.mark.parametrize("arrival", ["chosen", "random"])
+@pytest.mark.parametrize("mechanism", ["sequential", "uniform", "tuned", "adaptive"])
+def test_campaigns_keep_the_rule_and_earn_what_the_plan_states(fee, arrival, mechanism):
+    spec = random_spec(2, size=5) | {"budget": 30, "arrival": arrival}
+    market = bbopt.from_dict(spec)
+    plan = bbopt.price(market, mechanism, effort=0.02, exact_search=False, cost_of_rules=False)
+    generator = random.Random(0)
+    earned = []
+    for seed in range(150):
+        campaign, paid = plan.campaign(seed), 0
+        for turning_up in generator.sample(list(market.names), 5):
+            offer = campaign.next_offer(turning_up if arrival == "random" else None)
+            if offer.done:
+                break
+            accept = 0 if offer.price is None else market.costs.cdf(offer.price, market.names.index(offer.agent))
+            accepted = bool(generator.random() < accept)
+            campaign.record(offer.agent, offer.price, accepted)
+            paid += (offer.price or 0) * (fee + accepted)
+        assert len(campaign.hired) <= MOST_HIRES
+        assert campaign.remaining_budget == 30 - paid >= 0
+        earned.append(market.value([market.names.index(name) for name in campaign.hired]))
+    assert abs(np.mean(earned) - plan.expected_value) <= 4.5 * plan.value_sd / np.sqrt(len(earned)) + 1e-9
+
+
+def test_the_vectorised_form_of_the_rule_is_the_rule():
+    generator = np.random.default_rng(0)
+    tariff = Tariff(np.full(3, 9), generator.integers(4, size=(5, 3, 2)))
+    for offer in range(5):
+        left = generator.integers(9, size=(3, 200))
+        planned, accepts = generator.random((2, 200)) < 0.7
+        expected_left = left.copy()
+        hired = offer_rule.make_offer(tariff, offer, expected_left, offer_rule.EVERY, planned, accepts)
+        offer_rule.make_offer_in_every_run(tariff, offer, left, planned, accepts)
+        assert np.array_equal(accepts, hired)
+        assert np.array_equal(left, expected_left)
+        assert 0 < hired.sum() < 200
