@@ -18,9 +18,17 @@ MISTAKES = {
     "bbopt.costs.Fixd(1)": 'no attribute "Fixd"; maybe "Fixed"',
     "bbopt.values.Aditive([1])": 'no attribute "Aditive"; maybe "Additive"',
     "bbopt.charts.guarantee()": 'no attribute "guarantee"; maybe "guarantees"',
+    "bbopt.price(market, 'sequentail')": "Literal['sequentail']",
+    "bbopt.solve(market, 'lagrangain')": "Literal['lagrangain']",
+    "bbopt.evaluate(market, [('a1', 1)], order='randon')": "Literal['randon']",
+    "bbopt.search('discretisation', families=['aditive'])": "Literal['aditive']",
+    "bbopt.Market(bbopt.costs.Fixed(1), budget=3, arrival='randon')": "Literal['randon']",
+    "bbopt.Market(market, budget=3)": 'Argument 1 to "Market" has incompatible type',
 }
 TYPES = {
     "bbopt.__version__": "str",
+    "bbopt.price(market).expected_value": "float",
+    "bbopt.compare(market).upper_bound": "float",
     "bbopt.evaluate(market, bbopt.price(market)).expected_value": "float",
     "bbopt.check('proof.json').valid": "bool",
 }
@@ -35,11 +43,18 @@ SCRIPT = [
 
 @pytest.fixture(scope="module")
 def report(tmp_path_factory):
-    """What mypy prints. It runs in the checkout, to share the cache that `make lint` fills."""
+    """What mypy says of that script, the README's code and the examples.
+
+    It runs in the checkout, to share the cache that `make lint` fills.
+    """
     pytest.importorskip("mypy")
-    script = tmp_path_factory.mktemp("typing") / "users_script.py"
-    script.write_text("\n".join(SCRIPT))
-    ran = subprocess.run([sys.executable, "-m", "mypy", script], cwd=ROOT, capture_output=True, text=True)
+    folder = tmp_path_factory.mktemp("typing")
+    (folder / "users_script.py").write_text("\n".join(SCRIPT))
+    blocks = re.findall(r"^```python\n(.*?)^```", (ROOT / "README.md").read_text("utf-8"), re.MULTILINE | re.DOTALL)
+    assert blocks
+    (folder / "readme.py").write_text("\n".join(blocks), "utf-8")
+    scripts = [*folder.glob("*.py"), *(ROOT / "examples").glob("*.py")]
+    ran = subprocess.run([sys.executable, "-m", "mypy", *scripts], cwd=ROOT, capture_output=True, text=True)
     assert ran.returncode == 1, ran.stdout + ran.stderr
     return ran.stdout
 
