@@ -22,7 +22,6 @@ market = bbopt.Market(bbopt.costs.Discrete([1, 3], [0.5, 0.5]), budget=20, count
 epsilon = 0.4
 plan = bbopt.price(market, "oblivious", epsilon=epsilon)
 k = plan.market_size
-assert k is not None
 promised = (1 - epsilon) * (1 - math.exp(-(epsilon**2) * (1 - epsilon) * k / 12)) * plan.upper_bound
 print(f"At k = {k:g} the prices get {plan.expected_value:.6f}, and the theorem promises {promised:.6f}.")
 assert plan.expected_value >= promised

@@ -21,7 +21,6 @@ market = bbopt.Market(costs, bbopt.values.Additive([2, 3]), budget=20, counts=10
 
 plan = bbopt.price(market, "sequential")
 k = plan.market_size
-assert k is not None
 g = 1 - k ** math.floor(k) * math.exp(-k) / math.factorial(math.floor(k))
 promised = g * (1 - 1 / k) * plan.upper_bound
 print(f"At k = {k:g} the prices get {plan.expected_value:.6f}, and the theorem promises {promised:.6f}.")

@@ -1,7 +1,7 @@
 """The buyer's commands: start, price, evaluate, run a plan, and plan a budget."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, cast
 
 import typer
 
@@ -9,8 +9,12 @@ import bbopt
 from bbopt.cli import options
 from bbopt.cli.terminal import print_json, say, say_notes, show_result, show_table, working_on
 from bbopt.common.atomic_writes import require_writable
+from bbopt.common.choices import DecimalMark, EvaluationOrder, MechanismName
 from bbopt.common.errors import InputError
 from bbopt.common.results import Result
+
+if TYPE_CHECKING:
+    from bbopt.plans.plan import EvaluatedPlan
 
 _OFFERS_SHOWN = 12
 
@@ -55,12 +59,14 @@ def price(
 ) -> None:
     """Say what to offer to whom, in what order, and what that is worth."""
     from bbopt.files.plan_files import PLAN_ENDINGS
+    from bbopt.mechanisms.pricing import adapts
 
+    name = cast(MechanismName | None, mechanism)
     with working_on(market, budget) as loaded:
         if out is not None:
-            endings = (".json",) if mechanism == "adaptive" else PLAN_ENDINGS
+            endings = (".json",) if adapts(name) else PLAN_ENDINGS
             require_writable(out, endings, loaded.sources)
-        plan = bbopt.price(loaded, mechanism, seed=seed, effort=effort, epsilon=epsilon, exact_search=exact_search)
+        plan = bbopt.price(loaded, name, seed=seed, effort=effort, epsilon=epsilon, exact_search=exact_search)
         if out is not None:
             bbopt.save_plan(plan, out)
     if as_json:
@@ -69,19 +75,18 @@ def price(
         _show_plan(plan, market.name, out)
 
 
-def _show_plan(plan: "bbopt.Plan", market_name: str, saved_to: Path | None) -> None:
+def _show_plan(plan: "EvaluatedPlan", market_name: str, saved_to: Path | None) -> None:
     from bbopt.reports import narrative, text_tables
 
     say(f"The {plan.mechanism} plan for {market_name}", "")
     show_table(text_tables.offers_table(plan, _OFFERS_SHOWN))
     hidden = len(plan.schedule.offers) - _OFFERS_SHOWN
     if hidden > 0:
-        hint = " Save them all with --out plan.csv." if saved_to is None and plan.policy is None else ""
+        hint = " Save them all with --out plan.csv." if saved_to is None and not plan.adapts else ""
         say(f"... and {hidden:,} more.{hint}", "")
     say(narrative.instructions(plan))
     say(*narrative.expectations(plan, plan.upper_bound))
-    # Of a plan that a search found, the share of the bound says more.
-    if plan.mechanism not in ("tuned", "adaptive", "uniform"):
+    if plan.search is None:  # of a plan that a search found, the share of the bound says more
         say(narrative.guarantee(plan))
     say_notes(plan.notes)
     if saved_to is not None:
@@ -108,11 +113,13 @@ def evaluate(
     as_json: options.AsJson = False,
 ) -> None:
     """Say what any plan is worth, your own too."""
+    mark = cast(DecimalMark | None, decimal)
+    order_name = cast(EvaluationOrder | None, order)
     with working_on(market, budget) as loaded:
-        loaded_plan = bbopt.load_plan(plan, loaded, sheet=sheet, decimal=decimal, encoding=encoding)
+        loaded_plan = bbopt.load_plan(plan, loaded, sheet=sheet, decimal=mark, encoding=encoding)
         if loaded_plan.mechanism is None and loaded_plan.notes:  # the notes from reading a user's own table
             loaded = loaded.replace(notices=[*loaded.notices, *loaded_plan.notes])
-        evaluation = bbopt.evaluate(loaded, loaded_plan, order, samples=samples, seed=seed)
+        evaluation = bbopt.evaluate(loaded, loaded_plan, order_name, samples=samples, seed=seed)
     show_result(evaluation, as_json)
 
 
@@ -133,8 +140,9 @@ def next_offer(
     """Give the next offer of a plan, from your sheet of answers."""
     from bbopt.files.tables.writing import NameReader
 
+    mark = cast(DecimalMark | None, decimal)
     loaded = bbopt.load_plan(plan)
-    campaign = bbopt.resume(loaded, responses, sheet=sheet, decimal=decimal, encoding=encoding)
+    campaign = bbopt.resume(loaded, responses, sheet=sheet, decimal=mark, encoding=encoding)
     name = agent or who
     if name is not None:
         name = NameReader(loaded.schedule.names).typed(name)
@@ -161,11 +169,12 @@ def budgets(
     wants_least_budget = target is not None
     if wants_sweep == wants_least_budget:
         raise InputError("give either --budgets 100 200 300 or --target 50, and not both.")
+    name = cast(MechanismName | None, mechanism)
     answer: Result
     with working_on(market) as loaded:
         if target is None:
             swept = options.split_amounts(amounts) or []
-            answer = bbopt.value_by_budget(loaded, swept, mechanism, seed=seed, effort=effort)
+            answer = bbopt.value_by_budget(loaded, swept, name, seed=seed, effort=effort)
         else:
-            answer = bbopt.least_budget(loaded, target, mechanism, seed=seed, effort=effort)
+            answer = bbopt.least_budget(loaded, target, name, seed=seed, effort=effort)
     show_result(answer, as_json)

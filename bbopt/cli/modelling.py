@@ -36,7 +36,7 @@ def solve(
     with working_on(market, budget) as loaded:
         solution = bbopt.solve(
             loaded,
-            cast(ProgramName | None, program),  # solve refuses an unknown word, and suggests one
+            cast(ProgramName | None, program),
             steps=steps,
             cap_prices=cap_prices,
             time_limit=time_limit,

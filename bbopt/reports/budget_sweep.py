@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
+from bbopt.common.choices import MechanismName
 from bbopt.common.executor import executor
 from bbopt.common.numbers import Number
 from bbopt.common.progress import task
@@ -34,12 +35,12 @@ def sweep_budgets(
 
 
 def _at_one_budget(market: Market, seed: int, effort: float) -> list[dict[str, Any]]:
-    def record(name: str | None, kind: str, value: float | None, standard_error: float | None) -> dict[str, Any]:
+    def record(name: str, kind: str, value: float, standard_error: float) -> dict[str, Any]:
         return {"budget": market.budget, "name": name, "kind": kind, "value": value, "standard_error": standard_error}
 
-    papers_mechanism = "sequential" if market.value.additive_weights is not None else "oblivious"
+    papers_mechanism: MechanismName = "sequential" if market.value.additive_weights is not None else "oblivious"
     planner = Planner(market, PricingOptions.from_user(seed, effort))
-    plans = [planner.plan(name) for name in (DEFAULT, "uniform", papers_mechanism)]
+    plans = [planner.plan(DEFAULT), planner.plan("uniform"), planner.plan(papers_mechanism)]
     records = [record(plan.mechanism, "mechanism", plan.expected_value, plan.standard_error) for plan in plans]
     records.append(record("concave-closure-capped", "bound", plans[0].upper_bound, 0.0))
     return records

@@ -12,7 +12,7 @@ from bbopt.common.results import Result, to_json_data, with_error
 from bbopt.common.thresholds import reports as thresholds
 from bbopt.market.market import Market
 from bbopt.mechanisms.pricing import DEFAULT, price
-from bbopt.plans.plan import Plan
+from bbopt.plans.plan import EvaluatedPlan
 from bbopt.reports.budget_sweep import sweep_budgets
 from bbopt.reports.rows import Row, RowMaker
 from bbopt.reports.sensitivity import bootstrap_interval, value_under_scaled_costs
@@ -63,7 +63,7 @@ class Comparison(Result):
 
     market: Market
     rows: tuple[Row, ...]
-    plans: Mapping[str, Plan]
+    plans: Mapping[str, EvaluatedPlan]
     recommended: str
     upper_bound: float
     optimum: float | None
@@ -75,7 +75,7 @@ class Comparison(Result):
     effort: float
 
     @property
-    def plan(self) -> Plan:
+    def plan(self) -> EvaluatedPlan:
         """The recommended plan."""
         return self.plans[self.recommended]
 
@@ -103,7 +103,7 @@ class Comparison(Result):
         return to_json_data(data)
 
     def facts(self) -> Sequence[tuple[str, str]]:
-        value = with_error(self.plan.expected_value or 0.0, self.plan.standard_error or 0.0)
+        value = with_error(self.plan.expected_value, self.plan.standard_error)
         return [
             ("recommended", self.recommended),
             ("expected value", value),
@@ -212,20 +212,22 @@ def _share(value: float | None, whole: float | None) -> float | None:
     return value / whole
 
 
-def _recommend(plans: Mapping[str, Plan]) -> str:
+def _recommend(plans: Mapping[str, EvaluatedPlan]) -> str:
     """The default, unless another fixed list that never overspends is clearly ahead."""
     default = plans[DEFAULT]
-    value_to_beat = (default.expected_value or 0) * (1 + thresholds.RECOMMENDATION_ROUNDING)
+    value_to_beat = default.expected_value * (1 + thresholds.RECOMMENDATION_ROUNDING)
     leads = {}
     for name, plan in plans.items():
-        if not plan.may_overspend and name != "adaptive":
-            error = math.hypot(plan.standard_error or 0, default.standard_error or 0)
-            leads[name] = (plan.expected_value or 0) - value_to_beat - thresholds.RECOMMENDATION_ERRORS * error
+        if not plan.may_overspend and not plan.adapts:
+            error = math.hypot(plan.standard_error, default.standard_error)
+            leads[name] = plan.expected_value - value_to_beat - thresholds.RECOMMENDATION_ERRORS * error
     best = max(leads, key=lambda name: leads[name])
     return best if leads[best] > 0 else DEFAULT
 
 
-def _split_loss(benchmarks: Mapping[str, Row], plan: Plan, bound: float, optimum: float | None) -> dict[str, Any]:
+def _split_loss(
+    benchmarks: Mapping[str, Row], plan: EvaluatedPlan, bound: float, optimum: float | None
+) -> dict[str, Any]:
     """The paper's split. With only a bound on the optimal mechanism, each part is bounded on one side."""
     first_best = benchmarks.get("first-best")
     if not _is_exact(first_best):
@@ -240,6 +242,6 @@ def _split_loss(benchmarks: Mapping[str, Row], plan: Plan, bound: float, optimum
         "optimal_mechanism": optimal_mechanism,
         "posted_prices": plan.expected_value,
         "cost_of_incentives": cost_of_incentives,
-        "cost_of_simplicity": max(optimal_mechanism - (plan.expected_value or 0), 0.0),
+        "cost_of_simplicity": max(optimal_mechanism - plan.expected_value, 0.0),
         "basis": "upper bound" if optimum is None else "exact optimum",
     }

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from bbopt.common.numbers import format_figure
 from bbopt.common.thresholds import reports as thresholds
-from bbopt.plans.plan import Plan
+from bbopt.plans.plan import EvaluatedPlan, Plan
 from bbopt.reports.formatting import format_share, format_value
 
 if TYPE_CHECKING:  # `bbopt price` loads no exact optimum
@@ -44,22 +44,22 @@ def instructions(plan: Plan) -> str:
     return " ".join(sentences)
 
 
-def expectations(plan: Plan, bound: float | None) -> list[str]:
+def expectations(plan: EvaluatedPlan, bound: float) -> list[str]:
     """What the plan yields, and how near that is to `bound`, which no truthful mechanism exceeds."""
     sentences = [_expected_outcome(plan)]
-    if bound is not None and 0 < bound < math.inf:
+    if 0 < bound < math.inf:
         sentences.append(_share_of_bound(plan, bound))
     if plan.cost_of_rules is not None:
         sentences.append(_cost_of_rules(plan.cost_of_rules))
     return sentences
 
 
-def _expected_outcome(plan: Plan) -> str:
+def _expected_outcome(plan: EvaluatedPlan) -> str:
     accuracy = f"sampled, standard error {format_figure(plan.standard_error, 2)}" if plan.standard_error else "exact"
     text = (
-        f"Expect a value of {format_figure(plan.expected_value or 0.0)} ({accuracy}) "
-        f"from about {format_figure(plan.expected_hires or 0, 3)} hires, "
-        f"spending {format_figure(plan.expected_spend or 0)} of the budget of "
+        f"Expect a value of {format_figure(plan.expected_value)} ({accuracy}) "
+        f"from about {format_figure(plan.expected_hires, 3)} hires, "
+        f"spending {format_figure(plan.expected_spend)} of the budget of "
         f"{format_figure(float(plan.schedule.budget), _BUDGET_DIGITS)} on average."
     )
     if plan.value_sd:
@@ -67,8 +67,8 @@ def _expected_outcome(plan: Plan) -> str:
     return text
 
 
-def _share_of_bound(plan: Plan, bound: float) -> str:
-    share = format_share(min((plan.expected_value or 0.0) / bound, 1))
+def _share_of_bound(plan: EvaluatedPlan, bound: float) -> str:
+    share = format_share(min(plan.expected_value / bound, 1))
     reach = f"about {share} or more" if plan.standard_error else f"at least {share}"
     return (
         f"No truthful mechanism can expect more than {format_figure(bound)}, so this is {reach} of the best possible."
@@ -110,12 +110,12 @@ def recommendation(comparison: Comparison) -> list[str]:
     return sentences
 
 
-def _measurable_change(plan: Plan, other: Plan | None) -> float:
+def _measurable_change(plan: EvaluatedPlan, other: EvaluatedPlan | None) -> float:
     """The other plan's gain as a share of this one's value; 0 if sampling could explain it."""
     if other is None or not plan.expected_value:
         return 0.0
-    gain = (other.expected_value or 0) - plan.expected_value
-    error = math.hypot(other.standard_error or 0, plan.standard_error or 0)
+    gain = other.expected_value - plan.expected_value
+    error = math.hypot(other.standard_error, plan.standard_error)
     return gain / plan.expected_value if abs(gain) > thresholds.REPORTED_ERRORS * error else 0.0
 
 

@@ -10,7 +10,7 @@ from functools import cached_property, partial
 from typing import Literal, cast
 
 from bbopt.common.arrays import Floats
-from bbopt.common.choices import ProgramName
+from bbopt.common.choices import MechanismName, ProgramName
 from bbopt.common.errors import LimitError, NotApplicableError, SolverError
 from bbopt.common.progress import task
 from bbopt.common.thresholds import reports as thresholds
@@ -20,7 +20,7 @@ from bbopt.mechanisms.pricing import DEFAULT, MECHANISMS, Planner
 from bbopt.optima.brackets import rounded
 from bbopt.optima.exact import has_known_costs
 from bbopt.plans.outcomes import OutcomeStats
-from bbopt.plans.plan import Plan
+from bbopt.plans.plan import EvaluatedPlan
 from bbopt.program_table import BENCHMARKS, solve
 from bbopt.programs.algorithms.multiplier_search import additive_weights
 from bbopt.programs.algorithms.upper_bound import upper_bound
@@ -107,7 +107,7 @@ class RowMaker:
         self._seed = seed
         self._is_additive = market.value.additive_weights is not None
         self._planner = Planner(market, PricingOptions.from_user(seed, effort))
-        self.plans: dict[str, Plan] = {}
+        self.plans: dict[str, EvaluatedPlan] = {}
 
     def make_rows(self) -> list[Row]:
         """Every row, in the order in which they are shown."""
@@ -139,7 +139,7 @@ class RowMaker:
         additive_weights(self._market, "it", "another")
 
     def _mechanism(self, row: Row) -> Row:
-        plan = self._planner.plan(row.name, cost_of_rules=row.name == DEFAULT)
+        plan = self._planner.plan(cast(MechanismName, row.name), cost_of_rules=row.name == DEFAULT)
         self.plans[row.name] = plan
         row = replace(
             row,

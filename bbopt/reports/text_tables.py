@@ -55,7 +55,7 @@ def _format_prices(offer: Offer) -> str:
 def sensitivity_table(comparison: Comparison) -> TextTable:
     """The recommended plan under other costs, from the lowest to the highest."""
     plan = comparison.plan
-    as_assumed = format_value(plan.expected_value or 0.0, plan.standard_error)
+    as_assumed = format_value(plan.expected_value, plan.standard_error)
     rows_by_factor = {1.0: ["as assumed", as_assumed, "", format_value(plan.expected_spend)]}
     for scaled in comparison.sensitivity:
         shift = scaled["cost_factor"] - 1

@@ -271,7 +271,7 @@ def _add_evidence(finding: Finding, market: Market) -> Finding:
     except BboptError:
         return finding
     share = getattr(plan, attribute)
-    if share is None or plan.expected_value is None:
+    if share is None:
         return finding
     promised = share * plan.upper_bound
     return replace(finding, left=plan.expected_value, right=promised, slack=plan.expected_value - promised)

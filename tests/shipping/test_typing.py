@@ -28,7 +28,7 @@ MISTAKES = {
 TYPES = {
     "bbopt.__version__": "str",
     "bbopt.price(market).expected_value": "float",
-    "bbopt.compare(market).upper_bound": "float",
+    "bbopt.compare(market).plan.expected_value": "float",
     "bbopt.evaluate(market, bbopt.price(market)).expected_value": "float",
     "bbopt.check('proof.json').valid": "bool",
 }
