@@ -65,7 +65,7 @@ def as_schedule(market: Market, plan: PlanLike) -> Schedule:
 def schedule_for(market: Market, typed: Sequence[TypedOffer], order: Any = "listed") -> Schedule:
     """Typed offers as a schedule for `market`."""
     values = market.value.singles() if order == "bang-per-buck" else None
-    return schedule_of(typed, market.names, market.counts, OfferRule.of(market), order, market.arrival, values)  # type: ignore[arg-type]
+    return schedule_of(typed, market.names, market.counts, OfferRule.of(market), order, market.arrival, values)
 
 
 def read_offer(item: Any, where: str) -> TypedOffer:

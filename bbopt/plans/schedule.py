@@ -52,7 +52,7 @@ class Schedule:
             highest_prices = offers.prices[offers.starts[1:] - 1]
             offers = offers.take(sort_offers(order, highest_prices, offers.entries, values))
         rule = OfferRule.of(market)
-        return cls(market.names, market.counts, rule, market.price_book, offers, order, market.arrival, values, policy)  # type: ignore[arg-type]
+        return cls(market.names, market.counts, rule, market.price_book, offers, order, market.arrival, values, policy)
 
     @property
     def budget(self) -> Fraction:
@@ -112,7 +112,7 @@ class Schedule:
 
     def in_market(self, market: Market) -> Schedule:
         """The same plan with the entries, offer rule and arrival of `market`, matched by name."""
-        moved = replace(self, rule=OfferRule.of(market), arrival=market.arrival)  # type: ignore[arg-type]
+        moved = replace(self, rule=OfferRule.of(market), arrival=market.arrival)
         same_counts = np.array_equal(self.counts, market.counts)
         if self.names is market.names and same_counts:
             return moved
