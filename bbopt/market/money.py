@@ -80,7 +80,7 @@ class IntegerPrices:
     ) -> IntegerPrices:
         """The prices `amounts[places]`, rounded up to whole units."""
         budget_units = budget // unit
-        units = [min(math.ceil(amount / unit), budget_units + 1) for amount in amounts]
+        units = [min(_whole_units(amount, unit), budget_units + 1) for amount in amounts]
         return cls(unit, budget_units, np.array(units, dtype=dtype)[places])
 
     @classmethod
@@ -113,6 +113,11 @@ def common_unit(amounts: Iterable[Fraction]) -> Fraction:
     numerator = math.gcd(*(amount.numerator for amount in listed))
     denominator = math.lcm(*(amount.denominator for amount in listed))
     return Fraction(numerator, denominator)
+
+
+def _whole_units(amount: Fraction, unit: Fraction) -> int:
+    """`amount / unit`, rounded up, without the cost of reducing a fraction."""
+    return -(-amount.numerator * unit.denominator // (amount.denominator * unit.numerator))
 
 
 def _rounding_unit(exact_unit: Fraction, budget: Fraction) -> Fraction:

@@ -11,12 +11,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bbopt.common.arrays import Bools, Ints
+from bbopt.common.arrays import Ints
 from bbopt.common.jit import shared_with_kernels
 from bbopt.market.market import Market
 
@@ -110,24 +110,6 @@ def make_offer(tariff: Tariff, offer: Any, left: Amounts, run: Any, planned: Any
     return hired
 
 
-@shared_with_kernels
-def make_offer_in_every_run(tariff: Tariff, offer: int, left: Ints, planned: Bools, accepts: Bools) -> None:
-    """`make_offer` in every run, with the loops turned inside out so that they vectorise.
-
-    Afterwards `planned` says where it was sent, and `accepts` where the seller was hired.
-    """
-    for resource in range(len(tariff.capacity)):
-        needed = tariff.charges[offer, resource, ON_SEND] + tariff.charges[offer, resource, ON_HIRE]
-        for run in range(len(planned)):
-            planned[run] &= needed <= left[resource, run]
-    for resource in range(len(tariff.capacity)):
-        sending = tariff.charges[offer, resource, ON_SEND]
-        hiring = tariff.charges[offer, resource, ON_HIRE]
-        for run in range(len(planned)):
-            accepts[run] &= planned[run]
-            left[resource, run] -= (sending if planned[run] else 0) + (hiring if accepts[run] else 0)
-
-
 # What follows from the rule, for those who can skip work by it.
 
 
@@ -144,6 +126,15 @@ def money_spent(tariff: Tariff, left: Amounts) -> Amounts:
 def take_offers(tariff: Tariff, offers: Ints) -> Tariff:
     """The tariff of the chosen offers, in the order given."""
     return Tariff(tariff.capacity, tariff.charges[offers])
+
+
+def unrolled(tariff: Tariff) -> Tariff:
+    """The same tariff for a kernel's hot loop.
+
+    Its capacity is a tuple, whose length numba knows as it compiles. So the rule's loops over resources vanish, and
+    a loop over runs around them vectorises.
+    """
+    return Tariff(cast(Amounts, tuple(tariff.capacity.tolist())), tariff.charges)
 
 
 def charges_for_sending(tariff: Tariff) -> bool:

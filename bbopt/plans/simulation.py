@@ -8,18 +8,26 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bbopt.common.arrays import Bools, Floats, Ints
-from bbopt.common.jit import cores, in_threads, kernel
+from bbopt.common.jit import cores, in_threads, kernel, shared_with_kernels
 from bbopt.common.progress import task
 from bbopt.common.thresholds import plans as thresholds
 from bbopt.market.market import Market
 from bbopt.plans.draws import ARRIVALS, COSTS, DRAWS, LOTTERIES, Draws, draw, draws_below, shuffle
 from bbopt.plans.lotteries import lottery_ranges
-from bbopt.plans.offer_rule import Tariff, full_capacity, make_offer, make_offer_in_every_run, money_spent, take_offers
+from bbopt.plans.offer_rule import (
+    Tariff,
+    charges_for_sending,
+    full_capacity,
+    make_offer,
+    money_spent,
+    take_offers,
+    unrolled,
+)
 from bbopt.plans.outcomes import Runs
 from bbopt.plans.schedule import SORTING_ORDERS, Schedule
 
-#: In place of a row: the agent gets no offer.
-_NO_ROW = -1
+#: In place of a row or an offer: the agent gets no offer.
+_NONE = -1
 
 
 class _Rows(NamedTuple):
@@ -64,6 +72,7 @@ def simulate(market: Market, schedule: Schedule, in_random_order: bool, draws: D
     rows, tariff = _rows_and_tariff(market, schedule, in_random_order)
     row_of = _row_of_each_agent(market, schedule) if in_random_order else None
     block = _block_size(market, draws.count)
+    refusals_count = charges_for_sending(tariff)
 
     def run_block(first: int) -> Runs:
         costs = draws.keys(COSTS, first, block)
@@ -71,9 +80,10 @@ def simulate(market: Market, schedule: Schedule, in_random_order: bool, draws: D
         left = full_capacity(tariff, len(costs))
         tally = _empty_tally(market, len(costs))
         if row_of is None:
-            _run_in_order(rows, tariff, costs, lotteries, left, tally)
+            _run_in_order(rows, unrolled(tariff), costs, lotteries, left, tally)
         else:
-            _run_shuffled(rows, tariff, row_of, costs, lotteries, draws.keys(ARRIVALS, first, block), left, tally)
+            arrivals = draws.keys(ARRIVALS, first, block)
+            _run_shuffled(rows, unrolled(tariff), refusals_count, row_of, costs, lotteries, arrivals, left, tally)
         advance(len(costs))
         spends = money_spent(tariff, left) * float(schedule.integer_prices.unit)
         return Runs(_values(market, tally), np.minimum(spends, float(schedule.budget)), tally.hires)
@@ -107,7 +117,7 @@ def _rows_and_tariff(market: Market, schedule: Schedule, in_random_order: bool) 
 
 
 def _row_of_each_agent(market: Market, schedule: Schedule) -> Ints:
-    row_of = np.full(len(market.entry_of), _NO_ROW)
+    row_of = np.full(len(market.entry_of), _NONE)
     row_of[schedule.offered_agents()] = np.arange(len(schedule.offers)).repeat(schedule.offers.counts)
     return row_of
 
@@ -146,15 +156,16 @@ def _run_in_order(rows: _Rows, tariff: Tariff, cost_keys: Any, lottery_keys: Any
                 high = rows.high[offer]
                 for run in range(runs):
                     accepts[run] = draw(cost_keys[run], agent) < accept
-                    planned[run] = True
-                if low > 0 or high < DRAWS:
+                is_lottery = low > 0 or high < DRAWS
+                if is_lottery:
                     for run in range(runs):
                         ticket = draw(lottery_keys[run], agent)
                         planned[run] = (low <= ticket) & (ticket < high)
-                make_offer_in_every_run(tariff, offer, left, planned, accepts)
                 for run in range(runs):
-                    totals[run] += weight if accepts[run] else 0.0
-                    hires[run] += 1.0 if accepts[run] else 0.0
+                    is_hired = make_offer(tariff, offer, left, run, planned[run] | (not is_lottery), accepts[run])
+                    totals[run] += weight if is_hired else 0.0
+                    hires[run] += 1.0 if is_hired else 0.0
+                    accepts[run] = is_hired
                 for run in range(hired.shape[1]):
                     hired[agent, run] |= accepts[run]
 
@@ -163,6 +174,7 @@ def _run_in_order(rows: _Rows, tariff: Tariff, cost_keys: Any, lottery_keys: Any
 def _run_shuffled(
     rows: _Rows,
     tariff: Tariff,
+    refusals_count: bool,
     row_of: Ints,
     cost_keys: Any,
     lottery_keys: Any,
@@ -172,26 +184,43 @@ def _run_shuffled(
 ) -> None:
     """Each run meets the agents in an order of its own, so runs go one at a time."""
     order = np.zeros(len(row_of), np.int64)
+    offers = np.zeros(len(row_of), np.int64)
+    accepts = np.zeros(len(row_of), np.bool_)
     for run in range(len(cost_keys)):
         shuffle(arrival_keys[run], order)
-        total = 0.0
-        hires = 0
+
+        # First the answers. Those that change nothing are written over, with no branch for the processor to guess.
+        count = 0
         for agent in order:
             row = row_of[agent]
-            if row == _NO_ROW:
+            offer = _NONE if row == _NONE else _drawn_offer(rows, row, lottery_keys[run], agent)
+            if offer == _NONE:
                 continue
-            offer = rows.starts[row]
-            if rows.high[offer] < DRAWS:
-                ticket = draw(lottery_keys[run], agent)
-                while offer < rows.starts[row + 1] and ticket >= rows.high[offer]:
-                    offer += 1
-                if offer == rows.starts[row + 1]:
-                    continue
-            accepts = draw(cost_keys[run], agent) < rows.accept[offer]
-            is_hired = make_offer(tariff, offer, left, run, True, accepts)
-            total += rows.weights[row] * is_hired
-            hires += is_hired
-            if len(tally.hired):
-                tally.hired[agent, run] = is_hired
+            order[count] = agent
+            offers[count] = offer
+            accepts[count] = draw(cost_keys[run], agent) < rows.accept[offer]
+            count += accepts[count] | refusals_count
+
+        total = 0.0
+        hires = 0
+        for turn in range(count):
+            if make_offer(tariff, offers[turn], left, run, True, accepts[turn]):
+                agent = order[turn]
+                total += rows.weights[row_of[agent]]
+                hires += 1
+                if len(tally.hired):
+                    tally.hired[agent, run] = True
         tally.totals[run] = total
         tally.hires[run] = hires
+
+
+@shared_with_kernels
+def _drawn_offer(rows: _Rows, row: int, lottery_key: Any, agent: Any) -> int:
+    """The offer of the row that the agent's lottery draw picks, if any."""
+    offer = rows.starts[row]
+    if rows.high[offer] >= DRAWS:
+        return offer
+    ticket = draw(lottery_key, agent)
+    while offer < rows.starts[row + 1] and ticket >= rows.high[offer]:
+        offer += 1
+    return _NONE if offer == rows.starts[row + 1] else offer

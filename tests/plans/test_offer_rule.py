@@ -10,7 +10,6 @@ import pytest
 
 import bbopt
 from bbopt import costs
-from bbopt.plans import offer_rule
 from bbopt.plans.offer_rule import BUDGET, ON_HIRE, ON_SEND, OfferRule, Tariff
 from tests.support import brute
 from tests.support.markets import VALUE_KINDS, random_spec
@@ -121,17 +120,3 @@ def test_campaigns_keep_the_rule_and_earn_what_the_plan_states(fee, arrival, mec
         assert campaign.remaining_budget == 30 - paid >= 0
         earned.append(market.value([market.names.index(name) for name in campaign.hired]))
     assert abs(np.mean(earned) - plan.expected_value) <= 4.5 * plan.value_sd / np.sqrt(len(earned)) + 1e-9
-
-
-def test_the_vectorised_form_of_the_rule_is_the_rule():
-    generator = np.random.default_rng(0)
-    tariff = Tariff(np.full(3, 9), generator.integers(4, size=(5, 3, 2)))
-    for offer in range(5):
-        left = generator.integers(9, size=(3, 200))
-        planned, accepts = generator.random((2, 200)) < 0.7
-        expected_left = left.copy()
-        hired = offer_rule.make_offer(tariff, offer, expected_left, offer_rule.EVERY, planned, accepts)
-        offer_rule.make_offer_in_every_run(tariff, offer, left, planned, accepts)
-        assert np.array_equal(accepts, hired)
-        assert np.array_equal(left, expected_left)
-        assert 0 < hired.sum() < 200

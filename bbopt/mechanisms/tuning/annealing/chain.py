@@ -19,7 +19,7 @@ from bbopt.mechanisms.tuning.budget_bins import (
 )
 from bbopt.mechanisms.tuning.search_grid import PriceList
 from bbopt.plans.draws import DRAWS, draw
-from bbopt.plans.offer_rule import Tariff, make_offer, make_offer_in_every_run
+from bbopt.plans.offer_rule import Tariff, make_offer
 from bbopt.plans.policies.base import NOBODY
 
 #: Added to a draw, so that it has a logarithm.
@@ -55,7 +55,6 @@ class _Replay(NamedTuple):
 
     asked: Ints
     left: Ints
-    planned: Bools
     would_hire: Bools
     flips: Any
 
@@ -71,7 +70,6 @@ class Chain:
         self._replay = _Replay(
             asked=np.zeros(size + 1, dtype=np.int64),
             left=np.zeros((len(problem.tariff.capacity), scenarios), dtype=np.int64),
-            planned=np.zeros(scenarios, dtype=bool),
             would_hire=np.zeros((size, scenarios), dtype=bool),
             flips=np.zeros((size * scenarios, 2), dtype=np.int32),
         )
@@ -184,12 +182,12 @@ def _replay_scenarios(problem: Problem, asked: Ints, chosen: Ints, replay: _Repl
         return
     for turn in range(len(asked)):
         agent = asked[turn]
-        probability = accept[chosen[agent]]
+        offer = chosen[agent]
+        probability = accept[offer]
         would_hire = replay.would_hire[agent]
         for scenario in range(len(weights)):
-            replay.planned[scenario] = True
-            would_hire[scenario] = draws[agent, scenario] < probability
-        make_offer_in_every_run(tariff, chosen[agent], replay.left, replay.planned, would_hire)
+            accepts = draws[agent, scenario] < probability
+            would_hire[scenario] = make_offer(tariff, offer, replay.left, scenario, True, accepts)
 
 
 @shared_with_kernels

@@ -18,6 +18,7 @@ from bbopt.mechanisms.tuning.budget_bins import (
 )
 from bbopt.mechanisms.tuning.search_grid import PriceList, SearchGrid
 from bbopt.plans.draws import ANNEALING, run_keys
+from bbopt.plans.offer_rule import unrolled
 from bbopt.plans.schedule import arrives_at_random
 
 
@@ -49,7 +50,7 @@ def anneal(grid: SearchGrid, starts: list[PriceList], work: float, seed: int) ->
     ):
         return []
 
-    problem = Problem(grid.choices, grid.tariff(), scenarios, value)
+    problem = Problem(grid.choices, unrolled(grid.tariff()), scenarios, value)
     cooling = _plan_cooling(grid, moves, move_work)
     stop = threading.Event()
 
