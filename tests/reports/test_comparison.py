@@ -90,3 +90,13 @@ def test_the_knapsack_row_says_why_it_trails_greedy(cli):
     rows = {row["name"]: row for row in cli("compare", "market.toml", "--json").json["rows"]}
     assert (rows["knapsack"]["value"], rows["greedy"]["value"]) == pytest.approx((2.5, 8 / 3))
     assert "only 4 equal steps, so it can trail greedy" in cli("compare", "market.toml").out
+
+
+def test_the_curve_chart_draws_every_agent_that_is_named():
+    market = bbopt.Market(bbopt.costs.Uniform(0, [1, 2, 3, 4, 5]), budget=3)
+    ax = bbopt.charts.cost_curves(market, ax=Figure().add_subplot(), agents=list(market.names))
+    legend = ax.get_legend() or ax.figure.legends[0]
+    assert [text.get_text() for text in legend.get_texts()] == list(market.names)
+    assert len({line.get_color() for line in ax.lines}) == 5
+    with pytest.raises(bbopt.InputError, match="a9"):
+        bbopt.charts.cost_curves(market, ax=Figure().add_subplot(), agents=["a9"])

@@ -10,12 +10,13 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
 from bbopt.common.arrays import Floats
+from bbopt.common.errors import unknown_name_error
 from bbopt.common.escapes import printable
 from bbopt.market.costs import Cost
 from bbopt.market.market import Market
 from bbopt.plans.plan import Plan
 from bbopt.plans.schedule import Schedule
-from bbopt.reports.charts.style import SERIES, SeriesStyle, add_legend, prepare_axes
+from bbopt.reports.charts.style import SeriesStyle, add_legend, prepare_axes, series_styles
 
 #: A curve is cut at this share of its highest acceptance, since its steep tail would flatten the rest.
 _SHARE_SHOWN = 0.98
@@ -33,7 +34,7 @@ _THICK = 2.2
 def cost_curves(
     market: Market, plan: Plan | None = None, ax: Axes | None = None, agents: Sequence[str] | None = None
 ) -> Axes:
-    """Draw up to three agents' cost curves: the expected payment against the probability of acceptance.
+    """Draw agents' cost curves: the expected payment against the probability of acceptance.
 
     A thin line is what single prices pay. A thick one is the ironed curve: the least that a lottery of prices pays.
 
@@ -46,13 +47,17 @@ def cost_curves(
     ax : matplotlib.axes.Axes, optional
         Where to draw; by default on a new pyplot figure.
     agents : sequence of str, optional
-        Names, of which the first three are drawn. By default they are the first, middle and last whom the plan asks,
-        or whom the market lists.
+        The names to draw. By default they are the first, middle and last whom the plan asks, or whom the market lists.
 
     Returns
     -------
     matplotlib.axes.Axes
         The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If the market has no agent of a given name.
 
     Examples
     --------
@@ -63,12 +68,12 @@ def cost_curves(
     >>> ax.lines[0].get_ydata().tolist()
     [0.0, 0.25, 2.0, 5.0]
     """
-    ax = prepare_axes(ax, "Chance of acceptance", "Expected payment")
     schedule = None if plan is None else plan.schedule.in_market(market)
-    entries = [market.names.index(name) for name in agents] if agents else _first_middle_and_last(market, schedule)
+    entries = _named_entries(market, agents) if agents else _first_middle_and_last(market, schedule)
+    ax = prepare_axes(ax, "Chance of acceptance", "Expected payment")
     handles = []
     labels = []
-    for entry, style in zip(entries, SERIES, strict=False):
+    for entry, style in zip(entries, series_styles(len(entries)), strict=True):
         cost, row = market.costs.locate(entry)
         _draw_curves(ax, cost, row, _prices_offered(schedule, entry), style)
         handles.append(_legend_handle(ax, style))
@@ -76,6 +81,13 @@ def cost_curves(
     ax.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     add_legend(ax, handles, labels)
     return ax
+
+
+def _named_entries(market: Market, names: Sequence[str]) -> list[int]:
+    for name in names:
+        if name not in market.names:
+            raise unknown_name_error("agent", name, market.names, "agents")
+    return [market.names.index(name) for name in names]
 
 
 def _first_middle_and_last(market: Market, schedule: Schedule | None) -> list[int]:

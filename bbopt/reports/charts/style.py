@@ -35,6 +35,12 @@ _SUFFIXES = {"T": 1e12, "G": 1e9, "M": 1e6, "k": 1e3}
 _LEAST_ABBREVIATED = 1e4
 
 
+def series_styles(count: int) -> list[SeriesStyle]:
+    """Styles for `count` series. Past those of `SERIES`, its markers and dashes come round again in other colours."""
+    others = [SERIES[place % len(SERIES)]._replace(colour=f"C{place}") for place in range(len(SERIES), count)]
+    return (SERIES + others)[:count]
+
+
 def prepare_axes(ax: Axes | None, x_label: str, y_label: str) -> Axes:
     """The axes given, or new ones, with these labels and a few round ticks."""
     if ax is None:

@@ -114,7 +114,7 @@ def list_value(market: ExactMarket, offers: Sequence[Offer]) -> fmpq:
 
 def spend_distributions(offers: Sequence[Offer], most: fmpq) -> Iterator[dict[fmpq, fmpq]]:
     """Before each offer and after the last: the probability of each total of all acceptors' prices, up to `most`."""
-    meter = Meter("the law of the spend", thresholds.DISTRIBUTION_WORK)
+    meter = Meter("the distribution of the spend", thresholds.DISTRIBUTION_WORK)
     distribution = {ZERO: ONE} if most >= 0 else {}
     for done, offer in enumerate(offers):
         yield distribution

@@ -43,7 +43,7 @@ def _by_density(items: Sequence[Item]) -> list[Item]:
 
 def _independent_value(items: Sequence[Item], capacity: fmpq, *, integral: bool = False) -> fmpq:
     """The expected fractional-knapsack value; if `integral`, without the part of an item that ends it."""
-    meter = Meter("the knapsack's law", thresholds.DISTRIBUTION_WORK)
+    meter = Meter("the knapsack's distribution", thresholds.DISTRIBUTION_WORK)
     room_distribution = {capacity: ONE}
     value = ZERO
     for done, item in enumerate(_by_density(items)):
