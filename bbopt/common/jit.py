@@ -7,6 +7,7 @@ import threading
 import zlib
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any, TypeVar
@@ -27,10 +28,12 @@ unsigned: Any = np.uint64
 def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     """Compile `function` on first use. It releases the GIL, so `in_threads` can spread it over cores."""
     function.__qualname__ += "." + _fingerprint(function.__globals__)  # the name of the cache's file holds it
+    # No kernel is passed as a C function, and that wrapper takes time to compile.
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
-        return numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
+        return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # neither the install nor the home folder is writable
-        return numba.njit(nogil=True, error_model="numpy", **options)(function)
+        return numba.njit(**options)(function)
 
 
 def _fingerprint(namespace: Mapping[str, Any]) -> str:
@@ -52,6 +55,7 @@ def _fingerprint(namespace: Mapping[str, Any]) -> str:
     return f"{zlib.crc32(' '.join(sorted(parts)).encode()):08x}"
 
 
+@cache
 def _checksum(path: str | None) -> str:
     try:
         return str(zlib.crc32(Path(path or "").read_bytes()))
