@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import os
 import re
 import sys
@@ -12,6 +14,7 @@ import typer
 
 from bbopt.cli import buying, modelling, reporting, researching
 from bbopt.cli.failures import report_failures
+from bbopt.common.thresholds import common as thresholds
 from bbopt.common.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -68,6 +71,12 @@ def _repeat_list_options(arguments: list[str]) -> list[str]:
     return expanded
 
 
+def _collect_garbage_seldom() -> None:
+    """Importing and compiling make many objects and little garbage, and searching those is a tenth of a short run."""
+    gc.set_threshold(thresholds.OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Run a command, and exit.
 
@@ -79,6 +88,7 @@ def main(arguments: list[str] | None = None) -> None:
             stream.reconfigure(errors="backslashreplace")
     if arguments is None:
         arguments = sys.argv[1:]
+        _collect_garbage_seldom()
     try:
         app(_repeat_list_options(arguments), prog_name="bbopt")
     except SystemExit as leaving:

@@ -99,34 +99,39 @@ def ask_one(states: States, tariff: Tariff, answers: Answers, tag: int, value: f
     states are merged in, and nothing is sorted afresh.
     """
     size = len(states.tags)
-    unmoved = np.ones(size)
+    departed = np.zeros(size)
     for answer in range(len(answers.offers)):
         for state in range(size):
-            unmoved[state] -= answers.probabilities[answer] * fits(tariff, answers.offers[answer], states.left, state)
+            departed[state] += answers.probabilities[answer] * fits(tariff, answers.offers[answer], states.left, state)
 
+    # Arrays are filled by loops, since each NumPy routine that a kernel uses adds to the first run's compiling.
+    resources = len(states.left)
+    moved = States(np.empty(size, np.int64), np.empty((resources, size), states.left.dtype), states.moments)
+    sources = np.empty(size, np.int64)
     total = states
     for answer in range(len(answers.offers)):
         hired = int(answers.accepts[answer])
-        moved = States(np.empty_like(states.tags), states.left.copy(), states.moments)
-        sources = np.empty(size, np.int64)
         count = _move(states, tariff, answers.offers[answer], hired, tag, moved, sources)
         room = len(total.tags) + count
-        merged_left = np.empty((len(states.left), room), states.left.dtype)
+        merged_left = np.empty((resources, room), states.left.dtype)
         merged = States(np.empty(room, np.int64), merged_left, np.empty((room, MOMENTS)))
-        end = _merge(total, unmoved, moved, sources[:count], answers.probabilities[answer], hired, value, merged)
-        total = States(merged.tags[:end], merged.left[:, :end].copy(), merged.moments[:end])
-        unmoved = np.ones(end)
+        end = _merge(total, departed, moved, sources[:count], answers.probabilities[answer], hired, value, merged)
+        total = States(merged.tags[:end], np.empty((resources, end), states.left.dtype), merged.moments[:end])
+        for state in range(end):
+            _copy_key(merged, state, total, state)
+        departed = np.zeros(end)
     return total
 
 
 @shared_with_kernels
 def _move(states: States, tariff: Tariff, offer: int, hired: int, tag: int, moved: States, sources: Ints) -> int:
-    """Apply an answer to `moved`, a copy of `states`. List the states that the offer fits, and return how many."""
+    """Fill `moved` with `states` after an answer. List the states that the offer fits, and return how many."""
     count = 0
     for state in range(len(states.tags)):
         sources[count] = state
         count += fits(tariff, offer, states.left, state)
-        moved.tags[state] = states.tags[state] + hired * tag
+        _copy_key(states, state, moved, state)
+        moved.tags[state] += hired * tag
         use_up(tariff, offer, moved.left, state, 1, hired)
     return count
 
@@ -134,7 +139,7 @@ def _move(states: States, tariff: Tariff, offer: int, hired: int, tag: int, move
 @shared_with_kernels
 def _merge(
     total: States,
-    shares: Floats,
+    departed: Floats,
     moved: States,
     sources: Ints,
     probability: float,
@@ -142,7 +147,7 @@ def _merge(
     value: float,
     merged: States,
 ) -> int:
-    """Fill `merged` with `total` times its `shares`, and the `sources` of `moved` times `probability`.
+    """Fill `merged` with `total` less its `departed` shares, and the `sources` of `moved` times `probability`.
 
     Return how many states that makes.
     """
@@ -161,7 +166,7 @@ def _merge(
         if comparison <= 0:
             _copy_key(total, old, merged, end)
             for column in range(MOMENTS):
-                merged.moments[end, column] = shares[old] * total.moments[old, column]
+                merged.moments[end, column] = (1 - departed[old]) * total.moments[old, column]
             old += 1
         if comparison >= 0:
             _copy_key(moved, sources[new], merged, end)

@@ -44,3 +44,6 @@ LARGEST_PLAIN_FIGURE = 1e16
 
 #: Seconds to wait for a Dask scheduler. A live one answers at once, and a wrong address should fail soon.
 CONNECT_SECONDS = 10
+
+#: New objects between two garbage collections in the command's own process. Python's 700 suits a smaller heap.
+OBJECTS_BETWEEN_COLLECTIONS = 50_000

@@ -100,7 +100,7 @@ def _has_converged(value_before: float, value: float) -> bool:
     return value <= value_before * (1 + thresholds.ASCENT_CONVERGENCE)
 
 
-@kernel
+@shared_with_kernels
 def _fill_continuation(choices: Choices, weights: Floats, order: Ints, chosen: Ints, continuation: Floats) -> None:
     """Row p becomes the value of the list from place p on."""
     for left in range(continuation.shape[1]):

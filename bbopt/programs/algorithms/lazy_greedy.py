@@ -7,7 +7,7 @@ import heapq
 import numpy as np
 
 from bbopt.common.arrays import Floats, Ints
-from bbopt.common.jit import kernel, unsigned
+from bbopt.common.jit import kernel, shared_with_kernels, unsigned
 from bbopt.common.thresholds import programs as thresholds
 from bbopt.market.values.forms import Layers
 from bbopt.programs.algorithms.pieces import Pieces
@@ -62,7 +62,7 @@ def lazy_greedy(layers: Layers, pieces: Pieces, budget: float, work: float) -> F
     return quantiles
 
 
-@kernel
+@shared_with_kernels
 def _buy_while_leading(
     pieces: Pieces,
     agent: int,
@@ -95,7 +95,7 @@ def _buy_while_leading(
     return 0.0, spare
 
 
-@kernel
+@shared_with_kernels
 def _uncovered_weight(layers: Layers, uncovered: Floats, agent: int) -> tuple[float, int]:
     """What an agent's layers have left to give, and the work that it took to sum."""
     weight = 0.0
@@ -110,7 +110,7 @@ def _uncovered_weight(layers: Layers, uncovered: Floats, agent: int) -> tuple[fl
     return weight, visits
 
 
-@kernel
+@shared_with_kernels
 def _ratio(marginal: float, pieces: Pieces, piece: int) -> float:
     """The value that a piece adds for each unit of money."""
     if pieces.money[piece] > 0:
