@@ -97,6 +97,6 @@ def test_the_curve_chart_draws_every_agent_that_is_named():
     ax = bbopt.charts.cost_curves(market, ax=Figure().add_subplot(), agents=list(market.names))
     legend = ax.get_legend() or ax.figure.legends[0]
     assert [text.get_text() for text in legend.get_texts()] == list(market.names)
-    assert len({line.get_color() for line in ax.lines}) == 5
+    assert len({line.get_color() for line in legend.get_lines()}) == 5
     with pytest.raises(bbopt.InputError, match="a9"):
         bbopt.charts.cost_curves(market, ax=Figure().add_subplot(), agents=["a9"])
