@@ -3,6 +3,7 @@
 from typing import Literal
 
 Arrival = Literal["chosen", "random"]
+OfferKind = Literal["first-come", "firm"]
 PlanOrder = Literal["listed", "any", "bang-per-buck", "price"]
 EvaluationOrder = Literal["listed", "random", "worst"]
 MechanismName = Literal[

@@ -17,6 +17,10 @@ AGENTS = 100_000_000
 LISTED_AGENTS = 10_000_000
 #: Points of all a market's discrete costs together.
 COST_POINTS = 100_000_000
+#: The buyer's limits, once each `each` is written out.
+BUYERS_LIMITS = 10_000
+#: The `waves` of a market.
+WAVES = 1000
 #: Cells of a CSV file or a sheet.
 TABLE_CELLS = 50_000_000
 #: Levels of tables and lists inside each other in a TOML or JSON file.

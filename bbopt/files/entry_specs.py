@@ -14,6 +14,7 @@ from bbopt.common.errors import InputError
 from bbopt.common.numbers import require_int, require_non_negative
 from bbopt.common.thresholds.common import QUOTED_CHARACTERS
 from bbopt.files.cost_specs import COST_KINDS, CostSpec
+from bbopt.files.entries import Entries
 from bbopt.files.schema import (
     Column,
     Label,
@@ -24,7 +25,6 @@ from bbopt.files.schema import (
     of_kind,
     validate,
 )
-from bbopt.files.value_specs import Entries
 from bbopt.market.costs import Cost
 from bbopt.market.costs.cost_table import CostTable
 from bbopt.market.names import default_name
@@ -58,6 +58,7 @@ class AgentSpec(Spec):
     value: Number = None
     covers: list[Label] | None = None
     scores: dict[Label, Number] | None = None
+    amounts: dict[Label, Number] | None = None
     group: Label = None
     min_price: Number = None
     max_price: Number = None
@@ -139,6 +140,7 @@ def _path(index: int, item: Any) -> str:
 def _require_amounts(agent: AgentSpec) -> None:
     numbers = {"value": agent.value, "min_price": agent.min_price, "max_price": agent.max_price}
     numbers |= {f"scores.{target}": score for target, score in (agent.scores or {}).items()}
+    numbers |= {f"amounts.{target}": amount for target, amount in (agent.amounts or {}).items()}
     for key, number in numbers.items():
         is_plainly_right = type(number) in (int, float) and 0 <= number <= limits.LARGEST_NUMBER
         if number is not None and not is_plainly_right:  # the full check is slow

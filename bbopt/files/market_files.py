@@ -14,10 +14,11 @@ from bbopt.common.errors import InputError
 from bbopt.common.numbers import require_non_negative
 from bbopt.common.thresholds import files as thresholds
 from bbopt.files.documents import json_text, read_document, reading, require_document
+from bbopt.files.entries import Entries
 from bbopt.files.entry_specs import CostList, add_agents
 from bbopt.files.roster_specs import RosterSpec
 from bbopt.files.schema import Number, Sources, Spec, inside, of_kind, validate
-from bbopt.files.value_specs import VALUE_KINDS, Entries
+from bbopt.files.value_specs import VALUE_KINDS
 from bbopt.market.market import Market
 from bbopt.market.names import Names
 
@@ -163,7 +164,7 @@ def _build_market(document: Mapping[str, Any], sources: Sources) -> Market:
         names = Names.of(entries.name, len(entries.name))
     with inside("value"):
         value = value_spec.build(entries, names, links, sources)
-    for key in ("value", "covers", "scores"):
+    for key in ("value", "covers", "scores", "amounts"):
         if key != value_spec.uses and any(item is not None for item in getattr(entries, key)):
             sources.remarks.append(f"The agents' `{key}` is not used, because value.kind is {value.kind}.")
     return Market(

@@ -87,7 +87,7 @@ def _stored_schedule(document: Mapping[str, Any], typed: list[TypedOffer], order
     values = None
     if order == "bang-per-buck":
         values = Amounts.computed(document.get("values"), "values").broadcast((len(agents),), "values").floats
-    rule = OfferRule(require_non_negative(document["budget"], "budget"))
+    rule = OfferRule(require_non_negative(document["budget"], "budget"), len(names))
     schedule = schedule_of(typed, names, counts, rule, order, arrival, values)
 
     policy = read_policy(document.get("policy"), int(counts.sum()))

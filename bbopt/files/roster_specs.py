@@ -7,6 +7,7 @@ from typing import Any
 from bbopt.common.errors import InputError
 from bbopt.common.thresholds import files as thresholds
 from bbopt.files.cost_specs import COST_KINDS, CostSpec
+from bbopt.files.entries import Entries
 from bbopt.files.entry_specs import CostList, refuse_column
 from bbopt.files.schema import (
     Column,
@@ -17,7 +18,7 @@ from bbopt.files.schema import (
     of_kind,
 )
 from bbopt.files.tables.table import Table
-from bbopt.files.value_specs import Entries, LinkTable
+from bbopt.files.value_specs import LinkTable
 from bbopt.market.costs import Cost
 from bbopt.market.names import default_name
 

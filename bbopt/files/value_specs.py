@@ -2,38 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 from bbopt.common.errors import InputError, unknown_name_error
+from bbopt.files.entries import Entries
 from bbopt.files.schema import Label, Number, Sources, Spec, TableSpec, inside, validate
 from bbopt.files.tables.cells import clean_text
 from bbopt.market import values
 from bbopt.market.names import Names
-
-
-@dataclass
-class Entries:
-    """The entries' own keys, as columns."""
-
-    name: list[str] = field(default_factory=list)
-    value: list[Any] = field(default_factory=list)
-    count: list[Any] = field(default_factory=list)
-    covers: list[Any] = field(default_factory=list)
-    scores: list[Any] = field(default_factory=list)
-    group: list[Any] = field(default_factory=list)
-    min_price: list[Any] = field(default_factory=list)
-    max_price: list[Any] = field(default_factory=list)
-
-    def extend(self, size: int, **columns: list[Any]) -> None:
-        """Add `size` entries, with None for each key that is not given."""
-        for key, column in vars(self).items():
-            column.extend(columns.get(key) or [None] * size)
-
-    def weights(self) -> list[Any]:
-        """Each entry's `value`, which is 1 by default."""
-        return [1 if value is None else value for value in self.value]
-
 
 #: A value's table: for each agent that it names, their weight or score at each target.
 LinkTable = dict[str, dict[str, Any]]

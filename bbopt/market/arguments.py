@@ -3,22 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sized
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from bbopt.common import limits
-from bbopt.common.arrays import Ints, freeze
+from bbopt.common.arrays import Bools, Ints, freeze
 from bbopt.common.errors import InputError
-from bbopt.market.amounts import Amounts, Numbers
+from bbopt.common.numbers import as_text, require_non_negative
+from bbopt.market.amounts import Amounts, Numbers, Scalar
 from bbopt.market.costs.cost_table import CostTable
 from bbopt.market.labels import Labels, labels_of, require_in_place, require_same, shared_labels
 from bbopt.market.names import Names
 from bbopt.market.values.labelled import Labelled
 
+_USUAL_CONFIDENCE = Fraction(9, 10)
 
-def costs_by_entry(costs: CostTable, value: object, names: Sized | None, counts: Any) -> CostTable:
-    """One cost for each entry. A single cost serves as many as the value, the names or the counts describe."""
+
+def costs_by_entry(costs: CostTable, value: object, names: Sized | None, counts: Any, sizes: Any) -> CostTable:
+    """One cost for each entry. A single cost serves as many as the value, names, counts or sizes describe."""
     if len(costs) > 1:
         size = len(costs)
     elif getattr(value, "size", None):
@@ -26,7 +30,7 @@ def costs_by_entry(costs: CostTable, value: object, names: Sized | None, counts:
     elif names is not None and len(names):
         size = len(names)
     else:
-        size = np.size(counts)
+        size = max(np.size(counts), np.size(sizes))
     limits.require_within(size, limits.ENTRIES, "entries", "Merge identical agents with `count`.", "agents")
     return costs if len(costs) == size else costs.take(np.zeros(size, dtype=np.int64))
 
@@ -51,10 +55,52 @@ def require_groups(given: Iterable[object] | None, size: int) -> tuple[str | Non
     return groups if any(groups) else None
 
 
-def require_one_order(costs: CostTable, names: Names, value: object, by_entry: Mapping[str, object]) -> None:
+def require_sizes(given: Numbers | None, size: int) -> Amounts | None:
+    """Each entry's size, which is 1 where it has none; None if no entry has one."""
+    if given is None:
+        return None
+    if isinstance(given, list | tuple):
+        if all(item is None for item in given):
+            return None
+        given = [1 if item is None else item for item in given]
+    sizes = Amounts(given, "size").broadcast((size,), "size")
+    if not sizes.floats.all():
+        raise InputError("a size is zero. Give a positive number, or leave that seller out.", "size")
+    return sizes
+
+
+def require_owned(given: Any, size: int) -> Bools:
+    """Whether each entry is held already."""
+    if isinstance(given, list | tuple):
+        given = [False if item is None else item for item in given]
+    marks = np.asarray(False if given is None else given)
+    if marks.dtype != np.bool_ or marks.shape not in ((), (size,)):
+        raise InputError(f"give True or False, for all {size} agents or for each.", "owned")
+    return freeze(np.broadcast_to(marks, size).copy())
+
+
+def require_confidence(given: Scalar | None) -> Fraction:
+    """The chance with which all floors must be met together."""
+    confidence = _USUAL_CONFIDENCE if given is None else require_non_negative(given, "confidence")
+    if not 0 < confidence <= 1:
+        raise InputError(f"{as_text(confidence)} is no chance above 0. Give one such as 0.9.", "confidence")
+    return confidence
+
+
+def require_currency(given: Any) -> str | None:
+    """The label for printed amounts."""
+    if given is not None and not (isinstance(given, str) and given.strip() and given.isprintable()):
+        raise InputError('give a short label, such as "EUR" or "$".', "currency")
+    return given
+
+
+def require_one_order(
+    costs: CostTable, names: Names, value: object, by_entry: Mapping[str, object], tags: Labels
+) -> None:
     """Refuse pandas data whose indexes disagree with each other, or with the names."""
     indexes = {"value": value._labels if isinstance(value, Labelled) else None}
     indexes |= {field: labels_of(given) for field, given in by_entry.items()}
+    indexes["tags"] = tags
     labels = shared_labels(indexes)
     if labels is None:
         for start, own in costs.labelled:

@@ -2,29 +2,44 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sized
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence, Sized
 from fractions import Fraction
 from functools import cached_property, partial
 from typing import Any, TypeVar, get_args
 
 import numpy as np
 
-from bbopt.common import limits
-from bbopt.common.arrays import Floats, Ints, freeze, starts_of
-from bbopt.common.choices import Arrival
+from bbopt.common.arrays import Bools, Floats, Ints, freeze, starts_of
+from bbopt.common.choices import Arrival, OfferKind
 from bbopt.common.errors import InputError, unknown_name_error
-from bbopt.common.numbers import as_json, as_text, require_divisible
-from bbopt.common.version import FORMAT
-from bbopt.market.amounts import Numbers, Scalar
-from bbopt.market.arguments import costs_by_entry, require_counts, require_groups, require_one_order
+from bbopt.common.limits import LISTED_AGENTS, require_within
+from bbopt.common.numbers import as_text, require_divisible
+from bbopt.market.amounts import Numbers, Scalar, SupportsArray
+from bbopt.market.arguments import (
+    costs_by_entry,
+    require_confidence,
+    require_counts,
+    require_currency,
+    require_groups,
+    require_one_order,
+    require_owned,
+    require_sizes,
+)
 from bbopt.market.costs.cost_table import Costs, CostTable
+from bbopt.market.costs.discrete import Fixed
+from bbopt.market.costs.sized import times_sizes
 from bbopt.market.curves import Curves
 from bbopt.market.labels import require_ordered
+from bbopt.market.market_document import market_document
 from bbopt.market.money import ExactPrices
 from bbopt.market.names import Names, member_name
 from bbopt.market.price_grid import PriceGrid
 from bbopt.market.price_limits import PriceLimit, PriceLimits
 from bbopt.market.price_range import PriceRange
+from bbopt.market.rules.caps_and_floors import Limit, LimitsLike, read_blocks, resolve_limits
+from bbopt.market.rules.fees import Fees, FeesLike
+from bbopt.market.rules.tags import Tags, TagsLike
+from bbopt.market.rules.waves import Waves
 from bbopt.market.values import Value, ValueLike, as_value
 
 ARRIVALS = get_args(Arrival)
@@ -60,6 +75,29 @@ class Market:
         A label or None for each entry. The members of a group get one common price.
     notices, sources : iterable of str, optional
         What reading the market had to say, and the files that it came from.
+    fees : mapping, optional
+        Any of `rate`, `per_hire` and `per_offer`. A hire at price p takes (1 + rate) p + per_hire from the budget,
+        and each offer takes per_offer.
+    tags : mapping, DataFrame or list of mappings, optional
+        Labels for limits and for results: each tag's labels by entry, or each entry's labels by tag.
+    size : number or array_like, optional
+        Each seller's size, where `costs` are per unit. The attribute `costs` then has the totals, and
+        `unit_costs` what was given.
+    owned : bool or array_like of bool, default False
+        The entries that are held already. They count in the value and in limits on hires, and are never asked.
+    limits : list of mappings, optional
+        Each has any of `min_hires`, `max_hires` and `max_spend`, and may have a `name`, a `where` that chooses
+        its members by their tags, and `each`, a tag for each of whose labels there is one limit.
+    confidence : number, default 0.9
+        The chance with which all floors must be met together.
+    waves : int, optional
+        Offers go out in at most this many batches. By default they go out one at a time.
+    offers : {"first-come", "firm"}, optional
+        Whether a wave's offers hold only while money lasts, which is the default, or every yes is honoured.
+    overspend_risk : number, default 0
+        With firm offers, the greatest chance that a campaign breaks the budget or a cap.
+    currency : str, optional
+        A label for printed amounts.
 
     Raises
     ------
@@ -92,13 +130,24 @@ class Market:
         groups: Iterable[object] | None = None,
         notices: Iterable[str] = (),
         sources: Iterable[str] = (),
+        fees: FeesLike = None,
+        tags: TagsLike = None,
+        size: Numbers | None = None,
+        owned: bool | Sequence[bool] | SupportsArray = False,
+        limits: LimitsLike = None,
+        confidence: Scalar | None = None,
+        waves: int | None = None,
+        offers: OfferKind | None = None,
+        overspend_risk: Scalar | None = None,
+        currency: str | None = None,
     ) -> None:
         if budget is None:
             raise InputError("it is missing. Give the most that may be paid.", "budget")
         if arrival not in ARRIVALS:
             raise unknown_name_error("arrival", arrival, ARRIVALS, "arrival")
         table = CostTable.of(costs)
-        by_entry = {"count": counts, "min_price": min_price, "max_price": max_price, "groups": groups}
+        by_entry: dict[str, Any] = {"count": counts, "min_price": min_price, "max_price": max_price, "groups": groups}
+        by_entry |= {"size": size, "owned": owned}
         for field, given in by_entry.items():
             require_ordered(given, field)
         if not isinstance(names, Mapping):  # its keys are the names
@@ -106,20 +155,30 @@ class Market:
         if names is not None and not isinstance(names, Sized):
             names = list(names)
 
-        self.costs: CostTable = costs_by_entry(table, value, names, counts)
-        size = len(self.costs)
-        self.counts: Ints = require_counts(counts, size)
-        self.names: Names = Names.of(names, size)
-        require_one_order(self.costs, self.names, value, by_entry)
+        self.unit_costs: CostTable = costs_by_entry(table, value, names, counts, size)
+        entry_count = len(self.unit_costs)
+        self.counts: Ints = require_counts(counts, entry_count)
+        self.names: Names = Names.of(names, entry_count)
+        self.tags: Tags = Tags.of(tags, self.names)
+        require_one_order(self.unit_costs, self.names, value, by_entry, self.tags.index)
+        self._sizes = require_sizes(size, entry_count)
+        self.owned: Bools = require_owned(owned, entry_count)
+        self.costs: CostTable = self._total_costs()
         self.value: Value = as_value(value, self.counts, self.names)
         self.exact_budget: Fraction = require_divisible(budget, "budget")
         self.exact_tick: Fraction | None = None if tick is None else require_divisible(tick, "tick")
         if self.exact_tick == 0:
             raise InputError("it is zero. Give a positive tick, or leave it out.", "tick")
         self.arrival: Arrival = arrival
-        self._floors = PriceLimit(min_price, size, "min_price", 0.0)
-        self._ceilings = PriceLimit(max_price, size, "max_price", np.inf)
-        self.groups: tuple[str | None, ...] | None = require_groups(groups, size)
+        self._floors = PriceLimit(min_price, entry_count, "min_price", 0.0)
+        self._ceilings = PriceLimit(max_price, entry_count, "max_price", np.inf)
+        self.groups: tuple[str | None, ...] | None = require_groups(groups, entry_count)
+        self.fees: Fees = Fees.of(fees)
+        self._limit_blocks = read_blocks(limits)
+        self.limits: tuple[Limit, ...] = resolve_limits(self._limit_blocks, self.tags, self.counts, self.owned)
+        self._confidence = require_confidence(confidence)
+        self.wave_rule: Waves | None = Waves.of(waves, offers, overspend_risk, arrival)
+        self.currency: str | None = require_currency(currency)
         self.notices: tuple[str, ...] = tuple(notices)
         self.sources: tuple[str, ...] = tuple(sources)
         self._require_limits_in_order()
@@ -136,6 +195,11 @@ class Market:
         if getattr(self, "_sealed", False):
             raise AttributeError(f"a Market is immutable. Use market.replace({name}=...).")
         super().__setattr__(name, item)
+
+    def _total_costs(self) -> CostTable:
+        """What each seller asks in all. To a program, one who is owned is one who costs nothing."""
+        totals = self.unit_costs if self._sizes is None else times_sizes(self.unit_costs, self._sizes)
+        return totals.with_cost(Fixed(0), self.owned) if self.owned.any() else totals
 
     def _require_limits_in_order(self) -> None:
         crossed = np.flatnonzero(self.min_prices > self.max_prices)
@@ -176,6 +240,31 @@ class Market:
         return self._ceilings.floats
 
     @property
+    def size(self) -> Floats | None:
+        """Each entry's size, if costs were given per unit."""
+        return None if self._sizes is None else self._sizes.floats
+
+    @property
+    def confidence(self) -> float:
+        """The chance with which all floors must be met together."""
+        return float(self._confidence)
+
+    @property
+    def waves(self) -> int | None:
+        """The most batches of offers; None if they go out one at a time."""
+        return None if self.wave_rule is None else self.wave_rule.count
+
+    @property
+    def offers(self) -> OfferKind | None:
+        """With waves, `first-come` or `firm`."""
+        return None if self.wave_rule is None else self.wave_rule.kind
+
+    @property
+    def overspend_risk(self) -> float:
+        """The greatest chance that a campaign breaks the budget or a cap."""
+        return 0.0 if self.wave_rule is None else float(self.wave_rule.risk)
+
+    @property
     def limits_prices(self) -> bool:
         """Whether a tick, a price limit or a group restricts what may be offered."""
         bounded = self.min_prices.any() or np.isfinite(self.max_prices).any()
@@ -187,7 +276,8 @@ class Market:
         Parameters
         ----------
         **changes
-            Arguments of `Market`, by name.
+            Arguments of `Market`, by name. Taking `waves` away takes `offers` with it, and an end to firm offers
+            takes `overspend_risk`.
 
         Returns
         -------
@@ -200,8 +290,8 @@ class Market:
         >>> bbopt.Market(bbopt.costs.Fixed(2), budget=5).replace(budget=8, counts=6)
         Market(6 agents, additive value, budget 8)
         """
-        arguments = {
-            "costs": self.costs,
+        arguments: dict[str, Any] = {
+            "costs": self.unit_costs,
             "value": self.value,
             "budget": self.exact_budget,
             "names": self.names,
@@ -213,19 +303,32 @@ class Market:
             "groups": self.groups,
             "notices": self.notices,
             "sources": self.sources,
+            "fees": self.fees,
+            "tags": self.tags,
+            "size": self._sizes,
+            "owned": self.owned if self.owned.any() else False,
+            "limits": self._limit_blocks,
+            "confidence": self._confidence,
+            "waves": self.waves,
+            "offers": None,
+            "overspend_risk": None,
+            "currency": self.currency,
         }
         for name in changes:
             if name not in arguments:
                 raise unknown_name_error("argument", name, arguments)
-        arguments.update(changes)
-        return Market(**arguments)  # type: ignore[arg-type]
+        if self.wave_rule is not None and changes.get("waves", self.waves) is not None:
+            arguments["offers"] = self.offers
+            if changes.get("offers", self.offers) == "firm":
+                arguments["overspend_risk"] = self.wave_rule.risk
+        if changes.get("costs") is self.costs:  # these are totals, and the constructor takes costs per unit
+            del changes["costs"]
+        return Market(**(arguments | changes))
 
     @cached_property
     def entry_of(self) -> Ints:
         """The entry of each agent of `members()`."""
-        limits.require_within(
-            self.agent_count, limits.LISTED_AGENTS, "agents taken one by one", "Lower `count`.", "count"
-        )
+        require_within(self.agent_count, LISTED_AGENTS, "agents taken one by one", "Lower `count`.", "count")
         return freeze(np.repeat(np.arange(len(self)), self.counts))
 
     def members(self) -> Market:
@@ -241,14 +344,19 @@ class Market:
     @cached_property
     def _members(self) -> Market:
         entry_of = self.entry_of
+        names = Names(len(entry_of), partial(_member_name, self.names, entry_of, starts_of(self.counts)))
         return self.replace(
-            costs=self.costs.take(entry_of),
+            costs=self.unit_costs.take(entry_of),
             value=self.value.for_members(entry_of),
-            names=Names(len(entry_of), partial(_member_name, self.names, entry_of, starts_of(self.counts))),
+            names=names,
             counts=1,
             min_price=self._floors.take(entry_of),
             max_price=self._ceilings.take(entry_of),
             groups=None if self.groups is None else [self.groups[entry] for entry in entry_of],
+            tags={tag: [column[entry] for entry in entry_of] for tag, column in self.tags.items()},
+            size=None if self._sizes is None else self._sizes.take(entry_of),
+            owned=self.owned[entry_of],
+            limits=[limit.for_members(names, entry_of) for limit in self.limits],
         )
 
     def mean_by_entry(self, per_member: Floats) -> Floats:
@@ -274,7 +382,7 @@ class Market:
         Parameters
         ----------
         cap_prices : bool, default False
-            Allow no price above the budget.
+            Allow no price that, with the fees, is above the budget.
         rules : bool, default False
             Keep to the tick and the price limits. Plans do; programs and upper bounds do not.
 
@@ -283,10 +391,16 @@ class Market:
         PriceRange
             Each entry's `low` and `high` end, and the `tick`.
         """
-        cap = np.full(len(self), self.budget if cap_prices else np.inf)
+        cap = np.full(len(self), float(self._highest_price) if cap_prices else np.inf)
+        cap[self.owned] = np.maximum(cap[self.owned], 0.0)  # they pay no fee
         if not rules:
             return PriceRange(np.zeros(len(self)), cap)
         return PriceRange.between(self.min_prices, np.minimum(self.max_prices, cap), self.exact_tick)
+
+    @cached_property
+    def _highest_price(self) -> Fraction:
+        """The most that one seller can be offered. It is negative where the fees alone are above the budget."""
+        return self.fees.highest_price(self.exact_budget)
 
     def curves(
         self,
@@ -318,7 +432,7 @@ class Market:
     @cached_property
     def price_book(self) -> ExactPrices:
         """Gives the exact amount behind a price from this market's price grids or curves."""
-        limiting = [*self._floors.unrounded(), *self._ceilings.unrounded(), self.exact_budget]
+        limiting = [*self._floors.unrounded(), *self._ceilings.unrounded(), self._highest_price]
         return ExactPrices.of([*self.costs.unrounded_points(), *limiting], self.exact_tick)
 
     def to_dict(self) -> dict[str, Any]:
@@ -334,35 +448,7 @@ class Market:
         InputError
             If a cost or the value is one that no market file can hold.
         """
-        value, entries = self.value.to_spec(self.names)
-        if value["kind"] == "table" and self.counts.max() > 1:
-            raise InputError(
-                f"a {self.value.kind} value is saved as a table, whose entries have no count. Save market.members().",
-                "count",
-            )
-        agents = [self._entry_spec(entry, value_keys) for entry, value_keys in enumerate(entries)]
-        head: dict[str, Any] = {"format": FORMAT, "budget": as_json(self.exact_budget)}
-        if self.exact_tick is not None:
-            head["tick"] = as_json(self.exact_tick)
-        if self.arrival != "chosen":
-            head["arrival"] = self.arrival
-        return {**head, "value": value, "agents": agents}
-
-    def _entry_spec(self, entry: int, value_keys: dict[str, Any]) -> dict[str, Any]:
-        """One of a market file's `[[agents]]`."""
-        cost, row = self.costs.locate(entry)
-        optional = {
-            "count": int(self.counts[entry]) if self.counts[entry] > 1 else None,
-            "group": self.groups[entry] if self.groups else None,
-            "min_price": self._floors.to_json(entry),
-            "max_price": self._ceilings.to_json(entry),
-        }
-        return {
-            "name": self.names[entry],
-            **value_keys,
-            **{key: item for key, item in optional.items() if item is not None},
-            "cost": (cost.as_discrete() or cost).to_spec(row),
-        }
+        return market_document(self)
 
     def __repr__(self) -> str:
         budget = as_text(self.exact_budget)

@@ -15,6 +15,7 @@ from bbopt.common.arrays import Floats, Ints
 from bbopt.common.numbers import WHOLE_FLOATS, as_json, fits_float, to_fraction
 from bbopt.common.thresholds import market as thresholds
 from bbopt.market.price_range import multiples
+from bbopt.market.rules.fees import Fees
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +75,24 @@ class IntegerPrices:
         rounded = cls._in_units(amounts, places, _rounding_unit(unit, budget), budget, np.int64)
         return replace(rounded, is_exact=False, wide=wide)
 
+    def measuring(self, fees: Fees, budget: Fraction) -> IntegerPrices:
+        """The same amounts in a unit of which the fees on them are whole numbers too, where 64 bits allow that."""
+        if not fees:
+            return self
+        parts = _parts_for(fees, self.unit)
+        if self.is_exact and (self.budget + 1) * parts < thresholds.WIDEST_BUDGET:
+            return self._divided(parts, budget, np.int64)
+        exact = self if self.is_exact else self.wide
+        wide = None if exact is None else exact._divided(_parts_for(fees, exact.unit), budget, object)
+        room = thresholds.WIDEST_BUDGET // (self.budget + 1)
+        rounded = self._divided(10 ** max(len(str(int(room))) - 1, 0), budget, np.int64)
+        return replace(rounded, is_exact=False, wide=wide)
+
+    def _divided(self, parts: int, budget: Fraction, dtype: type) -> IntegerPrices:
+        """With each unit cut into this many parts."""
+        unit = self.unit / parts
+        return IntegerPrices(unit, budget // unit, self.prices.astype(dtype) * parts)
+
     @classmethod
     def _in_units(
         cls, amounts: list[Fraction], places: Ints, unit: Fraction, budget: Fraction, dtype: type
@@ -113,6 +132,11 @@ def common_unit(amounts: Iterable[Fraction]) -> Fraction:
     numerator = math.gcd(*(amount.numerator for amount in listed))
     denominator = math.lcm(*(amount.denominator for amount in listed))
     return Fraction(numerator, denominator)
+
+
+def _parts_for(fees: Fees, unit: Fraction) -> int:
+    """Into how many parts a unit of prices must be cut for the fees on them to be whole."""
+    return int(unit / common_unit([unit, unit * fees.rate, fees.per_hire, fees.per_offer]))
 
 
 def _whole_units(amount: Fraction, unit: Fraction) -> int:

@@ -39,7 +39,7 @@ def prove(market: Market, ex_ante: OutcomeStats, *, kept: float, promised: float
     shape = market.value.shape
     if not shape.fits_theorems:
         return Guarantee(None, shape.reason)
-    if not OfferRule.of(market).is_budget_alone(len(market)):
+    if not OfferRule.of(market).is_budget_alone:
         return Guarantee(None, "the theorems know of no limit but the budget")
     if ex_ante.samples:
         return Guarantee(None, "the prices rest on sampled marginal values")

@@ -117,7 +117,7 @@ def _search(solver: ExAnteSolver, options: PricingOptions, known: list[_Found]) 
     suits_the_recursion = (
         market.value.additive_weights is not None
         and not arrives_at_random(market)
-        and OfferRule.of(market).is_budget_alone(len(market))
+        and OfferRule.of(market).is_budget_alone
     )
     improved = (
         _by_coordinate_ascent(solver, options, lists)

@@ -40,7 +40,8 @@ class UnevaluatedPlan:
     notes: tuple[str, ...] = ()
     search: str | None = None
     group_prices: Floats | None = None
+    stop_after: int | None = None
 
     def schedule(self, market: Market) -> Schedule:
         """The plan, ready to run in the market that it was made for."""
-        return Schedule.of(market, self.offers, self.order, self.policy)
+        return Schedule.of(market, self.offers, self.order, self.policy, self.stop_after)

@@ -49,7 +49,7 @@ class _FlatPriceSearch:
         self._hires_the_best = (
             market.value.additive_weights is not None
             and (equal_values or not arrives_at_random(market))
-            and OfferRule.of(market).is_budget_alone(len(market))
+            and OfferRule.of(market).is_budget_alone
         )
 
     def offers(self, price: float) -> Offers:

@@ -11,8 +11,9 @@ from bbopt.common.arrays import Floats, Ints
 from bbopt.common.thresholds import plans as thresholds
 from bbopt.plans.draws import ARRIVALS, DRAWS, LOTTERIES, run_keys, uniforms
 from bbopt.plans.lotteries import lottery_ranges
-from bbopt.plans.offer_rule import BUDGET, MOST_MONEY, Tariff, fits, full_capacity, use_up
+from bbopt.plans.offer_rule import MOST_MONEY, Tariff, fits, full_capacity, use_up
 from bbopt.plans.policies.base import NO_OFFER, NOBODY, Policy
+from bbopt.plans.resources import BUDGET
 from bbopt.plans.schedule import SORTING_ORDERS, Schedule
 
 #: In place of the number of a price: the agent has none, or has been asked.

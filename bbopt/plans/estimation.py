@@ -61,7 +61,7 @@ def exact_stats(
 
 
 def _exact_list_stats(market: Market, schedule: Schedule, in_random_order: bool, work: float) -> OutcomeStats | None:
-    all_are_hired = orders.fits_together(schedule) and schedule.rule.is_budget_alone(len(market))
+    all_are_hired = orders.fits_together(schedule) and schedule.rule.is_budget_alone
     if all_are_hired and market.value.additive_weights is not None:
         return ex_ante_stats(market, schedule)
     if orders.order_is_irrelevant(market, schedule):

@@ -14,9 +14,10 @@ from bbopt.market.market import Market
 from bbopt.market.offers import Offers
 from bbopt.market.price_range import multiples
 from bbopt.plans.draws import ARRIVALS, COSTS, Draws, arrival_orders, uniforms
-from bbopt.plans.offer_rule import BUDGET, EVERY, OfferRule, Tariff, fits, full_capacity, money_spent, use_up
+from bbopt.plans.offer_rule import EVERY, OfferRule, Tariff, fits, full_capacity, money_spent, run_of_each_offer, use_up
 from bbopt.plans.outcomes import OutcomeStats, Runs
 from bbopt.plans.policies.base import NO_OFFER, Policy
+from bbopt.plans.resources import BUDGET
 from bbopt.plans.states import States, TooMuchWork, first_state, merge_equal, moments_after_hiring
 from bbopt.plans.tagging import Tagging
 
@@ -33,7 +34,7 @@ class _Step(NamedTuple):
 
     def charge(self, left: Ints, hired: Bools) -> None:
         """Take what the step used up from what is `left`."""
-        use_up(self.tariff, EVERY, left, EVERY, self.prices != NO_OFFER, hired)
+        use_up(self.tariff, EVERY, left, run_of_each_offer(self.tariff), self.prices != NO_OFFER, hired)
 
 
 class _Runner:
@@ -57,7 +58,7 @@ class _Runner:
         entries = self.market.entry_of[agents]
         wanted = self.policy.prices_for(number, left[BUDGET], memory, agents)
         tariff = self._rule.tariff(entries, wanted, self.policy.unit)
-        sent = (wanted != NO_OFFER) & fits(tariff, EVERY, left, EVERY)
+        sent = (wanted != NO_OFFER) & fits(tariff, EVERY, left, run_of_each_offer(tariff))
         amounts = self._amounts[np.searchsorted(self._whole_prices, wanted)]
         return _Step(np.where(sent, wanted, NO_OFFER), self.market.costs.cdf(amounts, entries) * sent, tariff)
 

@@ -141,7 +141,7 @@ def _acceptances(market: Market, schedules: Sequence[Schedule]) -> Acceptances:
 def _of_list(market: Market, schedule: Schedule, stakes: Floats) -> Acceptances:
     offers = schedule.offers
     rows = offers.price_rows
-    affordable = fits(schedule.tariff, EVERY, full_capacity(schedule.tariff, 1), EVERY)
+    affordable = fits(schedule.tariff, EVERY, full_capacity(schedule.tariff, 1), 0)
     accept = schedule.acceptance(market) * affordable
     low, high = lottery_ranges(offers)
     expected = offers.counts[rows] * offers.probabilities * accept

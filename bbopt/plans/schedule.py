@@ -45,13 +45,20 @@ class Schedule:
     seed: int = 0
 
     @classmethod
-    def of(cls, market: Market, offers: Offers, order: PlanOrder = "listed", policy: Policy | None = None) -> Schedule:
+    def of(
+        cls,
+        market: Market,
+        offers: Offers,
+        order: PlanOrder = "listed",
+        policy: Policy | None = None,
+        stop_after: int | None = None,
+    ) -> Schedule:
         """Offers at prices from the market's own grids. Under a sorting order, the rows are put in that order."""
         values = market.value.singles() if order == "bang-per-buck" else None
         if order in SORTING_ORDERS:
             highest_prices = offers.prices[offers.starts[1:] - 1]
             offers = offers.take(sort_offers(order, highest_prices, offers.entries, values))
-        rule = OfferRule.of(market)
+        rule = OfferRule.of(market, stop_after)
         return cls(market.names, market.counts, rule, market.price_book, offers, order, market.arrival, values, policy)
 
     @property
@@ -67,7 +74,7 @@ class Schedule:
     @cached_property
     def integer_prices(self) -> IntegerPrices:
         """The budget and the offers' prices in whole units."""
-        return IntegerPrices.of(self.offers.prices, self.exact_prices, self.budget)
+        return self.rule.integer_prices(self.offers.prices, self.exact_prices)
 
     @cached_property
     def tariff(self) -> Tariff:
@@ -112,7 +119,7 @@ class Schedule:
 
     def in_market(self, market: Market) -> Schedule:
         """The same plan with the entries, offer rule and arrival of `market`, matched by name."""
-        moved = replace(self, rule=OfferRule.of(market), arrival=market.arrival)
+        moved = replace(self, rule=OfferRule.of(market, self.rule.stop_after), arrival=market.arrival)
         same_counts = np.array_equal(self.counts, market.counts)
         if self.names is market.names and same_counts:
             return moved

@@ -25,7 +25,7 @@ def value_under_scaled_costs(market: Market, plan: Plan, seed: int) -> list[dict
     in_random_order = market.arrival == "random"
     rows = []
     for factor in thresholds.COST_FACTORS:
-        scaled = market.replace(costs=market.costs.map_parts(partial(Scaled, factor=factor)))
+        scaled = market.replace(costs=market.unit_costs.map_parts(partial(Scaled, factor=factor)))
         stats = estimate_stats(scaled, plan.schedule, in_random_order, seed=seed)
         rows.append(
             {
@@ -41,7 +41,7 @@ def value_under_scaled_costs(market: Market, plan: Plan, seed: int) -> list[dict
 def bootstrap_interval(market: Market, plan: Plan, seed: int) -> dict[str, Any] | None:
     """A 95% percentile interval for the plan's value over resampled evidence; None if no cost rests on any."""
     generator = np.random.default_rng(seed)
-    if all(part.resampled(generator) is part for part in market.costs.parts):
+    if all(part.resampled(generator) is part for part in market.unit_costs.parts):
         return None
     in_random_order = market.arrival == "random"
     is_computable = exact_stats(market, plan.schedule, in_random_order, thresholds.BOOTSTRAP_TRIAL_WORK) is not None
@@ -58,7 +58,7 @@ def bootstrap_interval(market: Market, plan: Plan, seed: int) -> dict[str, Any] 
     values = []
     with task("Resampling the evidence", resamples) as advance:
         for _ in range(resamples):
-            costs = market.costs.map_parts(lambda part: part.resampled(generator))
+            costs = market.unit_costs.map_parts(lambda part: part.resampled(generator))
             values.append(value_in(market.replace(costs=costs)))
             advance(1)
     low, high = np.quantile(values, _INTERVAL_QUANTILES).tolist()

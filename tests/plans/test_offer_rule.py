@@ -10,27 +10,20 @@ import pytest
 
 import bbopt
 from bbopt import costs
-from bbopt.plans.offer_rule import BUDGET, ON_HIRE, ON_SEND, OfferRule, Tariff
 from tests.support import brute
 from tests.support.markets import VALUE_KINDS, random_spec
 
 MOST_HIRES = 2
 
 
-@pytest.fixture(params=[0, 1], ids=["cap on hires", "cap, and a fee for sending"])
-def fee(request, monkeypatch):
-    """Puts a cap on hires into the rule, and makes each offer take this many more of its price when it is sent."""
-    plain = OfferRule.tariff
-
-    def tariff(rule, entries, prices, unit):
-        capacity, charges = plain(rule, entries, prices, unit)
-        charges[:, BUDGET, ON_SEND] = request.param * prices
-        one_hire = np.zeros_like(charges)
-        one_hire[:, 0, ON_HIRE] = 1
-        return Tariff(np.append(capacity, MOST_HIRES), np.concatenate([charges, one_hire], axis=1))
-
-    monkeypatch.setattr(OfferRule, "tariff", tariff)
+@pytest.fixture(params=[0, 1], ids=["cap on hires", "cap, and fees"])
+def fee(request):
+    """What each offer takes when it is sent. With it, a hire takes half its price more."""
     return request.param
+
+
+def with_rules(market, fee):
+    return market.replace(limits=[{"max_hires": MOST_HIRES}], fees={"per_offer": fee, "rate": fee / 2})
 
 
 def by_enumeration(spec, offers, fee):
@@ -39,10 +32,10 @@ def by_enumeration(spec, offers, fee):
     for profile in itertools.product(*map(brute.types, spec["agents"])):
         left, hired = Fraction(spec["budget"]), []
         for agent, price in offers:
-            if price * (1 + fee) <= left and len(hired) < MOST_HIRES:
-                left -= fee * price
+            if price * (1 + fee / 2) + fee <= left and len(hired) < MOST_HIRES:
+                left -= fee
                 if profile[agent][0] <= price:
-                    left -= price
+                    left -= price * (1 + fee / 2)
                     hired.append(agent)
         probability = np.prod([float(chance) for _, chance in profile])
         value += probability * float(brute.worth(spec, hired))
@@ -54,7 +47,7 @@ def by_enumeration(spec, offers, fee):
 @pytest.mark.parametrize("order", ["listed", "random", "worst"])
 def test_evaluation_and_simulation(fee, kind, order):
     spec = random_spec(1, kind, size=4) | {"budget": 30}
-    market = bbopt.from_dict(spec)
+    market = with_rules(bbopt.from_dict(spec), fee)
     offers = [(2, 9), (0, 11), (3, 4), (1, 8)]
     truths = [by_enumeration(spec, ordered, fee) for ordered in itertools.permutations(offers)]
     value, spend = {"listed": truths[0], "random": np.mean(truths, axis=0), "worst": min(truths)}[order]
@@ -67,7 +60,7 @@ def test_evaluation_and_simulation(fee, kind, order):
 
 
 def test_a_long_row_of_like_agents(fee):
-    market = bbopt.Market(costs.Discrete([1, 9], [0.01, 0.99]), None, 1000, counts=100)
+    market = with_rules(bbopt.Market(costs.Discrete([1, 9], [0.01, 0.99]), None, 1000, counts=100), fee)
     none, one = 0.99**100, 100 * 0.01 * 0.99**99
     assert bbopt.evaluate(market, [("a1", 1)]).expected_value == pytest.approx(one + 2 * (1 - none - one))
 
@@ -77,7 +70,7 @@ def test_a_long_row_of_like_agents(fee):
 @pytest.mark.parametrize("seed", range(3))
 def test_the_searches_find_the_optimum_under_the_cap(fee, kind, seed):
     spec = random_spec(seed, kind, size=4) | {"budget": 25}
-    market = bbopt.from_dict(spec)
+    market = with_rules(bbopt.from_dict(spec), fee)
     points = [[int(point) for point in agent["cost"]["points"]] for agent in spec["agents"]]
 
     @cache
@@ -102,7 +95,7 @@ def test_the_searches_find_the_optimum_under_the_cap(fee, kind, seed):
 @pytest.mark.parametrize("mechanism", ["sequential", "uniform", "tuned", "adaptive"])
 def test_campaigns_keep_the_rule_and_earn_what_the_plan_states(fee, arrival, mechanism):
     spec = random_spec(2, size=5) | {"budget": 30, "arrival": arrival}
-    market = bbopt.from_dict(spec)
+    market = with_rules(bbopt.from_dict(spec), fee)
     plan = bbopt.price(market, mechanism, effort=0.02, exact_search=False, cost_of_rules=False)
     generator = random.Random(0)
     earned = []
@@ -115,7 +108,7 @@ def test_campaigns_keep_the_rule_and_earn_what_the_plan_states(fee, arrival, mec
             accept = 0 if offer.price is None else market.costs.cdf(offer.price, market.names.index(offer.agent))
             accepted = bool(generator.random() < accept)
             campaign.record(offer.agent, offer.price, accepted)
-            paid += (offer.price or 0) * (fee + accepted)
+            paid += 0 if offer.price is None else fee + accepted * offer.price * (1 + fee / 2)
         assert len(campaign.hired) <= MOST_HIRES
         assert campaign.remaining_budget == 30 - paid >= 0
         earned.append(market.value([market.names.index(name) for name in campaign.hired]))

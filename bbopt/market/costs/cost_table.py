@@ -10,7 +10,7 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from bbopt.common.arrays import Floats, Ints, gather_rows, starts_of
+from bbopt.common.arrays import Bools, Floats, Ints, gather_rows, starts_of
 from bbopt.common.errors import InputError, NotApplicableError
 from bbopt.market.costs.base import Cost, ExactSupport
 from bbopt.market.costs.conversion import CostLike, as_cost
@@ -84,6 +84,11 @@ class CostTable:
         """The costs of the chosen entries, repeats allowed."""
         chosen = self.distributions[entries]
         return CostTable(self.parts, chosen, self.batches, self.batch_of, self.batch_row, self.first_rows)
+
+    def with_cost(self, cost: Cost, chosen: Bools) -> CostTable:
+        """The table with one distribution, `cost`, for each of the chosen entries."""
+        distributions = np.where(chosen, self.first_rows[-1], self.distributions)
+        return CostTable.from_parts([*self.parts, cost], distributions)
 
     def map_parts(self, change: Callable[[Cost], Cost]) -> CostTable:
         """The table with each part replaced by a cost of the same size."""

@@ -94,6 +94,13 @@ class Linked(Labelled):
         Linked.__init__(members, pairs, self._scores.take(items))
         return members
 
+    def _with_scores(self, scores: Amounts) -> Linked:
+        """A function of the same kind with other scores on its links."""
+        links = self._links
+        changed = object.__new__(type(self))
+        Linked.__init__(changed, Pairs(self.size, links.agents, links.targets, links.labels), scores)
+        return changed
+
     def _target_name(self, link: int) -> str:
         return self._target_names[self._links.targets[link]]
 

@@ -56,7 +56,7 @@ class SearchGrid:
         allowed = _on_working_tick(solver, most_bins)
         bins = most_bins if allowed.tick is None else min(most_bins, market.exact_budget // allowed.tick + 1)
         grid = _price_grid(market, allowed, thresholds.prices_per_agent(market.agent_count, bins, pass_work))
-        by_entry = IntegerPrices.of(grid.prices, market.price_book, market.exact_budget)
+        by_entry = OfferRule.of(market).integer_prices(grid.prices, market.price_book)
         starts, places = gather_rows(grid.starts, grid.rows[market.entry_of])
         integer_prices = replace(by_entry, prices=by_entry.prices[places])
         bin_count = max(min(integer_prices.budget, most_bins), 1)

@@ -13,7 +13,7 @@ from bbopt.common.errors import NotApplicableError
 from bbopt.common.thresholds import mechanisms as thresholds
 from bbopt.market.money import IntegerPrices
 from bbopt.optima.kinds import Kinds
-from bbopt.plans.offer_rule import EVERY, OfferRule, Tariff, charges_for_sending, fits, full_capacity, use_up
+from bbopt.plans.offer_rule import OfferRule, Tariff, charges_for_sending, fits, full_capacity, use_up
 
 TRY_ADAPTIVE = "Use the adaptive mechanism of `bbopt price`."
 #: In place of the holding after a hire: the offer does not fit.
@@ -48,7 +48,7 @@ def list_holdings(kinds: Kinds, prices: IntegerPrices, most_states: float) -> Ho
     limits.require_within(unasked_sets, most_states, "or more states", TRY_ADAPTIVE)
     most_states *= min(1.0, thresholds.USUAL_COST_POINTS / (len(kinds.prices) or 1))
 
-    only_money_matters = market.value.additive_weights is not None and rule.is_budget_alone(len(market))
+    only_money_matters = market.value.additive_weights is not None and rule.is_budget_alone
     ways_to_hire = math.prod((np.diff(kinds.starts) + 1.0) ** np.minimum(kinds.sizes, thresholds.MOST_COUNTED_MEMBERS))
     if only_money_matters and unasked_sets * (prices.budget + 1) <= most_states and prices.budget <= ways_to_hire:
         radices, gains, children = _by_money(kinds, prices)
@@ -88,7 +88,7 @@ def _by_hires(kinds: Kinds, tariff: Tariff, most_states: float) -> tuple[Ints, F
         parents, offers = np.nonzero((not_hired[:, kinds.point_kinds] > 0) & affordable)
         new_codes = codes[parents] + strides[kinds.point_kinds[offers]]
         new_left = left[:, parents]
-        use_up(tariff, offers, new_left, EVERY, 1, 1)
+        use_up(tariff, offers, new_left, np.arange(len(offers)), 1, 1)
         distinct, places = _distinct_holdings(new_codes, new_left)
         children = np.full((len(codes), len(points)), UNAFFORDABLE)
         children[parents, offers] = count + places

@@ -1,0 +1,58 @@
+"""A market as the keys of a market file."""
+
+from __future__ import annotations
+
+import copy
+from typing import Any
+
+from bbopt.common.errors import InputError
+from bbopt.common.numbers import as_json
+from bbopt.common.version import FORMAT
+from bbopt.market.arguments import require_confidence
+
+
+def market_document(market: Any) -> dict[str, Any]:
+    """What `Market.to_dict` gives. A key that is at its default is left out."""
+    value, entries = market.value.to_spec(market.names)
+    if value["kind"] == "table" and market.counts.max() > 1:
+        raise InputError(
+            f"a {market.value.kind} value is saved as a table, whose entries have no count. Save market.members().",
+            "count",
+        )
+    optional = {
+        "tick": None if market.exact_tick is None else as_json(market.exact_tick),
+        "arrival": None if market.arrival == "chosen" else market.arrival,
+        "currency": market.currency,
+        **(market.wave_rule.to_dict() if market.wave_rule else {}),
+        "confidence": None if market._confidence == require_confidence(None) else as_json(market._confidence),
+        "fees": market.fees.to_dict() or None,
+        "limits": copy.deepcopy(list(market._limit_blocks)) or None,
+    }
+    agents = [_entry_keys(market, entry, value_keys) for entry, value_keys in enumerate(entries)]
+    return {
+        "format": FORMAT,
+        "budget": as_json(market.exact_budget),
+        **_given(optional),
+        "value": value,
+        "agents": agents,
+    }
+
+
+def _entry_keys(market: Any, entry: int, value_keys: dict[str, Any]) -> dict[str, Any]:
+    """One of a market file's `[[agents]]`."""
+    cost, row = market.unit_costs.locate(entry)
+    optional = {
+        "count": int(market.counts[entry]) if market.counts[entry] > 1 else None,
+        "group": market.groups[entry] if market.groups else None,
+        "min_price": market._floors.to_json(entry),
+        "max_price": market._ceilings.to_json(entry),
+        "size": None if market._sizes is None else market._sizes.to_json(entry),
+        "owned": True if market.owned[entry] else None,
+        "tags": market.tags.of_entry(entry) or None,
+    }
+    cost_keys = (cost.as_discrete() or cost).to_spec(row)
+    return {"name": market.names[entry], **value_keys, **_given(optional), "cost": cost_keys}
+
+
+def _given(keys: dict[str, Any]) -> dict[str, Any]:
+    return {key: item for key, item in keys.items() if item is not None}

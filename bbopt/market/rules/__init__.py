@@ -1,0 +1,1 @@
+"""The buyer's rules: fees, tags, limits and waves."""
