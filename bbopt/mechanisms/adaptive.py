@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -40,18 +41,25 @@ class _Found(NamedTuple):
     is_optimal: bool = False
 
 
-def adaptive(solver: ExAnteSolver, options: PricingOptions, tuned: UnevaluatedPlan) -> UnevaluatedPlan:
-    """The best policy that can be found. Where none beats the `tuned` list, that list is the policy."""
+def adaptive(
+    solver: ExAnteSolver, options: PricingOptions, tuned: UnevaluatedPlan, rivals: Sequence[UnevaluatedPlan] = ()
+) -> UnevaluatedPlan:
+    """The best policy that can be found, or of the `rivals`. Where none beats the `tuned` list, that list is it."""
     market = solver.market
     solver = solver.with_group_prices(tuned.group_prices)
     with task("Adapting prices"):
         found = _exact_policy(solver, options) or _heuristic_policy(solver, options, tuned.offers)
-        if found is None:
+        if found is None and not rivals:
             return replace(tuned, notes=(_NO_BETTER,))
-        is_optimal = found.is_optimal and not len(solver.groups)
-        adapted = replace(tuned, policy=found.policy, search=found.search, guarantee=_UNPROVED, stats=None)
-        # In a tie the policy wins, so that an adaptive plan is a fixed list only where that is better.
-        chosen = choose_best(market, options, [adapted], [] if is_optimal else [tuned])
+        is_optimal = found is not None and found.is_optimal and not len(solver.groups)
+        adapted = []
+        if found is not None:
+            adapted = [replace(tuned, policy=found.policy, search=found.search, guarantee=_UNPROVED, stats=None)]
+        # In a tie a policy wins, so that an adaptive plan is a fixed list only where that is better.
+        if is_optimal:
+            chosen = choose_best(market, options, adapted, [])
+        else:
+            chosen = choose_best(market, options, [*adapted, *rivals], [tuned])
         best = inherit_guarantee(market, chosen, [tuned])
     if best.policy is None:
         return replace(best, notes=(_NO_BETTER,))

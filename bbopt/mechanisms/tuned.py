@@ -47,12 +47,18 @@ class _Found(NamedTuple):
         return UnevaluatedPlan(self.offers, "listed", _UNPROVED, market_size=0.0, search=self.search)
 
 
-def tuned(solver: ExAnteSolver, options: PricingOptions, design: Designer) -> UnevaluatedPlan:
-    """Start from the paper's plans and the flat price, tune the ex ante budget, then improve prices and order."""
+def tuned(
+    solver: ExAnteSolver, options: PricingOptions, design: Designer, more_starts: Sequence[UnevaluatedPlan] = ()
+) -> UnevaluatedPlan:
+    """Start from the paper's plans and the flat price, tune the ex ante budget, then improve prices and order.
+
+    `more_starts` are further lists to start from.
+    """
     market = solver.market
     with task("Tuning prices", 3) as advance:
         papers = list(_papers_plans(market, design))
-        starts = [_as_listed(market, plan) for plan in [*papers, design("uniform")] if not plan.offers.is_lottery.any()]
+        given = [*papers, design("uniform"), *more_starts]
+        starts = [_as_listed(market, plan) for plan in given if not plan.offers.is_lottery.any()]
         advance(1)
 
         group_prices = find_group_prices(solver, options) if len(solver.groups) else None
@@ -60,7 +66,7 @@ def tuned(solver: ExAnteSolver, options: PricingOptions, design: Designer) -> Un
         exact = exact_list(solver, options)
         found = [] if exact is None else [_Found(exact.offers, "branch-and-bound")]
         if exact is None or not exact.is_optimal:
-            known = [*found, *(_Found(plan.offers, plan.search) for plan in starts), *_lottery_branches(market, papers)]
+            known = [*found, *(_Found(plan.offers, plan.search) for plan in starts), *_lottery_branches(market, given)]
             found += _search(solver, options, known)
         advance(1)
 

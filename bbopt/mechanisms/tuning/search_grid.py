@@ -53,9 +53,9 @@ class SearchGrid:
     def of(cls, solver: ExAnteSolver, most_bins: int, pass_work: float) -> SearchGrid:
         """As many prices for each agent as keep agents times prices times bins near `pass_work`."""
         market = solver.market
-        allowed = _on_working_tick(solver, most_bins)
+        allowed = on_working_tick(solver, most_bins)
         bins = most_bins if allowed.tick is None else min(most_bins, market.exact_budget // allowed.tick + 1)
-        grid = _price_grid(market, allowed, thresholds.prices_per_agent(market.agent_count, bins, pass_work))
+        grid = thinned_price_grid(market, allowed, thresholds.prices_per_agent(market.agent_count, bins, pass_work))
         by_entry = OfferRule.of(market).integer_prices(grid.prices, market.price_book)
         starts, places = gather_rows(grid.starts, grid.rows[market.entry_of])
         integer_prices = replace(by_entry, prices=by_entry.prices[places])
@@ -111,7 +111,7 @@ class SearchGrid:
         return np.append(self.prices, 0.0)[price_list.choices], np.append(self.choices.accept, 0.0)[price_list.choices]
 
 
-def _on_working_tick(solver: ExAnteSolver, most_bins: int) -> PriceRange:
+def on_working_tick(solver: ExAnteSolver, most_bins: int) -> PriceRange:
     """Continuous prices go on a round tick, which reads better and lets the plan be evaluated exactly."""
     market = solver.market
     allowed = solver.allowed
@@ -145,7 +145,7 @@ def _round_down(amount: float) -> Fraction:
     return max(each for each in _round_amounts(amount) if each <= amount * (1 + thresholds.AGREEMENT))
 
 
-def _price_grid(market: Market, allowed: PriceRange, most: int) -> PriceGrid:
+def thinned_price_grid(market: Market, allowed: PriceRange, most: int) -> PriceGrid:
     """At most about `most` prices an entry. Continuous costs get even steps of probability and of money."""
     is_discrete = market.costs.is_discrete
     extra = None if is_discrete else _even_steps_of_money(market, allowed, most // 2)
