@@ -9,12 +9,14 @@ import numpy as np
 
 from bbopt.common import limits
 from bbopt.common.errors import InputError
-from bbopt.files.schema import Column, NumberOrColumn, Sources, Spec, TableSpec, inside, of_kind
+from bbopt.files.evidence import Evidence, Key
+from bbopt.files.schema import Column, NumberOrColumn, OwnCell, Sources, Spec, TableSpec, inside, of_kind
 from bbopt.files.tables.cells import answer
 from bbopt.files.tables.table import Table
 from bbopt.market import costs
 
-#: Turns a `Column` into one number for each agent, and leaves a plain number as it is.
+#: Turns a `Column` into one number for each agent, and an `OwnCell` into the text that they share there.
+#: It leaves a plain number as it is.
 Resolver = Callable[[Any], Any]
 
 
@@ -34,6 +36,13 @@ class CostSpec(Spec):
         """Each column that the cost takes a number from."""
         for _, item in self:
             yield from _columns_in(item)
+
+    def own_cells(self) -> Iterator[OwnCell]:
+        """Each column by which the cost's evidence is matched to a roster's rows."""
+        return iter(())
+
+    def read_evidence(self, sources: Sources) -> None:
+        """Read the cost's own tables now, so that a fault in one is not blamed on a row of the roster."""
 
 
 def _columns_in(item: Any) -> list[Column]:
@@ -140,18 +149,83 @@ class _Mixture(CostSpec):
         for part in self._parts():
             yield from part.columns()
 
+    def own_cells(self) -> Iterator[OwnCell]:
+        for part in self._parts():
+            yield from part.own_cells()
 
-class _Samples(CostSpec, TableSpec):
+    def read_evidence(self, sources: Sources) -> None:
+        for index, part in enumerate(self._parts()):
+            with inside(f"components[{index}]"):
+                part.read_evidence(sources)
+
+
+class _Fitted(CostSpec, TableSpec):
+    """A cost that may be fitted to a table of evidence, or to the part of it that matches a roster's row."""
+
     batches = False
+
+    def _columns_read(self) -> list[str | None]:
+        """The columns of the evidence that hold its numbers."""
+        raise NotImplementedError
+
+    def _read_numbers(self, table: Table, sources: Sources) -> list[list[Any]]:
+        """Those numbers, checked, as columns."""
+        raise NotImplementedError
+
+    def _fit(self, numbers: list[list[Any]], resolve: Resolver) -> costs.Cost:
+        """The cost that some rows of those numbers give."""
+        raise NotImplementedError
+
+    def own_cells(self) -> Iterator[OwnCell]:
+        return (test for test in self.where.values() if isinstance(test, OwnCell))
+
+    def read_evidence(self, sources: Sources) -> None:
+        self._evidence(sources)
+
+    def _evidence(self, sources: Sources) -> Evidence:
+        text = repr(self)
+        if text not in sources.evidence:
+            key_columns = [column for column, test in self.where.items() if isinstance(test, OwnCell)]
+            common = {column: test for column, test in self.where.items() if column not in key_columns}
+            table = self.model_copy(update={"where": common}).read(sources, [*self._columns_read(), *key_columns])
+            sources.evidence[text] = Evidence(table, key_columns, self._read_numbers(table, sources))
+        return sources.evidence[text]
+
+    def build(self, resolve: Resolver, sources: Sources) -> costs.Cost:
+        key: Key = tuple(map(resolve, self.own_cells()))
+        evidence = self._evidence(sources)
+        if any(self.columns()):  # the fit then depends on the agents' own numbers too
+            return self._fit(evidence.matching(key), resolve)
+        if key not in evidence.fits:
+            evidence.fits[key] = self._fit(evidence.matching(key), resolve)
+        return evidence.fits[key]
+
+
+class _Samples(_Fitted):
     values: list[NumberOrColumn] | None = None
     column: str | None = None
     censored_at: NumberOrColumn = None
 
+    def read_evidence(self, sources: Sources) -> None:
+        self.require_source(["values"], ["column"])
+        if self.file is not None:
+            super().read_evidence(sources)
+
     def build(self, resolve: Resolver, sources: Sources) -> costs.Cost:
         self.require_source(["values"], ["column"])
-        if self.file is None and self.values is None:
+        if self.file is not None:
+            return super().build(resolve, sources)
+        if self.values is None:
             raise InputError("it is missing. List the observed costs, or name a `file` and `column`.", "values")
-        values = _by_agent(self.values, resolve) if self.values is not None else self._from_file(sources)
+        return self._of_values(_by_agent(self.values, resolve), resolve)
+
+    def _fit(self, numbers: list[list[Any]], resolve: Resolver) -> costs.Cost:
+        observed = [cell for cell in numbers[0] if cell is not None]
+        if not observed:
+            raise InputError(f"there are no samples: in {self.file}, each {self.column!r} for it is missing. Add one.")
+        return self._of_values(observed, resolve)
+
+    def _of_values(self, values: list[Any], resolve: Resolver) -> costs.Cost:
         has_own_values = bool(values) and isinstance(values[0], list)
         if not has_own_values and not isinstance(self.censored_at, Column):
             return costs.Samples(values, self.censored_at, resolve(self.never))
@@ -166,34 +240,41 @@ class _Samples(CostSpec, TableSpec):
         each = [costs.Samples(own, ceiling, never) for own, ceiling, never in rows]
         return each[0].stack(each)
 
-    def _from_file(self, sources: Sources) -> list[Any]:
+    def _columns_read(self) -> list[str | None]:
+        return [self.column]
+
+    def _read_numbers(self, table: Table, sources: Sources) -> list[list[Any]]:
         assert self.column is not None
-        table = self.read(sources, [self.column])
         cells = table.amounts(self.column, optional=True)
         missing = cells.count(None)
         if missing:
             sources.remarks.append(
                 f"{table.name}: {missing:,} of {len(cells):,} cells of {self.column!r} are missing, and were left out."
             )
-        return [cell for cell in cells if cell is not None]
+        return [cells]
 
 
-class _Responses(CostSpec, TableSpec):
-    batches = False
+class _Responses(_Fitted):
     file: str
     price: str = "price"
     accepted: str = "accepted"
     offers: str | None = None
 
-    def build(self, resolve: Resolver, sources: Sources) -> costs.Cost:
-        table = self.read(sources, [self.price, self.accepted, self.offers])
+    def _columns_read(self) -> list[str | None]:
+        return [self.price, self.accepted, self.offers]
+
+    def _read_numbers(self, table: Table, sources: Sources) -> list[list[Any]]:
         prices = table.amounts(self.price)
         if self.offers is None:
             if table.has("offers") and any(count != 1 for count in table.amounts("offers", lenient=True)):
                 raise InputError(f'{table.path} counts offers in a column. Add offers = "offers".', "offers")
-            return costs.Responses(prices, table.answers(self.accepted), None, resolve(self.never))
+            return [prices, table.answers(self.accepted), [1] * len(table)]
         offers = table.amounts(self.offers)
-        return costs.Responses(prices, self._accepted_counts(table, offers), offers, resolve(self.never))
+        return [prices, self._accepted_counts(table, offers), offers]
+
+    def _fit(self, numbers: list[list[Any]], resolve: Resolver) -> costs.Cost:
+        prices, accepted, offers = numbers
+        return costs.Responses(prices, accepted, offers, resolve(self.never))
 
     def _accepted_counts(self, table: Table, offers: list[Any]) -> list[Any]:
         """How many accepted in each row. Where each row is one offer, the column may say yes or no."""

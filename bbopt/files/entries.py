@@ -19,11 +19,14 @@ class Entries:
     group: list[Any] = field(default_factory=list)
     min_price: list[Any] = field(default_factory=list)
     max_price: list[Any] = field(default_factory=list)
+    tags: list[Any] = field(default_factory=list)
+    size: list[Any] = field(default_factory=list)
+    owned: list[Any] = field(default_factory=list)
 
-    def extend(self, size: int, **columns: list[Any]) -> None:
-        """Add `size` entries, with None for each key that is not given."""
+    def extend(self, added: int, /, **columns: list[Any]) -> None:
+        """Add so many entries, with None for each key that is not given."""
         for key, column in vars(self).items():
-            column.extend(columns.get(key) or [None] * size)
+            column.extend(columns.get(key) or [None] * added)
 
     def weights(self) -> list[Any]:
         """Each entry's `value`, which is 1 by default."""

@@ -8,6 +8,7 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
+from pydantic import StrictBool
 
 from bbopt.common import limits
 from bbopt.common.errors import InputError
@@ -19,6 +20,7 @@ from bbopt.files.schema import (
     Column,
     Label,
     Number,
+    OwnCell,
     Sources,
     Spec,
     inside,
@@ -28,6 +30,10 @@ from bbopt.files.schema import (
 from bbopt.market.costs import Cost
 from bbopt.market.costs.cost_table import CostTable
 from bbopt.market.names import default_name
+from bbopt.market.rules.tags import NAME, label_text
+
+#: The cost of an owned seller who was given none. They are never asked, and would refuse every price.
+NO_COST = {"kind": "fixed", "amount": 0, "never": 1}
 
 
 class CostList:
@@ -53,7 +59,7 @@ class AgentSpec(Spec):
     """One of `[[agents]]`."""
 
     name: Label = None
-    cost: Any
+    cost: Any = None
     count: Number = None
     value: Number = None
     covers: list[Label] | None = None
@@ -62,12 +68,17 @@ class AgentSpec(Spec):
     group: Label = None
     min_price: Number = None
     max_price: Number = None
+    tags: dict[str, Any] | None = None
+    size: Number = None
+    owned: StrictBool = False
 
 
 def refuse_column(item: Any) -> Any:
     """The resolver for a cost that has no table to take columns from."""
     if isinstance(item, Column):
         raise InputError("{ column = ... } needs a [roster] with a `file`. Give a number here.")
+    if isinstance(item, OwnCell):
+        raise InputError("{ column = ... } needs a [roster] with a `file`. Give the value to match here.", "where")
     return item
 
 
@@ -93,8 +104,14 @@ def add_agents(listed: Sequence[Any], entries: Entries, costs: CostList, sources
 def _read_agent(item: Any) -> tuple[AgentSpec, CostSpec]:
     agent = validate(AgentSpec, item)
     _require_amounts(agent)
+    for tag, label in (agent.tags or {}).items():
+        label_text(label, f"tags.{tag}")
+        if tag == NAME:
+            raise InputError("it is always the entry's own name. Call this tag something else.", f"tags.{NAME}")
     with inside("cost"):
-        spec = of_kind(COST_KINDS, agent.cost)
+        if agent.cost is None and not agent.owned:
+            raise InputError("it is missing. Add it.")
+        spec = of_kind(COST_KINDS, NO_COST if agent.cost is None else agent.cost)
         for column in spec.columns():
             refuse_column(column)
     return agent, spec
@@ -147,3 +164,5 @@ def _require_amounts(agent: AgentSpec) -> None:
             require_non_negative(number, key)
     if agent.count is not None:
         require_int(agent.count, "count", 1)
+    if agent.size is not None and require_non_negative(agent.size, "size") == 0:
+        raise InputError("it is zero. Give a positive number, or leave this seller out.", "size")

@@ -33,6 +33,14 @@ class _MarketSpec(Spec):
     value: Any = {"kind": "additive"}
     agents: list[Any] = []
     roster: Any = None
+    # `Market` checks the buyer's rules, as it does when they come from Python.
+    fees: Any = None
+    limits: Any = None
+    confidence: Number = None
+    waves: Number = None
+    offers: Any = None
+    overspend_risk: Number = None
+    currency: Any = None
 
 
 def load(path: PathLike) -> Market:
@@ -180,6 +188,16 @@ def _build_market(document: Mapping[str, Any], sources: Sources) -> Market:
         groups=entries.group,
         notices=sources.notices,
         sources=sources.paths,
+        fees=spec.fees,
+        tags=entries.tags if any(entries.tags) else None,
+        size=entries.size,
+        owned=entries.owned,
+        limits=spec.limits,
+        confidence=spec.confidence,
+        waves=spec.waves,
+        offers=spec.offers,
+        overspend_risk=spec.overspend_risk,
+        currency=spec.currency,
     )
 
 

@@ -2,28 +2,54 @@
 
 from __future__ import annotations
 
-from typing import Any
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, WrapValidator
 
 from bbopt.common.errors import InputError
+from bbopt.common.numbers import require_non_negative, to_fraction, to_number
 from bbopt.common.thresholds import files as thresholds
-from bbopt.files.cost_specs import COST_KINDS, CostSpec
+from bbopt.files.cost_specs import COST_KINDS
 from bbopt.files.entries import Entries
 from bbopt.files.entry_specs import CostList, refuse_column
-from bbopt.files.schema import (
-    Column,
-    NumberOrColumn,
-    Sources,
-    TableSpec,
-    inside,
-    of_kind,
-)
+from bbopt.files.row_costs import RowCosts, cost_cells
+from bbopt.files.schema import Column, Filter, NumberOrColumn, Sources, TableSpec, inside, of_kind, refuse_own_cells
+from bbopt.files.tables.filters import passing_rows
 from bbopt.files.tables.table import Table
 from bbopt.files.value_specs import LinkTable
-from bbopt.market.costs import Cost
 from bbopt.market.names import default_name
+from bbopt.market.rules.tags import NAME
 
 #: The keys that hold one number for every row, or name a column of numbers.
-_NUMBER_KEYS = ("value", "count", "min_price", "max_price")
+_NUMBER_KEYS = ("value", "count", "min_price", "max_price", "size")
+#: The keys that a column of the same name is most likely meant for. A "size" is as often something else.
+_USUAL_COLUMNS = ("group", "value", "count", "min_price", "max_price")
+
+
+@dataclass(frozen=True)
+class _Product:
+    """As a roster's `value`: the product of these columns."""
+
+    columns: tuple[str, ...]
+
+
+def _product_or_else(item: Any, otherwise: Any) -> Any:
+    if not isinstance(item, Mapping) or "column" in item:
+        return otherwise(item)
+    columns = item.get("product")
+    is_list = isinstance(columns, list | tuple) and all(isinstance(column, str) for column in columns)
+    if len(item) > 1 or not is_list or not columns:
+        raise ValueError('give a column, a number, or a product of columns: { product = ["hectares", "score"] }')
+    return _Product(tuple(columns))
+
+
+def _require_tests(item: Any) -> Any:
+    if not isinstance(item, Mapping) or not item:
+        raise ValueError('give a filter that chooses the owned rows, such as { status = "held" } or { held = true }')
+    return item
 
 
 class RosterSpec(TableSpec):
@@ -32,19 +58,23 @@ class RosterSpec(TableSpec):
     cost: Any
     name: str | None = None
     group: str | None = None
-    value: NumberOrColumn = None
+    tags: list[str] = []
+    owned: Annotated[Filter, BeforeValidator(_require_tests)] = {}
+    value: Annotated[NumberOrColumn, WrapValidator(_product_or_else)] = None
     count: NumberOrColumn = None
     min_price: NumberOrColumn = None
     max_price: NumberOrColumn = None
+    size: NumberOrColumn = None
 
     def add_to(self, entries: Entries, costs: CostList, sources: Sources, links: LinkTable | None) -> None:
         """Add one entry for each row, or for each agent that the value's table names."""
-        self.require_source([], [], ["name", "group"])
+        self.require_source([], [], ["name", "group", "tags", "owned"])
         with inside("cost"):
             cost_spec = of_kind(COST_KINDS, self.cost)
-            cost_columns = [column.name for column in cost_spec.columns()]
-        number_columns = self._number_columns()
-        used = [*cost_columns, *number_columns.values()]
+            used = [column.name for column in cost_spec.columns()]
+            used += [cell.name for cell in cost_spec.own_cells()]
+        used += [*self._number_columns().values(), *self._factors(), *self.tags, *self.owned]
+        constants = self._constants()
         first = len(entries.name)
         if self.file is None:
             if links is None or used:
@@ -53,17 +83,29 @@ class RosterSpec(TableSpec):
             names = [name for name in links if name not in taken]
             columns = {}
             with inside("cost"):
-                cost = cost_spec.build(refuse_column, sources)
+                costs.add(cost_spec.build(refuse_column, sources), range(first, first + len(names)))
         else:
             expected = list(links or ())[: thresholds.EXPECTED_NAMES]
             table = self.read(sources, [self.name, self.group, *used], expected)
             names = self._read_names(table, first)
-            columns = self._read_columns(table)
-            cost = _RowCosts(cost_spec, table, sources).build()
+            columns = self._read_columns(table, names)
+            for cost, rows in RowCosts(cost_spec, table, columns["owned"], sources).build():
+                costs.add(cost, [first + row for row in rows])
             self._remark_on_unused_columns(table, used, sources)
-        constants = {key: [getattr(self, key)] * len(names) for key in _NUMBER_KEYS if key not in number_columns}
-        entries.extend(len(names), name=names, **constants, **columns)
-        costs.add(cost, range(first, first + len(names)))
+        columns |= {key: [number] * len(names) for key, number in constants.items()}
+        entries.extend(len(names), name=names, **columns)
+
+    def _factors(self) -> tuple[str, ...]:
+        """The columns whose product is the value, if it is one."""
+        return self.value.columns if isinstance(self.value, _Product) else ()
+
+    def _constants(self) -> dict[str, Any]:
+        """The number keys that hold one number for every row."""
+        given = {key: getattr(self, key) for key in _NUMBER_KEYS}
+        constants = {key: item for key, item in given.items() if not isinstance(item, Column | _Product | str | None)}
+        if "size" in constants and require_non_negative(self.size, "size") == 0:
+            raise InputError("it is zero. Give a positive number, or name a column.", "size")
+        return constants
 
     def _number_columns(self) -> dict[str, str]:
         """The column's name, for each of the number keys that names one."""
@@ -90,82 +132,69 @@ class RosterSpec(TableSpec):
                 raise table.fault(row, column, problem)
         return names
 
-    def _read_columns(self, table: Table) -> dict[str, list[Any]]:
+    def _read_columns(self, table: Table, names: list[str]) -> dict[str, list[Any]]:
         """The entries' keys that come from columns, the names aside."""
         named = self._number_columns()
-        columns = {key: table.amounts(name, optional=key.endswith("price")) for key, name in named.items()}
+        owned = self._read_owned(table)
+        columns: dict[str, list[Any]] = {"owned": owned}
+        for key, name in named.items():
+            if key == "size":
+                columns[key] = _read_sizes(table, name, owned)
+            else:
+                columns[key] = table.amounts(name, optional=key.endswith("price"))
         for row, count in enumerate(columns.get("count", ())):
             if count < 1 or count % 1:
                 problem = f"{float(count):g} is not a count. Give a whole number, 1 or more."
                 raise table.fault(row, named["count"], problem)
+        if self._factors():
+            columns["value"] = _read_products(table, self._factors())
         if self.group is not None:
             columns["group"] = table.texts(self.group, optional=True)
+        if self.tags:
+            columns["tags"] = self._read_tags(table, names)
         return columns
 
+    def _read_owned(self, table: Table) -> list[bool]:
+        """Whether each row passes every test of `owned`."""
+        if not self.owned:
+            return [False] * len(table)
+        refuse_own_cells(self.owned, "owned")
+        passing = table
+        for column, test in self.owned.items():
+            passing = passing.take(passing_rows(passing, column, test, "owned", "not taken as owned"))
+        owned_numbers = set(passing.numbers)
+        return [number in owned_numbers for number in table.numbers]
+
+    def _read_tags(self, table: Table, names: list[str]) -> list[dict[str, str]]:
+        """Each row's labels, by tag. An empty cell is no label."""
+        labels = {tag: table.texts(tag, optional=True) for tag in self.tags}
+        if labels.pop(NAME, names) != names:
+            raise InputError("the tag `name` is always the seller's own name. Rename that column.", "tags")
+        return [{tag: column[row] for tag, column in labels.items()} for row in range(len(table))]
+
     def _remark_on_unused_columns(self, table: Table, used: list[str], sources: Sources) -> None:
-        for key in ("group", *_NUMBER_KEYS):
+        for key in _USUAL_COLUMNS:
             if getattr(self, key) is None and table.has(key) and key not in map(str.lower, used):
                 sources.remarks.append(
                     f'{table.name}: its column {key!r} is not used. To use it, add {key} = "{key}" to [roster].'
                 )
 
 
-class _RowCosts:
-    """Builds the rows' costs as one batch and, if that is refused, finds the row or the key at fault."""
+def _read_sizes(table: Table, column: str, owned: list[bool]) -> list[Any]:
+    """Each row's size; None for an owned row that has none."""
+    sizes = cost_cells(table, column, owned)
+    for row, size in enumerate(sizes):
+        if size == 0 and not owned[row]:
+            raise table.fault(row, column, "the size is zero. Give a positive number, or delete the row.")
+    return [size or None for size in sizes]
 
-    def __init__(self, spec: CostSpec, table: Table, sources: Sources) -> None:
-        self._spec = spec
-        self._table = table
-        self._sources = sources
-        self._columns = {column.name: table.amounts(column.name, signed=True) for column in spec.columns()}
 
-    def build(self) -> Cost:
-        outcome = self._try_rows(0, len(self._table))
-        if isinstance(outcome, Cost):
-            return outcome
-        row = 0
-        if self._columns and not outcome.file:  # an error that names a file lies in another table
-            row = self._first_faulty_row()
-            alone = self._try_rows(row, row + 1)
-            if isinstance(alone, InputError):
-                outcome = alone
-        with inside("cost"):
-            raise self._locate(outcome, row)
-
-    def _try_rows(self, first: int, end: int) -> Cost | InputError:
-        def resolve(item: Any) -> Any:
-            return self._columns[item.name][first:end] if isinstance(item, Column) else item
-
+def _read_products(table: Table, columns: tuple[str, ...]) -> list[Any]:
+    """Each row's exact product of these columns."""
+    products = []
+    for row, factors in enumerate(zip(*map(table.amounts, columns), strict=True)):
         try:
-            return self._spec.build(resolve, self._sources)
+            products.append(to_number(to_fraction(math.prod(map(to_fraction, factors)))))
         except InputError as error:
-            return error
-
-    def _first_faulty_row(self) -> int:
-        """Found by halving the rows."""
-        low = 0
-        high = len(self._table)
-        while high - low > 1:
-            middle = (low + high) // 2
-            if isinstance(self._try_rows(low, middle), Cost):
-                low = middle
-            else:
-                high = middle
-        return low
-
-    def _locate(self, error: InputError, row: int) -> InputError:
-        """The error as one of the market file if a constant is wrong, and otherwise as one of the table's `row`."""
-        given = getattr(self._spec, error.field or "", None)
-        if isinstance(given, str) and self._table.has(given):
-            problem = f'{given!r} is not a number. To use that column, write {{ column = "{given}" }}.'
-            return InputError(problem, error.field)
-        is_constant = given is not None and not isinstance(given, Column | list | dict)
-        is_comparison = error.field == "high"  # a constant `high` may be wrong only beside one row's `low`
-        if (is_constant and not is_comparison) or not self._columns or error.file:
-            return error
-        column = None
-        if isinstance(given, Column):
-            column = given.name
-        elif len(self._columns) == 1:
-            (column,) = self._columns
-        return self._table.fault(row, column, str(error))
+            raise table.fault(row, None, f"in the product of {' and '.join(columns)}, {error.problem}") from None
+    return products

@@ -15,6 +15,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError
 from bbopt.common.choices import DecimalMark
 from bbopt.common.errors import InputError, unknown_name_error
 from bbopt.common.escapes import with_names_as_typed
+from bbopt.files.evidence import Evidence
 from bbopt.files.tables.filters import options_of
 from bbopt.files.tables.table import Table
 
@@ -41,6 +42,10 @@ def _require_label(item: Any) -> str:
 
 def _require_filter(test: Any) -> Any:
     if isinstance(test, Mapping):
+        if "column" in test:
+            if len(test) > 1 or not isinstance(test["column"], str):
+                raise ValueError('to match each row of the roster, give only { column = "its name" }')
+            return OwnCell(test["column"])
         if not test or not set(test) <= {"min", "max"}:
             raise ValueError(f"a range has only the keys min and max, not {', '.join(map(str, test)) or 'none'}")
         return {end: _require_number(limit) for end, limit in test.items()}
@@ -57,9 +62,29 @@ class Column:
     name: str
 
 
+@dataclass(frozen=True)
+class OwnCell:
+    """In the `where` of a roster's evidence: each row takes the evidence that matches its cell in this column."""
+
+    name: str
+
+
 Number = Annotated[Any, AfterValidator(_require_number)]
 NumberOrColumn = Annotated[Any, AfterValidator(_require_number_or_column)]
 Label = Annotated[Any, AfterValidator(_require_label)]
+#: A test for each of some columns.
+Filter = dict[str, Annotated[Any, AfterValidator(_require_filter)]]
+
+
+def refuse_own_cells(tests: Filter, key: str) -> None:
+    """Refuse a filter, under `key`, that matches rows where there are none to match."""
+    for column, test in tests.items():
+        if isinstance(test, OwnCell):
+            raise InputError(
+                "{ column = ... } matches evidence to the rows of a [roster] with a `file`, and works only in "
+                "that roster's cost. Give a value, a list of values or a range here.",
+                f"{key}.{column}",
+            )
 
 
 class Spec(BaseModel):
@@ -76,6 +101,8 @@ class Sources:
     paths: list[str] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
+    #: The evidence that has been read, by the text of the cost that named it.
+    evidence: dict[str, Evidence] = field(default_factory=dict)
 
     @property
     def notices(self) -> list[str]:
@@ -88,7 +115,7 @@ class TableSpec(Spec):
     """The keys of anything that may come from a table."""
 
     file: str | None = None
-    where: dict[str, Annotated[Any, AfterValidator(_require_filter)]] = {}
+    where: Filter = {}
     sheet: str | int | None = None
     encoding: str | None = None
     decimal: DecimalMark | None = None
@@ -96,6 +123,7 @@ class TableSpec(Spec):
     def read(self, sources: Sources, columns: Iterable[str | None], expected: Sequence[str] = ()) -> Table:
         """The table's rows that pass `where`."""
         assert self.file is not None
+        refuse_own_cells(self.where, "where")
         path = sources.folder / self.file
         if "\\" in self.file and not path.exists():  # a path typed on Windows
             path = sources.folder / self.file.replace("\\", "/")
@@ -136,6 +164,7 @@ _REMEDIES = {
     "list_type": "give a list in square brackets.",
     "dict_type": "give a table of keys.",
     "model_type": "give a table of keys.",
+    "bool_type": "give true or false, without quotation marks.",
     "string_type": "give text in quotation marks.",
 }
 

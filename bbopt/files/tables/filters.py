@@ -24,26 +24,33 @@ def words_in(where: Mapping[str, Any]) -> list[str]:
     return [option for test in where.values() for option in options_of(test) if isinstance(option, str)]
 
 
-def passing_rows(table: Columns, column: str, test: Any) -> list[int]:
-    """The rows that pass one column's test, refused if there are none."""
-    passes = _in_range(table, column, test) if isinstance(test, Mapping) else _among(table, column, options_of(test))
+def passing_rows(table: Columns, column: str, test: Any, key: str = "where", fate: str = "left out") -> list[int]:
+    """The rows that pass one column's test, refused if there are none.
+
+    `key` is the filter's name in the market file, and `fate` says what becomes of a row that fails it.
+    """
+    field = f"{key}.{column}"
+    if isinstance(test, Mapping):
+        passes = _in_range(table, column, test, field, fate)
+    else:
+        passes = _among(table, column, options_of(test), field, fate)
     if not any(passes):
         distinct = list(dict.fromkeys(table.texts(column, optional=True)))
         seen = ", ".join(repr(text[: thresholds.SHOWN_CELL_CHARACTERS]) for text in distinct[: thresholds.SHOWN_CELLS])
-        raise InputError(f"the filter leaves no rows. Loosen it; the column holds {seen}.", f"where.{column}")
+        raise InputError(f"the filter leaves no rows. Loosen or remove it; the column holds {seen}.", field)
     return [row for row, passed in enumerate(passes) if passed]
 
 
-def _in_range(table: Columns, column: str, ends: Mapping[str, Any]) -> list[bool]:
+def _in_range(table: Columns, column: str, ends: Mapping[str, Any], field: str, fate: str) -> list[bool]:
     numbers = read_numbers(table, column, optional=True, signed=True)
     if None in numbers:
-        table.notify(f"{numbers.count(None):,} row(s) with no {column!r} to filter on were left out.")
-    low = float(to_fraction(ends["min"], f"where.{column}.min")) if "min" in ends else -math.inf
-    high = float(to_fraction(ends["max"], f"where.{column}.max")) if "max" in ends else math.inf
+        table.notify(f"{numbers.count(None):,} row(s) with no {column!r} to filter on were {fate}.")
+    low = float(to_fraction(ends["min"], f"{field}.min")) if "min" in ends else -math.inf
+    high = float(to_fraction(ends["max"], f"{field}.max")) if "max" in ends else math.inf
     return [number is not None and low <= float(number) <= high for number in numbers]
 
 
-def _among(table: Columns, column: str, options: list[Any]) -> list[bool]:
+def _among(table: Columns, column: str, options: list[Any], field: str, fate: str) -> list[bool]:
     """Text matches the same text, true and false match any spelling of yes and no, and a number matches by value."""
     words = set()
     answers = set()
@@ -54,26 +61,26 @@ def _among(table: Columns, column: str, options: list[Any]) -> list[bool]:
         elif isinstance(option, bool):
             answers.add(option)
         else:
-            numbers.add(float(to_fraction(option, f"where.{column}")))
+            numbers.add(float(to_fraction(option, field)))
 
     texts = table.texts(column, optional=True)
     passes = [text in words for text in texts]
     if answers:
         passes = [passed or answer(text) in answers for passed, text in zip(passes, texts, strict=True)]
     if numbers:
-        passes = _or_among_numbers(table, column, numbers, passes)
+        passes = _or_among_numbers(table, column, numbers, passes, fate)
 
     folded = {word.casefold() for word in words}
     near_misses = sum(text.casefold() in folded and text not in words for text in texts)
     if near_misses:
-        table.notify(f"{near_misses:,} row(s) match the filter on {column!r} except in case, and were left out.")
+        table.notify(f"{near_misses:,} row(s) match the filter on {column!r} except in case, and were {fate}.")
     return passes
 
 
-def _or_among_numbers(table: Columns, column: str, wanted: set[float], passes: list[bool]) -> list[bool]:
+def _or_among_numbers(table: Columns, column: str, wanted: set[float], passes: list[bool], fate: str) -> list[bool]:
     """Which rows pass already, or hold one of the `wanted` numbers."""
     rows = list(zip(passes, read_numbers(table, column, signed=True, lenient=True), strict=True))
     unread = sum(number is None and not passed for passed, number in rows)
     if unread:
-        table.notify(f"{unread:,} row(s) with no number in {column!r} to filter on were left out.")
+        table.notify(f"{unread:,} row(s) with no number in {column!r} to filter on were {fate}.")
     return [passed or (number is not None and float(number) in wanted) for passed, number in rows]
