@@ -40,6 +40,14 @@ def _require_label(item: Any) -> str:
     return str(item)
 
 
+def _require_number_by_label(item: Any) -> Any:
+    if isinstance(item, list):
+        raise ValueError("give one number, or a table of them by name, such as { heath = 10, marsh = 4 }")
+    if not isinstance(item, Mapping):
+        return _require_number(item)
+    return {_require_label(label): _require_number(number) for label, number in item.items()}
+
+
 def _require_filter(test: Any) -> Any:
     if isinstance(test, Mapping):
         if "column" in test:
@@ -71,6 +79,7 @@ class OwnCell:
 
 Number = Annotated[Any, AfterValidator(_require_number)]
 NumberOrColumn = Annotated[Any, AfterValidator(_require_number_or_column)]
+NumberByLabel = Annotated[Any, AfterValidator(_require_number_by_label)]
 Label = Annotated[Any, AfterValidator(_require_label)]
 #: A test for each of some columns.
 Filter = dict[str, Annotated[Any, AfterValidator(_require_filter)]]

@@ -5,13 +5,14 @@ from __future__ import annotations
 from typing import Any, ClassVar
 
 from bbopt.common.errors import InputError, unknown_name_error
+from bbopt.common.numbers import to_fraction
 from bbopt.files.entries import Entries
-from bbopt.files.schema import Label, Number, Sources, Spec, TableSpec, inside, validate
+from bbopt.files.schema import Label, Number, NumberByLabel, Sources, Spec, TableSpec, inside, validate
 from bbopt.files.tables.cells import clean_text
 from bbopt.market import values
 from bbopt.market.names import Names
 
-#: A value's table: for each agent that it names, their weight or score at each target.
+#: A value's table: for each agent that it names, their weight, score or amount at each target.
 LinkTable = dict[str, dict[str, Any]]
 
 
@@ -136,6 +137,50 @@ class _Facility(_Linked):
         )
 
 
+class _Targets(_Linked):
+    uses = "amounts"
+    amount: str | None = None
+    cap: NumberByLabel = None
+    cap_share: NumberByLabel = None
+    weights: NumberByLabel = None
+
+    def links(self, sources: Sources, expected: list[str]) -> LinkTable | None:
+        """Each row brings 1 if no column of amounts is named, and rows for one agent and target add up."""
+        self.require_source([], ["agent", "target"], ["amount"])
+        if self.file is None:
+            return None
+        assert self.agent is not None and self.target is not None
+        table = self.read(sources, [self.agent, self.target, self.amount], expected)
+        amounts = [1] * len(table) if self.amount is None else table.amounts(self.amount)
+        links: LinkTable = {}
+        repeats = []
+        for row, (agent, target) in enumerate(zip(table.texts(self.agent), table.texts(self.target), strict=True)):
+            own = links.setdefault(agent, {})
+            if target in own:
+                repeats.append(table.numbers[row])
+                own[target] = to_fraction(own[target]) + to_fraction(amounts[row])
+            else:
+                own[target] = amounts[row]
+        if repeats:
+            sources.remarks.append(
+                f"{self.file}: {len(repeats):,} row(s), such as row {repeats[0]}, repeat an agent and a target. "
+                "Their amounts were added up."
+            )
+        return links
+
+    def build(self, entries: Entries, names: Names, links: LinkTable | None, sources: Sources) -> values.Value:
+        rows = self._inline_links(entries) if links is None else self._links_by_entry(entries, links, sources)
+        value = values.Targets(rows, self.cap, self.weights, cap_share=self.cap_share)
+        for key in ("cap", "cap_share", "weights"):
+            table = getattr(self, key)
+            unheld = sorted(set(table) - set(value.totals.labels)) if isinstance(table, dict) else []
+            if unheld:
+                sources.remarks.append(
+                    f"value.{key}: no agent has an amount at {len(unheld):,} target(s), such as {unheld[0]!r}."
+                )
+        return value
+
+
 class _Set(Spec):
     agents: list[Label]
     value: Number
@@ -171,5 +216,6 @@ VALUE_KINDS: dict[str, type[ValueSpec]] = {
     "symmetric": _Symmetric,
     "coverage": _Coverage,
     "facility": _Facility,
+    "targets": _Targets,
     "table": _Table,
 }

@@ -28,8 +28,22 @@ def worth(spec, hired):
     if value["kind"] == "facility":
         targets = {t for agent in agents for t in agent["scores"]}
         return sum(max(number(agent["scores"].get(t, 0)) for agent in agents) for t in targets)
+    if value["kind"] == "targets":
+        return sum(target_worth(spec, agents, t) for t in {t for agent in agents for t in agent["amounts"]})
     names = {agent["name"] for agent in agents}
     return next((number(item["value"]) for item in value["sets"] if set(item["agents"]) == names), Fraction())
+
+
+def target_worth(spec, agents, target):
+    def own(key):
+        given = spec["value"].get(key, 1)
+        return number(given[target] if isinstance(given, dict) else given)
+
+    def held(holders):
+        return sum(number(agent["amounts"].get(target, 0)) for agent in holders)
+
+    cap = own("cap") if "cap" in spec["value"] else own("cap_share") * held(members(spec))
+    return own("weights") * min(cap, held(agents))
 
 
 def types(agent):

@@ -48,6 +48,8 @@ def random_spec(seed, kind="additive", size=None, counts=False):
             agent["covers"] = generator.sample(targets, generator.randint(1, 3))
         elif kind == "facility":
             agent["scores"] = {t: generator.randint(1, 6) for t in generator.sample(targets, generator.randint(1, 4))}
+        elif kind == "targets":
+            agent["amounts"] = {t: generator.randint(1, 6) for t in generator.sample("xyz", generator.randint(1, 3))}
     if kind == "budget-additive":
         value["cap"] = generator.randint(3, 15)
     elif kind == "symmetric":
@@ -55,6 +57,13 @@ def random_spec(seed, kind="additive", size=None, counts=False):
         value["by_count"] = [sum(gains[:count]) for count in range(4)]
     elif kind == "coverage":
         value["weights"] = {target: generator.randint(1, 5) for target in targets}
+    elif kind == "targets":
+        held = sorted({target for agent in agents for target in agent["amounts"]})
+        value["weights"] = {target: generator.randint(0, 4) for target in held}
+        if generator.random() < 0.7:
+            value["cap"] = {target: generator.randint(2, 9) for target in held}
+        else:
+            value["cap_share"] = generator.choice([0.5, "2/3"])
     elif kind == "table":  # a sum of two capped sums is monotone and submodular
         parts = [([generator.randint(0, 5) for _ in agents], generator.randint(3, 9)) for _ in range(2)]
         sets = [[i for i in range(size) if mask >> i & 1] for mask in range(1, 2**size)]

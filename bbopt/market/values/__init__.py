@@ -15,6 +15,7 @@ from bbopt.market.values.facility import Coverage, Facility
 from bbopt.market.values.knapsack import FractionalKnapsack, IntegralKnapsack
 from bbopt.market.values.soundness import require_sound
 from bbopt.market.values.symmetric import Symmetric
+from bbopt.market.values.targets import Targets
 
 __all__ = [
     "Additive",
@@ -26,6 +27,7 @@ __all__ = [
     "IntegralKnapsack",
     "Symmetric",
     "Table",
+    "Targets",
     "Value",
 ]
 

@@ -32,6 +32,7 @@ _CONSEQUENCES = (
     "shape",
     "sum_form",
     "links",
+    "totals",
     "additive_weights",
     "is_tabulated",
     "table",

@@ -16,7 +16,7 @@ from bbopt.market.labels import labels_of, require_ordered
 from bbopt.market.values.base import Value, ValueSpec
 from bbopt.market.values.forms import Links
 from bbopt.market.values.labelled import Labelled
-from bbopt.market.values.link_data import Pairs, coverage_links, facility_links
+from bbopt.market.values.link_data import Pairs, coverage_links, facility_links, target_names
 
 
 class SparseMatrix(Protocol):
@@ -106,9 +106,7 @@ class Linked(Labelled):
 
     @cached_property
     def _target_names(self) -> list[str]:
-        """The targets' names in a file. Labels such as 1 and "1" must stay apart there."""
-        texts = [str(label) for label in self._links.labels]
-        return texts if len(set(texts)) == len(texts) else [f"{place}:{text}" for place, text in enumerate(texts)]
+        return target_names(self._links.labels)
 
 
 class Facility(Linked):

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bbopt.common.arrays import Bools, Floats, Ints, item_rows, starts_of
+from bbopt.common.arrays import Bools, Floats, Ints, item_rows, starts_of, subset_sums
 from bbopt.common.thresholds import market as thresholds
 
 
@@ -125,6 +125,65 @@ def table_of_layers(layers: Layers) -> Floats:
             pairs[:, 1] += pairs[:, 0]
         gains = weights[::-1]  # a set misses the layers whose coverers all lie in its complement
         np.add(table[:earlier_sets], gains, out=table[earlier_sets : 2 * earlier_sets])
+    return table
+
+
+class Totals(NamedTuple):
+    """v(S) = the sum over targets t of `weights[t]` times min(`caps[t]`, the total amount that S has at t).
+
+    Agent i has the positive `amounts[starts[i]:starts[i + 1]]` at the distinct `targets` beside them.
+    """
+
+    starts: Ints
+    targets: Ints
+    amounts: Floats
+    weights: Floats
+    caps: Floats
+    labels: Sequence[Hashable]
+
+    def weighted(self) -> CappedSums:
+        """The same function with the weights multiplied in, and without the links that add nothing."""
+        amounts = self.weights[self.targets] * np.minimum(self.amounts, self.caps[self.targets])
+        kept = amounts > 0
+        starts = starts_of(kept)[self.starts]
+        return CappedSums(starts, self.targets[kept], amounts[kept], self.weights * self.caps)
+
+
+class CappedSums(NamedTuple):
+    """`Totals` in units of value, as kernels take them: v(S) = the sum over t of min(`caps[t]`, the total at t).
+
+    Every amount is positive, and none is above its cap.
+    """
+
+    starts: Ints
+    targets: Ints
+    amounts: Floats
+    caps: Floats
+
+    def by_target(self) -> Suppliers:
+        """The same links, listed by target."""
+        order = np.lexsort((-self.amounts, self.targets))
+        starts = starts_of(np.bincount(self.targets, minlength=len(self.caps)))
+        return Suppliers(starts, item_rows(self.starts)[order], self.amounts[order])
+
+
+class Suppliers(NamedTuple):
+    """Target t gets the `amounts[starts[t]:starts[t + 1]]`, largest first, from the `agents` beside them."""
+
+    starts: Ints
+    agents: Ints
+    amounts: Floats
+
+
+def table_of_capped_sums(sums: CappedSums) -> Floats:
+    """The value of every set, by bit mask."""
+    size = len(sums.starts) - 1
+    suppliers = sums.by_target()
+    table = np.zeros(2**size)
+    for target in np.unique(sums.targets):
+        links = slice(suppliers.starts[target], suppliers.starts[target + 1])
+        amounts = np.bincount(suppliers.agents[links], suppliers.amounts[links], size).astype(np.float64)
+        table += np.minimum(subset_sums(amounts), sums.caps[target])
     return table
 
 

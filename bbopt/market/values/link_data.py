@@ -1,4 +1,4 @@
-"""Read the links of a coverage or facility value from matrices, lists and pandas data."""
+"""Read the links of a coverage, facility or targets value from matrices, lists and pandas data."""
 
 from __future__ import annotations
 
@@ -22,12 +22,75 @@ class Pairs(NamedTuple):
     labels: Sequence[Hashable]
 
 
-def facility_links(scores: Any) -> tuple[Pairs, Amounts]:
-    """The links that the argument of `Facility` describes, and the score of each."""
-    if _is_matrix(scores) or not all(isinstance(row, Mapping) for row in scores):
-        return _matrix_links(scores, "scores")
+def facility_links(scores: Any, field: str = "scores") -> tuple[Pairs, Amounts]:
+    """The links of an (agents, targets) matrix or of a mapping for each agent, and the number on each."""
+    if has_columns(scores):
+        return _matrix_links(scores, field)
     pairs = _listed_links(scores, None)
-    return pairs, Amounts([score for row in scores for score in row.values()], "scores")
+    return pairs, Amounts([score for row in scores for score in row.values()], field)
+
+
+def amount_links(amounts: Any, by_target: Sequence[Any]) -> tuple[Pairs, Amounts]:
+    """The links that the first argument of `Targets` describes, in order, with one positive amount for each.
+
+    The columns of a matrix that has no names for them take those of the first labelled item of `by_target`.
+    """
+    if hasattr(amounts, "tocoo"):
+        amounts = amounts.tocoo(copy=True)
+        amounts.sum_duplicates()
+    pairs, numbers = facility_links(amounts, "amounts")
+    numbers.vector("amounts")
+    if isinstance(pairs.labels, range):
+        pairs = pairs._replace(labels=_name_columns(amounts, pairs.labels, by_target))
+    order = np.lexsort((pairs.targets, pairs.agents))
+    kept = order[numbers.floats[order] > 0]
+    return pairs._replace(agents=pairs.agents[kept], targets=pairs.targets[kept]), numbers.take(kept)
+
+
+def _name_columns(matrix: Any, places: range, by_target: Sequence[Any]) -> Sequence[Hashable]:
+    if hasattr(matrix, "columns") and not is_default(matrix.columns):
+        if not matrix.columns.is_unique:
+            raise InputError("two columns have one name. Keep one column for each target.", "amounts")
+        return list(matrix.columns)
+    for data in by_target:
+        labels = list(data.keys()) if isinstance(data, Mapping) or _is_series(data) else []
+        if len(set(labels)) == len(places) and not set(labels) & set(places):
+            return labels
+    return places
+
+
+def numbers_by_target(data: Any, labels: Sequence[Hashable], field: str, *, by_column: bool) -> Amounts:
+    """One number for each target, from a single number, a mapping or Series by label, or a list.
+
+    A list is read `by_column` if the targets are those of a matrix, and is otherwise for the targets 0, 1, ...
+    """
+    if _is_series(data) and not (is_default(data.index) and by_column and 0 not in labels):
+        if not data.index.is_unique:
+            raise InputError("its index names a target twice. Keep one number for each.", field)
+        data = dict(zip(data.index, data.to_numpy(), strict=True))
+    if isinstance(data, Mapping):
+        numbers = Amounts(list(data.values()), field).vector(field)
+        places = {label: place for place, label in enumerate(data)}
+    else:
+        numbers = Amounts(data, field)
+        if numbers.floats.ndim == 0 or by_column:
+            return numbers.broadcast((len(labels),), field)
+        places = {place: place for place in range(len(numbers.vector(field).floats))}
+    for label in labels:
+        if label not in places:
+            raise InputError(f"it has no number for the target {label!r}. Give each target one, by its label.", field)
+    return numbers.take(np.array([places[label] for label in labels], dtype=np.int64))
+
+
+def has_columns(data: Any) -> bool:
+    """Whether the data are a matrix, of any type, rather than a mapping for each agent."""
+    return _is_matrix(data) or not isinstance(data, Iterable) or not all(isinstance(row, Mapping) for row in data)
+
+
+def target_names(labels: Sequence[Hashable]) -> list[str]:
+    """The targets' names in a file. Labels such as 1 and "1" must stay apart there."""
+    texts = [str(label) for label in labels]
+    return texts if len(set(texts)) == len(texts) else [f"{place}:{text}" for place, text in enumerate(texts)]
 
 
 def coverage_links(covers: Any, weights: Any) -> tuple[Pairs, Amounts]:

@@ -13,6 +13,7 @@ from bbopt.market.values.additive import Additive, BudgetAdditive
 from bbopt.market.values.base import Value
 from bbopt.market.values.facility import Coverage, Facility, Linked
 from bbopt.market.values.symmetric import Symmetric
+from bbopt.market.values.targets import Targets
 
 
 def remainder(value: Value, owned: Bools, counts: Ints) -> tuple[Value, Fraction]:
@@ -28,6 +29,8 @@ def remainder(value: Value, owned: Bools, counts: Ints) -> tuple[Value, Fraction
         return _of_symmetric(value, int(counts[entries].sum()))
     if type(value) is Coverage or type(value) is Facility:
         return _of_links(value, entries), value.exact(entries)
+    if type(value) is Targets:
+        return _of_targets(value, entries, counts)
     return _Remainder(value, owned), value.exact(entries)
 
 
@@ -65,6 +68,14 @@ def _of_links(value: Linked, entries: list[int]) -> Linked:
     amounts = Amounts(scores, "scores")
     amounts.unrounded = {link: score for link, score in unrounded.items() if scores[link]}
     return value._with_scores(amounts)
+
+
+def _of_targets(value: Targets, entries: list[int], counts: Ints) -> tuple[Targets, Fraction]:
+    """Each cap less what the owned hold there."""
+    held = value._held_by((entry, int(counts[entry])) for entry in entries)
+    targets = range(len(value.totals.caps))
+    rooms = [max(value._caps.exact(target) - held.get(target, 0), Fraction()) for target in targets]
+    return value._with_caps(Amounts(rooms, "cap")), value._value_of(held)
 
 
 class _Remainder(Value):

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import Protocol
 
 from bbopt.common.arrays import Bools, Floats
-from bbopt.market.values.forms import Links, SumForm
+from bbopt.market.values.forms import Links, SumForm, Totals
 from bbopt.market.values.shape import Shape
 
 
@@ -36,6 +36,14 @@ class SetFunction(Protocol):
     @property
     def links(self) -> Links | None:
         """The function as a sum of best scores, if it has that form."""
+
+    @property
+    def totals(self) -> Totals | None:
+        """The function as a weighted sum of capped totals, if it has that form."""
+
+    @property
+    def is_structured(self) -> bool:
+        """Whether it has one of those forms."""
 
     @property
     def is_tabulated(self) -> bool:

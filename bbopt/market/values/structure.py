@@ -10,9 +10,9 @@ from functools import cached_property
 import numpy as np
 
 from bbopt.common import limits
-from bbopt.common.arrays import Bools, Floats, Ints, sets_of, subset_sums
+from bbopt.common.arrays import Bools, Floats, Ints, item_rows, sets_of, subset_sums
 from bbopt.common.thresholds import market as thresholds
-from bbopt.market.values.forms import Links, SumForm, table_of_layers
+from bbopt.market.values.forms import Links, SumForm, Totals, table_of_capped_sums, table_of_layers
 from bbopt.market.values.shape import MONOTONE_SUBMODULAR, Shape, shape_of_table
 
 
@@ -77,6 +77,16 @@ class StructuredFunction(ABC):
         return None
 
     @property
+    def totals(self) -> Totals | None:
+        """The function as a weighted sum of capped totals, if it has that form."""
+        return None
+
+    @property
+    def is_structured(self) -> bool:
+        """Whether the function has one of those forms, and so compiled methods."""
+        return self.sum_form is not None or self.links is not None or self.totals is not None
+
+    @property
     def is_tabulated(self) -> bool:
         """Whether `table` is at hand, or quick to make."""
         if self.sum_form is not None or self.links is not None:
@@ -86,12 +96,12 @@ class StructuredFunction(ABC):
     @property
     def is_opaque(self) -> bool:
         """Whether all that can be done with the function is to call it, set by set."""
-        return self.sum_form is None and self.links is None and not self.is_tabulated
+        return not self.is_structured and not self.is_tabulated
 
     @cached_property
     def shape(self) -> Shape:
         """Whether the function is monotone and submodular: by its structure, by a check, or by its author's word."""
-        if self.additive_weights is not None or self.links is not None:
+        if self.additive_weights is not None or self.links is not None or self.totals is not None:
             return MONOTONE_SUBMODULAR
         if self.is_tabulated:
             return shape_of_table(self.table(), self._names)
@@ -115,6 +125,9 @@ class StructuredFunction(ABC):
             return self.sum_form.of_totals(self.sum_form.weights)
         if self.links is not None:
             return np.bincount(self.links.agents, self.links.scores, self.size).astype(np.float64)
+        if self.totals is not None:
+            sums = self.totals.weighted()
+            return np.bincount(item_rows(sums.starts), sums.amounts, self.size).astype(np.float64)
         return np.array([self([agent]) for agent in range(self.size)])
 
     def table(self) -> Floats:
@@ -145,6 +158,8 @@ class StructuredFunction(ABC):
             return self.sum_form.of_totals(subset_sums(self.sum_form.weights))
         if self.links is not None:
             return table_of_layers(self.links.layers)
+        if self.totals is not None:
+            return table_of_capped_sums(self.totals.weighted())
         blocks = []
         for first in range(0, 2**self.size, thresholds.SETS_AT_ONCE):
             masks = np.arange(first, min(first + thresholds.SETS_AT_ONCE, 2**self.size))
