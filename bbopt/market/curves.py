@@ -1,4 +1,7 @@
-"""Ironed cost curves: the lower convex hull of (0, 0) and the points (F(p), p F(p))."""
+"""Ironed cost curves: the lower convex hull of (0, 0) and the points (F(p), p F(p)).
+
+With fees the points are (F(p), per_offer + F(p) ((1 + rate) p + per_hire)).
+"""
 
 from __future__ import annotations
 
@@ -8,10 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bbopt.common import limits
-from bbopt.common.arrays import Floats, Ints, gather_rows, item_rows
+from bbopt.common.arrays import Floats, Ints, gather_rows, item_rows, starts_of
 from bbopt.common.thresholds import market as thresholds
 from bbopt.market.costs.ironing import iron
 from bbopt.market.offers import Offers
+from bbopt.market.outlays import Outlays
 from bbopt.market.price_grid import PriceGrid
 
 
@@ -22,6 +26,8 @@ class Curves:
     Vertex j is the price `prices[j]`, accepted with probability `quantiles[j]`. The segment that ends there
     adds `widths[j]` of probability at `slopes[j]` of money per unit: the ironed virtual cost. Slopes never
     fall along a curve. A price on a straight stretch stays a vertex, since it saves a lottery.
+
+    Prices are what the seller sees. Slopes and spends include any fees.
     """
 
     starts: Ints
@@ -29,10 +35,11 @@ class Curves:
     quantiles: Floats
     widths: Floats
     slopes: Floats
+    _spends_with_fees: Floats | None = None
 
     @classmethod
-    def of(cls, grid: PriceGrid) -> Curves:
-        """Iron each entry's prices."""
+    def of(cls, grid: PriceGrid, outlays: Outlays | None = None) -> Curves:
+        """Iron each entry's prices, with the fees of a market's `outlays`."""
         starts, *columns = iron(grid.starts, grid.prices, grid.accept)
         is_one_row_each = np.array_equal(grid.rows, np.arange(len(starts) - 1))
         if not is_one_row_each:  # entries that share a row of the grid each get a copy of its curve
@@ -40,7 +47,32 @@ class Curves:
             limits.require_within(points, limits.COST_POINTS, "curve points", "Round the costs, or set a tick.")
             starts, items = gather_rows(starts, grid.rows)
             columns = [column[items] for column in columns]
-        return cls(starts, *columns)
+        curves = cls(starts, *columns)
+        return curves._with_fees(outlays) if outlays else curves
+
+    def _with_fees(self, outlays: Outlays) -> Curves:
+        """The hull with fees, from the one without.
+
+        Fees on a yes only tilt a hull. The fee for sending lifts all of it but (0, 0), so the new hull runs straight
+        to the vertex with the least outlay for each hire, and follows the old one from there.
+        """
+        entries = self.entries
+        spends = outlays.expected(self.prices, self.quantiles, entries)
+        slopes = outlays.markup * self.slopes + outlays.per_hire(entries)
+        with np.errstate(over="ignore"):
+            slopes_from_zero = spends / self.quantiles
+        is_skipped = np.zeros(len(entries), dtype=bool)
+        if outlays.fees.per_offer:
+            has_next = entries[1:] == entries[:-1]
+            is_skipped[:-1] = has_next & (slopes[1:] < slopes_from_zero[:-1] * (1 - thresholds.SLOPE_SLACK))
+        kept = np.flatnonzero(~is_skipped)
+        starts = starts_of(np.bincount(entries[kept], minlength=len(self)))
+        quantiles = self.quantiles[kept]
+        is_first = np.arange(len(kept)) == starts[entries[kept]]
+        widths = np.where(is_first, quantiles, np.diff(quantiles, prepend=0.0))
+        first_slopes = slopes_from_zero[kept][starts[entries[kept]]]
+        slopes = np.where(is_first, first_slopes, np.maximum(slopes[kept], first_slopes))
+        return Curves(starts, self.prices[kept], quantiles, widths, slopes, spends[kept])
 
     @classmethod
     def of_points(cls, prices: Floats, accept: Floats) -> Curves:
@@ -57,13 +89,18 @@ class Curves:
 
     @property
     def spends(self) -> Floats:
-        """The expected payment at each vertex."""
-        return self.prices * self.quantiles
+        """The expected spend at each vertex."""
+        return self._spends_of(slice(None))
+
+    def _spends_of(self, span: slice) -> Floats:
+        if self._spends_with_fees is None:
+            return self.prices[span] * self.quantiles[span]
+        return self._spends_with_fees[span]
 
     def vertices(self, entry: int) -> tuple[Floats, Floats]:
-        """One entry's quantiles and expected payments, from (0, 0) on."""
+        """One entry's quantiles and expected spends, from (0, 0) on."""
         span = slice(self.starts[entry], self.starts[entry + 1])
-        return np.append(0.0, self.quantiles[span]), np.append(0.0, self.prices[span] * self.quantiles[span])
+        return np.append(0.0, self.quantiles[span]), np.append(0.0, self._spends_of(span))
 
     def bracket(self, quantiles: ArrayLike) -> tuple[Ints, Ints, Floats]:
         """For each entry, the vertices on both sides of its quantile, and how far it is towards the upper.
@@ -79,13 +116,13 @@ class Curves:
         return below, above, np.clip(fraction, 0, 1)
 
     def spend_at(self, quantiles: ArrayLike) -> Floats:
-        """The least expected payment to one member of each entry that buys its quantile."""
+        """The least expected spend on one member of each entry that buys its quantile."""
         below, above, fraction = self.bracket(quantiles)
         spends = self.spends
         return (1 - fraction) * pick(spends, below, 0.0) + fraction * pick(spends, above, 0.0)
 
     def quantiles_for(self, entry: int, spends: ArrayLike) -> Floats:
-        """The largest quantile of one entry that each expected payment buys."""
+        """The largest quantile of one entry that each expected spend buys."""
         quantiles, paid = self.vertices(entry)
         free = int(np.searchsorted(paid, 0.0, side="right")) - 1  # the last vertex that costs nothing
         return np.interp(np.asarray(spends, dtype=np.float64), paid[free:], quantiles[free:])

@@ -13,7 +13,8 @@ from bbopt.common.arrays import Bools, Floats, Ints, freeze, starts_of
 from bbopt.common.choices import Arrival, OfferKind
 from bbopt.common.errors import InputError, unknown_name_error
 from bbopt.common.limits import LISTED_AGENTS, require_within
-from bbopt.common.numbers import as_text, require_divisible
+from bbopt.common.numbers import as_text, fits_float, require_divisible
+from bbopt.common.thresholds import market as thresholds
 from bbopt.market.amounts import Numbers, Scalar, SupportsArray
 from bbopt.market.arguments import (
     costs_by_entry,
@@ -33,7 +34,8 @@ from bbopt.market.labels import require_ordered
 from bbopt.market.market_document import market_document
 from bbopt.market.money import ExactPrices
 from bbopt.market.names import Names, member_name
-from bbopt.market.price_grid import PriceGrid
+from bbopt.market.outlays import Outlays
+from bbopt.market.price_grid import PriceGrid, shorten_prices
 from bbopt.market.price_limits import PriceLimit, PriceLimits
 from bbopt.market.price_range import PriceRange
 from bbopt.market.rules.caps_and_floors import Limit, LimitsLike, read_blocks, resolve_limits
@@ -389,13 +391,28 @@ class Market:
         Returns
         -------
         PriceRange
-            Each entry's `low` and `high` end, and the `tick`.
+            Each entry's `low` and `high` end, and the `tick`. Where `high` is below `low`, no offer can be made.
         """
         cap = np.full(len(self), float(self._highest_price) if cap_prices else np.inf)
         cap[self.owned] = np.maximum(cap[self.owned], 0.0)  # they pay no fee
         if not rules:
             return PriceRange(np.zeros(len(self)), cap)
-        return PriceRange.between(self.min_prices, np.minimum(self.max_prices, cap), self.exact_tick)
+        if cap_prices and self.fees and self.exact_tick is None:
+            cap = self._readable(cap)
+        low = np.where(self.owned, 0.0, self.min_prices)
+        return PriceRange.between(low, np.minimum(self.max_prices, cap), self.exact_tick)
+
+    def _readable(self, cap: Floats) -> Floats:
+        """A cap such as 100 / 1.2 as a short decimal below it, unless that would lose a cost point or every price."""
+        if self._highest_price <= 0 or fits_float(self._highest_price) or self.costs.is_discrete:
+            return cap
+        short = shorten_prices(self.costs, cap, np.arange(len(self)), thresholds.CAPPED_PRICE_DIGITS, np.floor)
+        return np.where((self.min_prices <= short) & (short < cap), short, cap)
+
+    @cached_property
+    def outlays(self) -> Outlays:
+        """The fees as the programs take them: what an offer to each entry takes in expectation."""
+        return Outlays(self.fees, self.owned)
 
     @cached_property
     def _highest_price(self) -> Fraction:
@@ -412,6 +429,8 @@ class Market:
     ) -> Curves:
         """Each entry's ironed cost curve: exact for a discrete cost, and otherwise on a grid, above the true one.
 
+        Its spends and slopes include the fees. Its prices are what the seller sees.
+
         Parameters
         ----------
         cap_prices, rules : bool, default False
@@ -427,7 +446,7 @@ class Market:
             The vertices of every curve, with their prices, quantiles and slopes.
         """
         allowed = self.price_range(cap_prices=cap_prices, rules=rules)
-        return Curves.of(PriceGrid.of(self.costs, allowed, resolution, extra))
+        return Curves.of(PriceGrid.of(self.costs, allowed, resolution, extra), self.outlays)
 
     @cached_property
     def price_book(self) -> ExactPrices:

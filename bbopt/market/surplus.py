@@ -1,6 +1,8 @@
 """The best price for one seller for whom the buyer is willing to pay t: maximise the surplus F(p) (t - p).
 
-This is the inner problem of every Lagrangian bound in the paper, with t = value / multiplier.
+This is the inner problem of every Lagrangian bound in the paper, with t = value / multiplier. With fees the
+surplus is F(p) (t - (1 + rate) p - per_hire) - per_offer. Its peak is that of the problem without fees at
+t' = (t - per_hire) / (1 + rate), so the searches below know nothing of them.
 """
 
 from __future__ import annotations
@@ -14,6 +16,7 @@ from bbopt.common.thresholds import market as thresholds
 from bbopt.market.costs.base import Cost
 from bbopt.market.costs.cost_table import CostTable
 from bbopt.market.curves import Curves, pick
+from bbopt.market.outlays import Outlays
 from bbopt.market.price_grid import PriceGrid
 from bbopt.market.price_range import PriceRange
 
@@ -27,15 +30,16 @@ class _Batch(NamedTuple):
 
 
 class Surplus:
-    """Answers that problem for every entry at once, over the `allowed` prices.
+    """Answers that problem for every entry at once, over the `allowed` prices and with the fees of `outlays`.
 
     A log-concave family has a closed form. Every other cost starts from the best vertex of its ironed curve,
     which is the answer if the cost is discrete; if it is not, the peak beside that vertex is searched for.
     Each method takes `willingness`, the t of every entry.
     """
 
-    def __init__(self, costs: CostTable, allowed: PriceRange) -> None:
+    def __init__(self, costs: CostTable, allowed: PriceRange, outlays: Outlays | None = None) -> None:
         self.costs = costs
+        self._outlays = outlays or Outlays.without_fees(len(costs))
         self.allowed = allowed
         self._closed_form: list[_Batch] = []
         self._searched: list[_Batch] = []
@@ -70,6 +74,14 @@ class Surplus:
         It is exact for discrete costs and log-concave families. For others it is the peak beside the best price
         of a grid; `bound` says how much that may miss.
         """
+        prices = self._peaks(self._net_of_fees(willingness))
+        return np.where(self.surplus_at(prices, willingness) > 0, prices, np.nan)
+
+    def _net_of_fees(self, willingness: Floats) -> Floats:
+        return np.maximum(self._outlays.price_within(willingness), 0.0) if self._outlays else willingness
+
+    def _peaks(self, willingness: Floats) -> Floats:
+        """The best prices without fees, even where they have no surplus."""
         prices = np.full(len(self.costs), np.nan)
         if len(self._curve_entries):
             prices[self._curve_entries] = self._best_vertices(willingness[self._curve_entries])
@@ -82,9 +94,15 @@ class Surplus:
             peaks = self._find_peaks(batch, vertices, willingness[batch.entries])
             near_peaks = self._best_allowed_near(peaks, batch.entries, willingness)
             prices[batch.entries] = self._better_of(vertices, near_peaks, batch.entries, willingness)
-        return np.where(self.surplus_at(prices, willingness) > 0, prices, np.nan)
+        return prices
 
-    def surplus_at(self, prices: Floats, willingness: Floats, entries: Ints | None = None) -> Floats:
+    def surplus_at(self, prices: Floats, willingness: Floats) -> Floats:
+        """Each entry's surplus, after fees. It is zero where the price is NaN."""
+        outlays = self._outlays
+        surpluses = self._before_fees(prices, outlays.price_within(willingness))
+        return outlays.markup * surpluses - outlays.per_offer() * np.isfinite(prices) if outlays else surpluses
+
+    def _before_fees(self, prices: Floats, willingness: Floats, entries: Ints | None = None) -> Floats:
         """F(p) (t - p) for each entry, or for the chosen ones. It is zero where the price is NaN."""
         if entries is not None:
             willingness = willingness[entries]
@@ -98,8 +116,10 @@ class Surplus:
         Costs with no closed form are bounded by branch and bound, which assumes only that F rises, to within
         `tolerance` times F(p) t. That search ignores the tick, which can only raise the bound.
         """
-        prices = self.best_prices(willingness)
-        bounds = self.surplus_at(prices, willingness)
+        willingness = self._net_of_fees(willingness)
+        prices = self._peaks(willingness)
+        prices = np.where(self._before_fees(prices, willingness) > 0, prices, np.nan)
+        bounds = self._before_fees(prices, willingness)
         for batch in self._searched:
             for first in range(0, len(batch.entries), thresholds.BOUNDED_AT_ONCE):
                 span = slice(first, first + thresholds.BOUNDED_AT_ONCE)
@@ -108,7 +128,8 @@ class Surplus:
                 bounds[entries], prices[entries] = _branch_and_bound(
                     batch.cost, batch.rows[span], willingness[entries], allowed, prices[entries], tolerance
                 )
-        return bounds * thresholds.SURPLUS_ROUNDING, prices
+        after_fees = self._outlays.markup * bounds * thresholds.SURPLUS_ROUNDING - self._outlays.per_offer()
+        return np.maximum(after_fees, 0.0), prices
 
     def _best_vertices(self, willingness: Floats) -> Floats:
         """On each curve, the price at the end of the last segment whose slope is below t; NaN if none is."""
@@ -127,7 +148,7 @@ class Surplus:
         return self._better_of(allowed.round_down(peaks), allowed.round_up(peaks), entries, willingness)
 
     def _better_of(self, first: Floats, second: Floats, entries: Ints, willingness: Floats) -> Floats:
-        second_wins = self.surplus_at(second, willingness, entries) > self.surplus_at(first, willingness, entries)
+        second_wins = self._before_fees(second, willingness, entries) > self._before_fees(first, willingness, entries)
         return np.where(second_wins, second, first)
 
     def _find_peaks(self, batch: _Batch, start: Floats, willingness: Floats) -> Floats:

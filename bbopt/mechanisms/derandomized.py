@@ -66,7 +66,9 @@ def with_one_lottery(market: Market, offers: Offers) -> Offers:
     accept_low = np.where(np.isnan(low), 0.0, market.costs.cdf(np.nan_to_num(low), offers.entries))
     accept_high = market.costs.cdf(high, offers.entries)
     # What it costs, and what it adds, for a whole row to go from its low price to its high one.
-    money = (offers.counts * (high * accept_high - np.nan_to_num(low) * accept_low))[rows]
+    spend_low = market.outlays.expected(low, accept_low, offers.entries)
+    spend_high = market.outlays.expected(high, accept_high, offers.entries)
+    money = (offers.counts * (spend_high - spend_low))[rows]
     gains = (offers.counts * market.value.singles()[offers.entries] * (accept_high - accept_low))[rows]
 
     order = np.argsort(-gains / np.maximum(money, thresholds.LEAST_DIVISOR), kind="stable")

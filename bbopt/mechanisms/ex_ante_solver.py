@@ -93,9 +93,11 @@ class ExAnteSolver:
 
     @cached_property
     def _entry_curves(self) -> Curves:
-        return Curves.of(PriceGrid.of(self.market.costs, self.allowed))
+        return Curves.of(PriceGrid.of(self.market.costs, self.allowed), self.market.outlays)
 
     @cached_property
     def _member_curves(self) -> Curves:
         resolution = thresholds.member_resolution(self.market.agent_count)
-        return Curves.of(PriceGrid.of(self.market.members().costs, self.allowed.take(self.market.entry_of), resolution))
+        members = self.market.members()
+        grid = PriceGrid.of(members.costs, self.allowed.take(self.market.entry_of), resolution)
+        return Curves.of(grid, members.outlays)

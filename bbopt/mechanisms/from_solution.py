@@ -103,5 +103,5 @@ def _permitted_offers(solution: Solution, solver: ExAnteSolver) -> Offers:
         return offers
     wanted = market.costs.quantile(solution.quantiles)[:, None]
     on_either_side = np.hstack([solver.allowed.round_down(wanted), wanted])  # the grid rounds the second up
-    curves = Curves.of(PriceGrid.of(market.costs, solver.allowed, extra=on_either_side))
+    curves = Curves.of(PriceGrid.of(market.costs, solver.allowed, extra=on_either_side), market.outlays)
     return curves.offers_at(solution.quantiles, market.counts).concentrated()

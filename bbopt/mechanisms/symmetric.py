@@ -62,7 +62,7 @@ def agents_are_alike(market: Market, allowed: PriceRange) -> bool:
 def _common_offer(market: Market, allowed: PriceRange) -> Offers:
     """The price, or lottery of two, that hires the most in expectation, offered to everyone."""
     first = np.zeros(1, dtype=np.int64)
-    pooled = Market(market.costs.take(first), None, market.exact_budget, counts=market.agent_count)
+    pooled = Market(market.costs.take(first), None, market.exact_budget, counts=market.agent_count, fees=market.fees)
     offers = solve_weighted(pooled, np.ones(1), allowed.take(first), market.budget).offers
     assert offers is not None
     if not len(offers):

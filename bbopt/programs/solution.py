@@ -112,7 +112,11 @@ class Solution(Result):
     @cached_property
     def offers(self) -> Offers | None:
         """The prices and lotteries that buy `quantiles`. `bbopt.plan_from` makes a plan of them."""
-        return None if self.make_offers is None else self.make_offers()
+        if self.make_offers is None:
+            return None
+        offers = self.make_offers()
+        is_owned = self.market.owned[offers.entries]
+        return offers.take(np.flatnonzero(~is_owned)) if is_owned.any() else offers
 
     @cached_property
     def sets(self) -> tuple[tuple[frozenset[int], float], ...] | None:

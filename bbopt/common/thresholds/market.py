@@ -43,6 +43,8 @@ COARSEST_GRID = 8
 FINEST_GRID = 256
 #: Significant digits of a grid's prices, so that a plan's prices are short to write.
 GRID_DIGITS = 7
+#: Significant digits of the highest price that the budget allows after fees. Rounding down to them costs under 0.001%.
+CAPPED_PRICE_DIGITS = 6
 #: Halvings of the probability to which a grid follows each tail. Much further, 1 less it rounds to 1.
 TAIL_HALVINGS = 44
 #: A multiple of a grid's resolution. A discrete cost with more points is traced by its quantiles, to bound memory.

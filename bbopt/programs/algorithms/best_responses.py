@@ -1,8 +1,8 @@
 """The multiplier search on continuous costs.
 
-At a multiplier m, entry i's best response is the price p that maximises F_i(p) (v_i / m - p). Spend falls as m
-rises. The search finds the m at which it crosses the budget, and lotteries share out any jump in spend there.
-A price of NaN stands for no offer.
+At a multiplier m, entry i's best response is the price p that maximises F_i(p) (v_i / m - p), less any fees.
+Spend falls as m rises. The search finds the m at which it crosses the budget, and lotteries share out any jump in
+spend there. A price of NaN stands for no offer.
 """
 
 from __future__ import annotations
@@ -38,7 +38,7 @@ class _Problem:
         self.weights = weights
         self.allowed = allowed
         self.budget = budget
-        self.surplus = Surplus(market.costs, allowed)
+        self.surplus = Surplus(market.costs, allowed, market.outlays)
         self.entry_values = market.counts * weights
         is_useful = (allowed.low <= allowed.high) & (weights > 0)
         self.top_quantiles = np.where(is_useful, market.costs.cdf(allowed.high), 0.0)
@@ -52,7 +52,7 @@ class _Problem:
         return float(self.entry_values @ self.quantiles(prices))
 
     def entry_spends(self, prices: Floats) -> Floats:
-        return self.market.counts * np.nan_to_num(prices) * self.quantiles(prices)
+        return self.market.counts * self.market.outlays.expected(prices, self.quantiles(prices))
 
     def spend(self, prices: Floats) -> float:
         return float(self.entry_spends(prices).sum())

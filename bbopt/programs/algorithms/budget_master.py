@@ -6,7 +6,7 @@ Its columns are sets S, hired with probability x[S], and prices p, offered to ag
     subject to  sum_{S holds i} x[S] <= sum_p F_i(p) z[i,p]     one marginal row for each agent
                 sum_S x[S] <= 1                                 the convexity row
                 sum_p z[i,p] <= 1                               one offer row for each agent
-                sum_i sum_p p F_i(p) z[i,p] <= B                the budget row
+                sum_i sum_p p F_i(p) z[i,p] <= B                the budget row, which also counts any fees
 """
 
 from __future__ import annotations
@@ -96,7 +96,7 @@ class _BudgetMaster(RestrictedMaster):
         self._size = len(members)
         self._advance = advance
         self._allowed = members.price_range(cap_prices=cap_prices or members.budget == 0)
-        self._surplus = None if members.costs.is_discrete else Surplus(members.costs, self._allowed)
+        self._surplus = None if members.costs.is_discrete else Surplus(members.costs, self._allowed, members.outlays)
         self._money_unit = members.budget or 1.0
         self._optimum: _Optimum | None = None
         self.timed_out = False
@@ -109,7 +109,7 @@ class _BudgetMaster(RestrictedMaster):
         self._price_agents = np.zeros(0, np.int64)  # for each price column, its agent and what a unit of it supplies
         self._price_supplies = np.zeros(0)
         self._extra_prices = np.zeros((self._size, 0))  # each round's best responses
-        curves = Curves.of(PriceGrid.of(members.costs, self._allowed, thresholds.COARSE_GRID))
+        curves = Curves.of(PriceGrid.of(members.costs, self._allowed, thresholds.COARSE_GRID), members.outlays)
         self._declare_prices(curves.entries, curves.prices, curves.quantiles)
 
         first_sets, self._value_unit = _first_sets_and_unit(members, curves)
@@ -124,7 +124,7 @@ class _BudgetMaster(RestrictedMaster):
     def _declare_prices(self, agents: Ints, prices: Floats, quantiles: Floats) -> None:
         """Add a column for each price. It has a term in its agent's marginal and offer rows, and in the budget."""
         count = len(agents)
-        spends = prices * quantiles / self._money_unit
+        spends = self._members.outlays.expected(prices, quantiles, agents) / self._money_unit
         scales = 1 / np.maximum(spends, 1.0)  # a price far above the budget can only be a rare offer
         rows = np.column_stack([agents, self._size + 1 + agents, np.full(count, self._model.row_count - 1)])
         terms = np.column_stack([-quantiles * scales, scales, spends * scales])
@@ -207,7 +207,8 @@ class _BudgetMaster(RestrictedMaster):
 
     def curves(self) -> Curves:
         """The ironed curves through every price that has a column."""
-        return Curves.of(PriceGrid.of(self._members.costs, self._allowed, thresholds.COARSE_GRID, self._extra_prices))
+        grid = PriceGrid.of(self._members.costs, self._allowed, thresholds.COARSE_GRID, self._extra_prices)
+        return Curves.of(grid, self._members.outlays)
 
     def supply(self) -> Floats:
         """Each agent's acceptance probability under the last solution's prices."""

@@ -87,7 +87,7 @@ class RefinedGrid:
         allowed = self._market.price_range(cap_prices=self._cap_prices)
         is_charged = charge_rates > thresholds.LEAST_PAYMENT_DUAL * gain_rates
         willingness_to_pay = np.divide(gain_rates, charge_rates, out=np.zeros(len(gain_rates)), where=is_charged)
-        surpluses, prices = Surplus(costs, allowed).bound(willingness_to_pay)
+        surpluses, prices = Surplus(costs, allowed, self._market.outlays).bound(willingness_to_pay)
         gains_if_free = gain_rates * costs.cdf(allowed.high)
         return np.where(is_charged, charge_rates * surpluses, gains_if_free), prices
 

@@ -116,7 +116,9 @@ def bound_by_layers(members: Market, layers: Layers, cap_prices: bool) -> Bound:
     """
     is_large = len(members) > thresholds.MOST_FINE_DESCENT_AGENTS
     resolution = thresholds.COARSE_GRID if is_large else None
-    curves = Curves.of(PriceGrid.of(members.costs, members.price_range(cap_prices=cap_prices), resolution))
+    curves = Curves.of(
+        PriceGrid.of(members.costs, members.price_range(cap_prices=cap_prices), resolution), members.outlays
+    )
     shares = _descend_on_shares(members, layers, curves)
     conceded = float(layers.weights @ (1 - shares))
     charged = additive_bound(members, _agent_charges(layers, shares * layers.weights), cap_prices, curves)

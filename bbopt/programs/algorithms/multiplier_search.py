@@ -40,11 +40,11 @@ def solve_lagrangian(market: Market, *, cap_prices: bool = False) -> Solution:
 
 
 def solve_weighted(market: Market, weights: Floats, allowed: PriceRange, budget: float) -> Solution:
-    """The program for any weights, prices and budget."""
+    """The program for any weights, prices and budget. The market's fees come out of that budget."""
     if not market.costs.is_discrete and budget > 0:
         return solve_by_responses(market, weights, allowed, budget)
     # With no budget only the atom at zero is bought, which every grid holds.
-    curves = Curves.of(PriceGrid.of(market.costs, allowed))
+    curves = Curves.of(PriceGrid.of(market.costs, allowed), market.outlays)
     purchase = buy_segments(curves, weights, market.counts, budget)
     multiplier = purchase.multiplier
     if not market.costs.is_discrete and _has_flat_start(market, weights):
@@ -65,6 +65,8 @@ def solve_weighted(market: Market, weights: Floats, allowed: PriceRange, budget:
 
 def _has_flat_start(market: Market, weights: Floats) -> bool:
     """Whether some useful entry's cost curve leaves (0, 0) with slope zero, so the first money has no finite ratio."""
+    if market.fees.per_hire or market.fees.per_offer:
+        return False
     zero = np.zeros(len(market))
     has_no_atom = market.costs.cdf(zero) == 0
     starts_at_zero = market.costs.quantile(zero) == 0

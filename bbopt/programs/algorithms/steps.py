@@ -35,7 +35,7 @@ class Steps:
         items = len(members) * steps
         limits.require_within(items, thresholds.MOST_STEP_ITEMS, "agents times steps", "Ask for fewer steps.", "steps")
         spends = np.arange(steps + 1) * (members.budget / steps)
-        curves = Curves.of(PriceGrid.of(members.costs, allowed))
+        curves = Curves.of(PriceGrid.of(members.costs, allowed), members.outlays)
         quantiles = _quantiles_for(curves, spends)
         if members.costs.is_discrete or members.budget == 0:
             return cls(quantiles, curves, shortfall=1.0)
@@ -54,13 +54,15 @@ def _refine(on_grid: Steps, members: Market, allowed: PriceRange, spends: Floats
     curves = on_grid.curves
     quantiles = on_grid.quantiles
     agent_of_item = np.arange(len(members)).repeat(len(spends) - 1)
-    surplus = Surplus(members.costs.take(agent_of_item), allowed.take(agent_of_item))
+    surplus = Surplus(
+        members.costs.take(agent_of_item), allowed.take(agent_of_item), members.outlays.take(agent_of_item)
+    )
     extra_prices = np.zeros((len(members), 0))
     for _ in range(thresholds.STEP_REFINEMENTS):
         slopes = np.column_stack([_slopes_after(curves, column) for column in quantiles[:, 1:].T])
         responses = surplus.best_prices(slopes.ravel()).reshape(slopes.shape)
         extra_prices = np.hstack([extra_prices, responses])
-        curves = Curves.of(PriceGrid.of(members.costs, allowed, extra=extra_prices))
+        curves = Curves.of(PriceGrid.of(members.costs, allowed, extra=extra_prices), members.outlays)
         quantiles = _quantiles_for(curves, spends)
     # No point of a true curve has slope * quantile - spend above the best surplus at that slope.
     best_surpluses, _ = surplus.bound(slopes.ravel())
