@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import json
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from contextlib import suppress
+from decimal import Decimal
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -50,6 +53,10 @@ class CostList:
         self._parts.append(cost)
         self._size += cost.size
 
+    def share(self, entry: int, other: int) -> None:
+        """Give `entry` the cost that `other` has."""
+        self._rows[entry] = self._rows[other]
+
     def table(self) -> CostTable:
         """All the costs, in the order of the entries."""
         return CostTable.from_parts(self._parts, np.array([self._rows[entry] for entry in range(len(self._rows))]))
@@ -86,47 +93,72 @@ def add_agents(listed: Sequence[Any], entries: Entries, costs: CostList, sources
     """Read `[[agents]]`. Equal costs are shared, and costs of one shape are built as one batch."""
     limits.require_within(len(listed), limits.ENTRIES, "entries", "Use `count`.", "agents")
     agents = []
-    specs = []
+    specs: dict[int, CostSpec] = {}
     families: dict[Hashable, list[int]] = defaultdict(list)
+    first_with_cost: dict[Hashable, int] = {}
+    firsts = []
     for index, item in enumerate(listed):
         with inside(_path(index, item)):
-            agent, spec = _read_agent(item)
+            agent = _read_agent(item)
+            first = first_with_cost.setdefault(_cost_key(agent.cost), index)
+            if first == index:
+                specs[index] = _read_cost(agent.cost)
+                families[_family_key(index, specs[index])].append(index)
         agents.append(agent)
-        specs.append(spec)
-        families[_family_key(agent, spec)].append(index)
+        firsts.append(first)
     for members in families.values():
         _add_family(members, specs, listed, costs, sources)
+    for index, first in enumerate(firsts):
+        costs.share(index, first)
     columns = {key: [getattr(agent, key) for agent in agents] for key in vars(entries)}
     columns["name"] = [default_name(index) if agent.name is None else agent.name for index, agent in enumerate(agents)]
     entries.extend(len(agents), **columns)
 
 
-def _read_agent(item: Any) -> tuple[AgentSpec, CostSpec]:
+def _read_agent(item: Any) -> AgentSpec:
     agent = validate(AgentSpec, item)
     _require_amounts(agent)
     for tag, label in (agent.tags or {}).items():
         label_text(label, f"tags.{tag}")
         if tag == NAME:
             raise InputError("it is always the entry's own name. Call this tag something else.", f"tags.{NAME}")
+    if agent.cost is None and not agent.owned:
+        raise InputError("it is missing. Add it.", "cost")
+    return agent
+
+
+def _cost_key(cost: Any) -> Hashable:
+    """Equal only for costs that were typed alike. One that is not plain data equals no other."""
+    try:
+        return json.dumps(cost, default=_exact_number_key)
+    except (TypeError, ValueError):
+        return id(cost)
+
+
+def _exact_number_key(item: Any) -> dict[str, str]:
+    if not isinstance(item, Decimal | Fraction):
+        raise TypeError(type(item))
+    return {"exactly": str(item)}
+
+
+def _read_cost(cost: Any) -> CostSpec:
     with inside("cost"):
-        if agent.cost is None and not agent.owned:
-            raise InputError("it is missing. Add it.")
-        spec = of_kind(COST_KINDS, NO_COST if agent.cost is None else agent.cost)
+        spec = of_kind(COST_KINDS, NO_COST if cost is None else cost)
         for column in spec.columns():
             refuse_column(column)
-    return agent, spec
+    return spec
 
 
-def _family_key(agent: AgentSpec, spec: CostSpec) -> Hashable:
-    """Equal for costs that can be built together: of one kind and width if the kind batches, or else identical."""
+def _family_key(index: int, spec: CostSpec) -> Hashable:
+    """Equal for costs that can be built together: those of one kind and width, if the kind batches."""
     if not spec.batches:
-        return repr(agent.cost)
+        return index
     widths = tuple(len(numbers) for _, numbers in spec if isinstance(numbers, list))
     return type(spec), widths
 
 
 def _add_family(
-    members: list[int], specs: list[CostSpec], listed: Sequence[Any], costs: CostList, sources: Sources
+    members: list[int], specs: dict[int, CostSpec], listed: Sequence[Any], costs: CostList, sources: Sources
 ) -> None:
     """Build the costs of the entries `members`, which have one `_family_key`."""
 
@@ -135,7 +167,7 @@ def _add_family(
             return specs[index].build(refuse_column, sources)
 
     first = specs[members[0]]
-    if not first.batches or all(specs[index] == first for index in members):
+    if all(specs[index] == first for index in members):
         costs.add(build_one(members[0]), members)
         return
     numbers = {key: [getattr(specs[index], key) for index in members] for key, _ in first}

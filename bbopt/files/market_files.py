@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from fractions import Fraction
 from pathlib import Path
 from typing import Any, cast
@@ -21,6 +21,7 @@ from bbopt.files.schema import Number, Sources, Spec, inside, of_kind, validate
 from bbopt.files.value_specs import VALUE_KINDS
 from bbopt.market.market import Market
 from bbopt.market.names import Names
+from bbopt.market.rules.caps_and_floors import read_blocks
 
 
 class _MarketSpec(Spec):
@@ -157,6 +158,7 @@ def _toml_text(document: Mapping[str, Any]) -> str:
 def _build_market(document: Mapping[str, Any], sources: Sources) -> Market:
     spec = validate(_MarketSpec, document)
     budget = require_non_negative(spec.budget, "budget")
+    limits = read_blocks(spec.limits)
     entries = Entries()
     costs = CostList()
     add_agents(spec.agents, entries, costs, sources)
@@ -165,7 +167,7 @@ def _build_market(document: Mapping[str, Any], sources: Sources) -> Market:
         links = value_spec.links(sources, entries.name[: thresholds.EXPECTED_NAMES])
     if spec.roster is not None:
         with inside("roster"):
-            validate(RosterSpec, spec.roster).add_to(entries, costs, sources, links)
+            validate(RosterSpec, spec.roster).add_to(entries, costs, sources, links, _tags_in_ranges(limits))
     if not entries.name:
         raise InputError("the market has no agents. Add [[agents]] entries or a [roster].", "agents")
     with inside("agents"):
@@ -192,13 +194,18 @@ def _build_market(document: Mapping[str, Any], sources: Sources) -> Market:
         tags=entries.tags if any(entries.tags) else None,
         size=entries.size,
         owned=entries.owned,
-        limits=spec.limits,
+        limits=limits,
         confidence=spec.confidence,
         waves=spec.waves,
         offers=spec.offers,
         overspend_risk=spec.overspend_risk,
         currency=spec.currency,
     )
+
+
+def _tags_in_ranges(limits: Iterable[Mapping[str, Any]]) -> set[str]:
+    """The tags that some limit tests by a range of numbers."""
+    return {tag for limit in limits for tag, test in limit.get("where", {}).items() if isinstance(test, Mapping)}
 
 
 def _combine_limits(stricter: Callable[[Fraction, Fraction], Fraction], key: str, common: Any, own: list[Any]) -> Any:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -66,8 +66,13 @@ class RosterSpec(TableSpec):
     max_price: NumberOrColumn = None
     size: NumberOrColumn = None
 
-    def add_to(self, entries: Entries, costs: CostList, sources: Sources, links: LinkTable | None) -> None:
-        """Add one entry for each row, or for each agent that the value's table names."""
+    def add_to(
+        self, entries: Entries, costs: CostList, sources: Sources, links: LinkTable | None, numeric_tags: Container[str]
+    ) -> None:
+        """Add one entry for each row, or for each agent that the value's table names.
+
+        The `numeric_tags` are those that a limit tests by a range, and whose cells are therefore numbers.
+        """
         self.require_source([], [], ["name", "group", "tags", "owned"])
         with inside("cost"):
             cost_spec = of_kind(COST_KINDS, self.cost)
@@ -88,7 +93,9 @@ class RosterSpec(TableSpec):
             expected = list(links or ())[: thresholds.EXPECTED_NAMES]
             table = self.read(sources, [self.name, self.group, *used], expected)
             names = self._read_names(table, first)
-            columns = self._read_columns(table, names)
+            columns = self._read_columns(table)
+            if self.tags:
+                columns["tags"] = self._read_tags(table, names, numeric_tags)
             for cost, rows in RowCosts(cost_spec, table, columns["owned"], sources).build():
                 costs.add(cost, [first + row for row in rows])
             self._remark_on_unused_columns(table, used, sources)
@@ -132,8 +139,8 @@ class RosterSpec(TableSpec):
                 raise table.fault(row, column, problem)
         return names
 
-    def _read_columns(self, table: Table, names: list[str]) -> dict[str, list[Any]]:
-        """The entries' keys that come from columns, the names aside."""
+    def _read_columns(self, table: Table) -> dict[str, list[Any]]:
+        """The entries' keys that come from columns, the names and the tags aside."""
         named = self._number_columns()
         owned = self._read_owned(table)
         columns: dict[str, list[Any]] = {"owned": owned}
@@ -150,8 +157,6 @@ class RosterSpec(TableSpec):
             columns["value"] = _read_products(table, self._factors())
         if self.group is not None:
             columns["group"] = table.texts(self.group, optional=True)
-        if self.tags:
-            columns["tags"] = self._read_tags(table, names)
         return columns
 
     def _read_owned(self, table: Table) -> list[bool]:
@@ -165,9 +170,9 @@ class RosterSpec(TableSpec):
         owned_numbers = set(passing.numbers)
         return [number in owned_numbers for number in table.numbers]
 
-    def _read_tags(self, table: Table, names: list[str]) -> list[dict[str, str]]:
+    def _read_tags(self, table: Table, names: list[str], numeric_tags: Container[str]) -> list[dict[str, Any]]:
         """Each row's labels, by tag. An empty cell is no label."""
-        labels = {tag: table.texts(tag, optional=True) for tag in self.tags}
+        labels = {tag: _read_labels(table, tag, tag in numeric_tags and tag != NAME) for tag in self.tags}
         if labels.pop(NAME, names) != names:
             raise InputError("the tag `name` is always the seller's own name. Rename that column.", "tags")
         return [{tag: column[row] for tag, column in labels.items()} for row in range(len(table))]
@@ -178,6 +183,22 @@ class RosterSpec(TableSpec):
                 sources.remarks.append(
                     f'{table.name}: its column {key!r} is not used. To use it, add {key} = "{key}" to [roster].'
                 )
+
+
+def _read_labels(table: Table, tag: str, is_numeric: bool) -> list[Any]:
+    """A tag's column. A slip in it would put a row outside its limit, so the usual ones get a notice."""
+    labels = table.amounts(tag, optional=True, signed=True) if is_numeric else table.texts(tag, optional=True)
+    unlabelled = [row for row, label in enumerate(labels) if label in (None, "")]
+    if unlabelled:
+        rows = f"{len(unlabelled):,} row(s), such as row {table.numbers[unlabelled[0]]},"
+        table.notify(f"{rows} have no {tag!r}, so no limit that goes by this tag holds them.")
+    spellings: dict[str, str] = {}
+    for label in () if is_numeric else dict.fromkeys(labels):
+        first = spellings.setdefault(label.casefold(), label)
+        if first != label:
+            table.notify(f"{first!r} and {label!r} in {tag!r} differ only in case, and are two labels.")
+            break
+    return labels
 
 
 def _read_sizes(table: Table, column: str, owned: list[bool]) -> list[Any]:

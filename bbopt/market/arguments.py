@@ -11,7 +11,7 @@ import numpy as np
 from bbopt.common import limits
 from bbopt.common.arrays import Bools, Ints, freeze
 from bbopt.common.errors import InputError
-from bbopt.common.numbers import as_text, require_non_negative
+from bbopt.common.numbers import as_text, require_divisible, require_non_negative
 from bbopt.market.amounts import Amounts, Numbers, Scalar
 from bbopt.market.costs.cost_table import CostTable
 from bbopt.market.labels import Labels, labels_of, require_in_place, require_same, shared_labels
@@ -30,9 +30,14 @@ def costs_by_entry(costs: CostTable, value: object, names: Sized | None, counts:
     elif names is not None and len(names):
         size = len(names)
     else:
-        size = max(np.size(counts), np.size(sizes))
+        size = max(_length(counts), _length(sizes), 1)
     limits.require_within(size, limits.ENTRIES, "entries", "Merge identical agents with `count`.", "agents")
     return costs if len(costs) == size else costs.take(np.zeros(size, dtype=np.int64))
+
+
+def _length(given: Any) -> int:
+    """How many entries an argument describes. Its items are checked later."""
+    return len(given) if isinstance(given, list | tuple) else int(np.size(given))
 
 
 def require_counts(given: Numbers, size: int) -> Ints:
@@ -60,22 +65,26 @@ def require_sizes(given: Numbers | None, size: int) -> Amounts | None:
     if given is None:
         return None
     if isinstance(given, list | tuple):
-        if all(item is None for item in given):
+        if len(given) == size and all(item is None for item in given):
             return None
         given = [1 if item is None else item for item in given]
     sizes = Amounts(given, "size").broadcast((size,), "size")
     if not sizes.floats.all():
-        raise InputError("a size is zero. Give a positive number, or leave that seller out.", "size")
+        seller = int(np.argmin(sizes.floats)) + 1
+        raise InputError(f"item {seller} is zero. Give a positive number, or leave that seller out.", "size")
+    require_divisible(sizes.floats.min(), "size")
     return sizes
 
 
 def require_owned(given: Any, size: int) -> Bools:
     """Whether each entry is held already."""
-    if isinstance(given, list | tuple):
-        given = [False if item is None else item for item in given]
-    marks = np.asarray(False if given is None else given)
-    if marks.dtype != np.bool_ or marks.shape not in ((), (size,)):
-        raise InputError(f"give True or False, for all {size} agents or for each.", "owned")
+    marks = np.asarray(False if given is None else given, dtype=object if isinstance(given, list | tuple) else None)
+    if marks.dtype == object and all(item is None or isinstance(item, bool | np.bool_) for item in marks.flat):
+        marks = marks.astype(bool)
+    if marks.dtype != np.bool_ or marks.shape not in ((), (1,), (size,)):
+        raise InputError(
+            f"give True or False, for all {size} agents or for each. Numbers and names will not do.", "owned"
+        )
     return freeze(np.broadcast_to(marks, size).copy())
 
 

@@ -39,6 +39,7 @@ from bbopt.market.price_grid import PriceGrid, shorten_prices
 from bbopt.market.price_limits import PriceLimit, PriceLimits
 from bbopt.market.price_range import PriceRange
 from bbopt.market.rules.caps_and_floors import Limit, LimitsLike, read_blocks, resolve_limits
+from bbopt.market.rules.conflicts import require_no_conflict
 from bbopt.market.rules.fees import Fees, FeesLike
 from bbopt.market.rules.tags import Tags, TagsLike
 from bbopt.market.rules.waves import Waves
@@ -178,6 +179,7 @@ class Market:
         self.fees: Fees = Fees.of(fees)
         self._limit_blocks = read_blocks(limits)
         self.limits: tuple[Limit, ...] = resolve_limits(self._limit_blocks, self.tags, self.counts, self.owned)
+        require_no_conflict(self.limits, self.counts, self.owned)
         self._confidence = require_confidence(confidence)
         self.wave_rule: Waves | None = Waves.of(waves, offers, overspend_risk, arrival)
         self.currency: str | None = require_currency(currency)
@@ -323,8 +325,8 @@ class Market:
             arguments["offers"] = self.offers
             if changes.get("offers", self.offers) == "firm":
                 arguments["overspend_risk"] = self.wave_rule.risk
-        if changes.get("costs") is self.costs:  # these are totals, and the constructor takes costs per unit
-            del changes["costs"]
+        if changes.get("costs") is self.costs and "size" not in changes:
+            del changes["costs"]  # these are totals, which the sizes must not multiply again
         return Market(**(arguments | changes))
 
     @cached_property

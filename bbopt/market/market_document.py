@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Iterator
 from typing import Any
 
 from bbopt.common.errors import InputError
 from bbopt.common.numbers import as_json
 from bbopt.common.version import FORMAT
 from bbopt.market.arguments import require_confidence
+from bbopt.market.costs.cost_table import CostTable
 
 
 def market_document(market: Any) -> dict[str, Any]:
@@ -28,7 +30,10 @@ def market_document(market: Any) -> dict[str, Any]:
         "fees": market.fees.to_dict() or None,
         "limits": copy.deepcopy(list(market._limit_blocks)) or None,
     }
-    agents = [_entry_keys(market, entry, value_keys) for entry, value_keys in enumerate(entries)]
+    agents = [
+        {"name": market.names[entry], **value_keys, **_given(_entry_keys(market, entry)), "cost": cost}
+        for entry, (value_keys, cost) in enumerate(zip(entries, _cost_keys(market.unit_costs), strict=True))
+    ]
     return {
         "format": FORMAT,
         "budget": as_json(market.exact_budget),
@@ -38,10 +43,21 @@ def market_document(market: Any) -> dict[str, Any]:
     }
 
 
-def _entry_keys(market: Any, entry: int, value_keys: dict[str, Any]) -> dict[str, Any]:
-    """One of a market file's `[[agents]]`."""
-    cost, row = market.unit_costs.locate(entry)
-    optional = {
+def _cost_keys(costs: CostTable) -> Iterator[dict[str, Any]]:
+    """Each entry's `cost`. One that many share is worked out once."""
+    known: dict[int, dict[str, Any]] = {}
+    for entry, distribution in enumerate(costs.distributions.tolist()):
+        if distribution in known:
+            yield copy.deepcopy(known[distribution])
+            continue
+        cost, row = costs.locate(entry)
+        known[distribution] = (cost.as_discrete() or cost).to_spec(row)
+        yield known[distribution]
+
+
+def _entry_keys(market: Any, entry: int) -> dict[str, Any]:
+    """The optional keys of one of a market file's `[[agents]]`; None where one is at its default."""
+    return {
         "count": int(market.counts[entry]) if market.counts[entry] > 1 else None,
         "group": market.groups[entry] if market.groups else None,
         "min_price": market._floors.to_json(entry),
@@ -50,8 +66,6 @@ def _entry_keys(market: Any, entry: int, value_keys: dict[str, Any]) -> dict[str
         "owned": True if market.owned[entry] else None,
         "tags": market.tags.of_entry(entry) or None,
     }
-    cost_keys = (cost.as_discrete() or cost).to_spec(row)
-    return {"name": market.names[entry], **value_keys, **_given(optional), "cost": cost_keys}
 
 
 def _given(keys: dict[str, Any]) -> dict[str, Any]:

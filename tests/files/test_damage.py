@@ -5,6 +5,7 @@ import copy
 import functools
 import json
 import random
+import tomllib
 
 import pytest
 from hypothesis import given, settings
@@ -89,6 +90,14 @@ def test_market_data(seed):
     market = outcome(lambda: bbopt.from_dict(damaged_data(spec, generator)))
     solution = market and outcome(lambda: bbopt.solve(market, "greedy"))
     assert solution is None or 0 <= solution.value <= solution.bound
+
+
+@settings(max_examples=200)
+@given(SEEDS)
+def test_rules(seed):
+    generator, spec = random.Random(seed), tomllib.loads((STORED / "rules.toml").read_text(encoding="utf-8"))
+    market = outcome(lambda: bbopt.from_dict(damaged_data(spec, generator), STORED))
+    assert market is None or bbopt.from_dict(market.to_dict()).to_dict() == market.to_dict()
 
 
 @settings(max_examples=300)

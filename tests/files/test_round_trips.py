@@ -1,6 +1,7 @@
 """Everything that bbopt writes, it reads back: on seeded markets of every kind, size of number and sort of name."""
 
 import json
+import pickle
 import random
 from fractions import Fraction
 
@@ -101,6 +102,44 @@ def random_market(seed, kinds=(*COST_KINDS, *CONTINUOUS_KINDS)):
     )
 
 
+def random_rules(market, seed):
+    """Arguments of `Market` for some of the buyer's rules."""
+    generator = random.Random(f"rules/{seed}")
+    labels = [generator.choice([*NAMES[:12], 7, 2.5, True]) for _ in market.names]
+    tag = generator.choice(NAMES[:12])
+    tests = [{}, {tag: labels[0]}, {tag: labels}, {"name": market.names[-1]}, {"rank": {"min": "1/3", "max": 2}}]
+    blocks = [
+        {"where": generator.choice(tests), "max_spend": number(generator, market.exact_budget)},
+        {"each": generator.choice([tag, "name"]), "min_hires": 1, "name": generator.choice([None, *NAMES])},
+        {"where": generator.choice(tests), "max_hires": market.agent_count},
+    ]
+    rules = {
+        "fees": {
+            key: number(generator, Fraction(1, 10)) for key in generator.sample(["rate", "per_hire", "per_offer"], 2)
+        },
+        "size": [generator.choice([None, number(generator, Fraction(1, 10))]) for _ in labels],
+        "owned": [generator.random() < 0.4 for _ in labels],
+        "limits": generator.sample(blocks, generator.randint(1, 3)),
+        "confidence": generator.choice([0.95, "2/3", 1]),
+        "currency": generator.choice(["€", "kr."]),
+    }
+    waves = [{}, {"waves": 2}, {"waves": 1, "offers": "firm"}, {"waves": 3, "offers": "firm", "overspend_risk": "1/30"}]
+    chosen = {key: rules[key] for key in generator.sample(list(rules), 4)}
+    tags = {"rank": range(1, len(labels) + 1), tag: labels, "sparse": [*[None] * len(labels[1:]), "last"]}
+    return {**chosen, **generator.choice(waves), "tags": tags, "arrival": "chosen"}
+
+
+def rules_of(market):
+    """What the rules mean, read from the market's attributes and not from its document."""
+    limits = [
+        (limit.name, limit.entries.tolist(), limit.min_hires, limit.max_hires, limit.max_spend, limit.owned)
+        for limit in market.limits
+    ]
+    sizes = None if market.size is None else market.size.tolist()
+    terms = (market.fees, market.wave_rule, market.confidence, market.currency)
+    return limits, sizes, terms, dict(market.tags), market.owned.tolist()
+
+
 def offers_made(plan, names):
     """The offers of one campaign in which every other one is accepted."""
     campaign, arrivals, made = plan.campaign(), list(names), []
@@ -133,6 +172,21 @@ def test_markets(tmp_path, ending, seeds=range(80)):
         prices = market.budget * np.array([[0.1], [0.45], [1.01]])
         assert loaded.costs.cdf(prices) == pytest.approx(market.costs.cdf(prices)), seed
         assert loaded.value.table() == pytest.approx(market.value.table(), rel=1e-12, abs=0), seed
+
+
+def test_markets_with_rules(tmp_path, seeds=range(60)):
+    for seed in seeds:
+        plain = random_market(seed)
+        market = plain.replace(**random_rules(plain, seed))
+        path = tmp_path / ("market.json" if seed % 2 else "market.toml")
+        bbopt.save_market(market, path)
+        loaded = bbopt.load(path)
+        prices = market.budget * np.array([[0.01], [0.1], [0.45], [1.01]])
+        for copy in (loaded, market.replace(), pickle.loads(pickle.dumps(loaded))):
+            assert rules_of(copy) == rules_of(market), seed
+            assert copy.to_dict() == market.to_dict(), seed
+            assert copy.costs.cdf(prices) == pytest.approx(market.costs.cdf(prices)), seed
+        assert rules_of(bbopt.from_dict(market.members().to_dict())) == rules_of(market.members()), seed
 
 
 @pytest.mark.parametrize("mechanism", MECHANISMS)

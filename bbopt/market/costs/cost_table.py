@@ -86,9 +86,14 @@ class CostTable:
         return CostTable(self.parts, chosen, self.batches, self.batch_of, self.batch_row, self.first_rows)
 
     def with_cost(self, cost: Cost, chosen: Bools) -> CostTable:
-        """The table with one distribution, `cost`, for each of the chosen entries."""
+        """The table with one distribution, `cost`, for each of the chosen entries. Parts that none then uses go."""
+        parts = [*self.parts, cost]
         distributions = np.where(chosen, self.first_rows[-1], self.distributions)
-        return CostTable.from_parts([*self.parts, cost], distributions)
+        part_of = np.searchsorted(self.first_rows, distributions, side="right") - 1
+        in_use, places = np.unique(part_of, return_inverse=True)
+        kept = [parts[part] for part in in_use.tolist()]
+        rows = distributions - self.first_rows[part_of]
+        return CostTable.from_parts(kept, _first_rows(kept)[places] + rows)
 
     def map_parts(self, change: Callable[[Cost], Cost]) -> CostTable:
         """The table with each part replaced by a cost of the same size."""

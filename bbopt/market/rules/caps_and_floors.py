@@ -67,22 +67,23 @@ class Limit:
 
 
 #: What a market takes as its limits: tables with the keys of a market file's `[[limits]]`.
-LimitsLike = Iterable[Mapping[str, Any] | Limit] | Mapping[str, Any] | None
+LimitsLike = Iterable[Mapping[str, Any] | Limit] | Mapping[str, Any] | Limit | None
 
 
 def read_blocks(given: LimitsLike) -> tuple[dict[str, Any], ...]:
     """A user's limits with their keys and amounts checked, as a market file holds them."""
     if given is None:
         return ()
-    if isinstance(given, str) or not isinstance(given, Iterable):
+    if isinstance(given, Mapping | Limit):
+        given = [given]
+    if isinstance(given, str) or not isinstance(given, Iterable) or hasattr(given, "columns"):
         raise InputError("give a list of tables. In a market file, start each with [[limits]].", "limits")
-    listed = [given] if isinstance(given, Mapping) else given
-    return tuple(_read_block(block, f"limits[{place}]") for place, block in enumerate(listed))
+    return tuple(_read_block(block, f"limits[{place}]") for place, block in enumerate(given))
 
 
 def _read_block(given: Any, field: str) -> dict[str, Any]:
     if isinstance(given, Limit):
-        return given.to_spec()
+        given = given.to_spec()
     if not isinstance(given, Mapping):
         raise InputError("give a table of keys, such as { max_hires = 40 }.", field)
     for key in given:
@@ -115,7 +116,7 @@ def _as_plain_data(test: Any, field: str) -> Any:
         return sorted((_as_plain_data(option, field) for option in test), key=str)
     if isinstance(test, str):
         return str(test)
-    if isinstance(test, Iterable):
+    if isinstance(test, Iterable) and not isinstance(test, bytes):
         return [_as_plain_data(option, field) for option in test]
     if isinstance(test, bool | np.bool_):
         return bool(test)
@@ -123,7 +124,7 @@ def _as_plain_data(test: Any, field: str) -> Any:
 
 
 def resolve_limits(blocks: Sequence[Mapping[str, Any]], tags: Tags, counts: Ints, owned: Bools) -> tuple[Limit, ...]:
-    """One limit for each block, or for each label of its `each`. One that cannot be kept is refused."""
+    """One limit for each block, or for each label of its `each`. One that matches nobody is refused."""
     resolved: list[Limit] = []
     for place, block in enumerate(blocks):
         for name, where, entries in _split_block(block, tags, f"limits[{place}]"):
@@ -131,12 +132,12 @@ def resolve_limits(blocks: Sequence[Mapping[str, Any]], tags: Tags, counts: Ints
             held = int(counts[entries] @ owned[entries])
             hires = (block.get("min_hires"), block.get("max_hires"))
             resolved.append(Limit(name, freeze(entries), *hires, spend, held, where, place))
-        limits.require_within(len(resolved), limits.BUYERS_LIMITS, "limits", "Use a tag with fewer labels.", "limits")
-    named = _with_distinct_names(resolved, blocks)
-    for limit in named:
-        _require_possible(limit, counts)
-    _require_floors_within_caps(named, len(counts))
-    return named
+        _require_few(len(resolved))
+    return _with_distinct_names(resolved, blocks)
+
+
+def _require_few(count: int) -> None:
+    limits.require_within(count, limits.BUYERS_LIMITS, "limits", "Use `each` on a tag with fewer labels.", "limits")
 
 
 def _split_block(block: Mapping[str, Any], tags: Tags, field: str) -> Iterator[tuple[str, dict[str, Any], Ints]]:
@@ -151,6 +152,7 @@ def _split_block(block: Mapping[str, Any], tags: Tags, field: str) -> Iterator[t
         chosen = chosen[own[chosen] != UNTAGGED]
         by_label = chosen[np.argsort(own[chosen], kind="stable")]
         present, firsts = np.unique(own[by_label], return_index=True)
+        _require_few(len(present))
         parts = [
             (f"{block.get('name', tag)}: {labels[number]}", {**where, tag: labels[number]}, entries)
             for number, entries in zip(present.tolist(), np.split(by_label, firsts[1:]), strict=False)
@@ -195,43 +197,3 @@ def _with_distinct_names(resolved: list[Limit], blocks: Sequence[Mapping[str, An
         taken.add(name)
         named.append(replace(limit, name=name))
     return tuple(named)
-
-
-def _require_possible(limit: Limit, counts: Ints) -> None:
-    field = f"limits[{limit.block}]"
-    members = int(counts[limit.entries].sum())
-    if limit.min_hires is not None and limit.min_hires > members:
-        raise InputError(
-            f"the floor of {limit.min_hires:,} for {limit.name!r} is above its {members:,} member(s). "
-            "Lower it, or add sellers.",
-            f"{field}.min_hires",
-        )
-    if limit.max_hires is not None and limit.owned > limit.max_hires:
-        raise InputError(
-            f"{limit.owned:,} of {limit.name!r} are owned already, which is above its cap of {limit.max_hires:,}. "
-            "Raise the cap: it counts the owned too.",
-            f"{field}.max_hires",
-        )
-
-
-def _require_floors_within_caps(resolved: Sequence[Limit], size: int) -> None:
-    """Refuse a floor, or floors that share no member, above a cap that holds all their members."""
-    floors = sorted((limit for limit in resolved if limit.min_hires), key=lambda limit: -(limit.min_hires or 0))
-    for cap in resolved if floors else ():
-        if cap.max_hires is None:
-            continue
-        is_free = np.zeros(size, dtype=bool)
-        is_free[cap.entries] = True
-        inside = []
-        for floor in floors:
-            if is_free[floor.entries[0]] and is_free[floor.entries].all():
-                is_free[floor.entries] = False
-                inside.append(floor)
-        needed = sum(floor.min_hires or 0 for floor in inside)
-        if needed > cap.max_hires:
-            names = " and ".join(repr(floor.name) for floor in inside[: thresholds.SHOWN_NAMES])
-            raise InputError(
-                f"the floor of {needed:,} for {names} is above the cap of {cap.max_hires:,} "
-                f"for {cap.name!r}. Lower min_hires or raise max_hires.",
-                f"limits[{inside[0].block}].min_hires",
-            )

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from bbopt.common.arrays import Bools, Ints
+from bbopt.common.arrays import Bools, Ints, freeze
 from bbopt.common.errors import InputError, unknown_name_error
 from bbopt.common.numbers import as_text, to_fraction
 from bbopt.market.labels import Labels, labels_of, require_ordered, shared_labels
@@ -34,6 +34,7 @@ class Tags(Mapping[str, Column]):
         self._columns = dict(columns)
         self._names = names
         self._numbered: dict[str, tuple[list[str], Ints]] = {}
+        self._places: dict[str, dict[str, int]] = {}
         #: The index of the pandas data that they came from.
         self.index = index
 
@@ -44,7 +45,7 @@ class Tags(Mapping[str, Column]):
             return cls({}, names)
         columns: Any = given if hasattr(given, "items") and getattr(given, "ndim", 2) == 2 else _by_tag(given)
         checked = {}
-        indexes = {}
+        indexes = {"tags": labels_of(given)}
         for tag, column in columns.items():
             if not isinstance(tag, str) or not tag.strip():
                 raise InputError(f"{tag!r} cannot name a tag. Give text.", "tags")
@@ -79,7 +80,8 @@ class Tags(Mapping[str, Column]):
         if tag not in self._numbered:
             places: dict[str, int] = {}
             own = [UNTAGGED if label is None else places.setdefault(label, len(places)) for label in self[tag]]
-            self._numbered[tag] = list(places), np.array(own, dtype=np.int64)
+            self._places[tag] = places
+            self._numbered[tag] = list(places), freeze(np.array(own, dtype=np.int64))
         return self._numbered[tag]
 
     def matching(self, where: Mapping[str, Any], field: str) -> Bools:
@@ -87,7 +89,7 @@ class Tags(Mapping[str, Column]):
         passes = np.ones(len(self._names), dtype=bool)
         for tag, test in where.items():
             labels, own = self.numbered(tag, field)
-            passes &= np.isin(own, _passing_labels(labels, test, f"{field}.{tag}"))
+            passes &= np.isin(own, _passing_labels(labels, self._places[tag], test, f"{field}.{tag}"))
         return passes
 
 
@@ -96,6 +98,7 @@ TagsLike = Mapping[str, Any] | Iterable[Mapping[str, Any] | None] | None
 
 
 def _by_tag(rows: Any) -> dict[str, list[Any]]:
+    require_ordered(rows, "tags")
     tables = list(rows) if isinstance(rows, Iterable) and not isinstance(rows, str) else [rows]
     if not all(row is None or isinstance(row, Mapping) for row in tables):
         raise InputError('give each tag\'s labels, as in {"region": ["north", "south"]}.', "tags")
@@ -104,7 +107,7 @@ def _by_tag(rows: Any) -> dict[str, list[Any]]:
 
 
 def _read_column(column: Any, size: int, field: str) -> Column:
-    if isinstance(column, str) or not isinstance(column, Iterable):
+    if isinstance(column, str | bytes) or not isinstance(column, Iterable):
         return (label_text(column, field),) * size
     require_ordered(column, field)
     labels = tuple(label_text(label, field) for label in column)
@@ -117,7 +120,7 @@ def label_text(label: Any, field: str) -> str | None:
     """A label as text; None if it is empty or missing."""
     if isinstance(label, str):
         return str(label) or None
-    is_missing = type(label).__name__ == "NAType" or (isinstance(label, float) and math.isnan(label))
+    is_missing = type(label).__name__ == "NAType" or (isinstance(label, float | np.floating) and math.isnan(label))
     if label is None or is_missing:
         return None
     if isinstance(label, bool | np.bool_):
@@ -127,20 +130,24 @@ def label_text(label: Any, field: str) -> str | None:
     raise InputError(f"{label!r} is no label. Give text, a number, or true or false.", field)
 
 
-def _passing_labels(labels: Sequence[str], test: Any, field: str) -> list[int]:
+def _passing_labels(labels: Sequence[str], places: Mapping[str, int], test: Any, field: str) -> list[int]:
     """The numbers of the labels that pass. An option that none meets is refused, since it is most likely misspelt."""
     if isinstance(test, Mapping):
         return _labels_in_range(labels, test, field)
-    places = {label: place for place, label in enumerate(labels)}
+    options = test if isinstance(test, list) else [test]
+    by_number: dict[Fraction | None, list[int]] = {}
+    if not all(isinstance(option, str) for option in options):
+        for place, label in enumerate(labels):
+            by_number.setdefault(_number_in(label), []).append(place)
     passing = []
-    for option in test if isinstance(test, list | tuple | set | frozenset | np.ndarray) else [test]:
+    for option in options:
         text = label_text(option, field)
         if isinstance(option, str) or text is None:
-            found = [places[text]] if text in places else []
+            found = [places[text]] if text is not None and text in places else []
         elif isinstance(option, bool | np.bool_):
             found = [place for label, place in places.items() if label.casefold() in _YES_OR_NO[bool(option)]]
         else:
-            found = [place for label, place in places.items() if _number_in(label) == to_fraction(option)]
+            found = by_number.get(to_fraction(option), [])
         if not found:
             error = unknown_name_error("label", option, labels, field)
             raise InputError(f"it matches nobody: {error.problem}", field)
@@ -153,6 +160,8 @@ def _labels_in_range(labels: Sequence[str], ends: Mapping[str, Any], field: str)
         raise InputError("a range has the keys min and max, and no others. Correct it.", field)
     low = to_fraction(ends["min"], f"{field}.min") if "min" in ends else -math.inf
     high = to_fraction(ends["max"], f"{field}.max") if "max" in ends else math.inf
+    if low > high:
+        raise InputError("it matches nobody: its min is above its max. Swap them.", field)
     passing = []
     for place, label in enumerate(labels):
         number = _number_in(label)
