@@ -68,19 +68,19 @@ class Surplus:
         self._remembered = np.column_stack([self._remembered, prices])
         self._iron_curves()
 
-    def best_prices(self, willingness: Floats) -> Floats:
+    def best_prices(self, willingness: Floats, *, roughly: bool = False) -> Floats:
         """Each entry's best price, or NaN where no offer is best.
 
         It is exact for discrete costs and log-concave families. For others it is the peak beside the best price
-        of a grid; `bound` says how much that may miss.
+        of a grid, or `roughly` that price itself; `bound` says how much that may miss.
         """
-        prices = self._peaks(self._net_of_fees(willingness))
+        prices = self._peaks(self._net_of_fees(willingness), roughly)
         return np.where(self.surplus_at(prices, willingness) > 0, prices, np.nan)
 
     def _net_of_fees(self, willingness: Floats) -> Floats:
         return np.maximum(self._outlays.price_within(willingness), 0.0) if self._outlays else willingness
 
-    def _peaks(self, willingness: Floats) -> Floats:
+    def _peaks(self, willingness: Floats, roughly: bool = False) -> Floats:
         """The best prices without fees, even where they have no surplus."""
         prices = np.full(len(self.costs), np.nan)
         if len(self._curve_entries):
@@ -89,7 +89,7 @@ class Surplus:
             peaks = cost.price_at_virtual_cost(willingness[entries], rows)
             assert peaks is not None
             prices[entries] = self._best_allowed_near(peaks, entries, willingness)
-        for batch in self._searched:
+        for batch in [] if roughly else self._searched:
             vertices = prices[batch.entries]
             peaks = self._find_peaks(batch, vertices, willingness[batch.entries])
             near_peaks = self._best_allowed_near(peaks, batch.entries, willingness)

@@ -36,6 +36,8 @@ _STATUSES: dict[str, SolverStatus] = {
 }
 #: HiGHS's code for a primal solution that is feasible.
 _FEASIBLE = 2
+#: HiGHS's code for the primal simplex method.
+_PRIMAL_SIMPLEX = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +67,10 @@ class HighsModel:
         """HiGHS reports a bad option only through a status, so check each."""
         for name, setting in options.items():
             require_accepted(self._highs.setOptionValue(name, setting), f"the option {name}={setting!r}")
+
+    def prefer_primal_simplex(self) -> None:
+        """It suits new columns, since they leave the basis feasible."""
+        self.set_options(simplex_strategy=_PRIMAL_SIMPLEX)
 
     def add_columns(self, objective: Floats, columns: Floats | sparse.sparray) -> None:
         """Append non-negative variables; `columns` has one row for each."""

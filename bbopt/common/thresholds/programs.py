@@ -156,6 +156,24 @@ MOST_EXCESS_COVER = 2
 #: Past this many agents the descent runs on the coarse grid, since each step passes over every segment.
 MOST_FINE_DESCENT_AGENTS = 2000
 
+# The bound under the buyer's caps
+
+#: Blocks that the entries are cut into. More take fewer rounds, each with a larger LP.
+CAPPED_BLOCKS = 100
+#: Rounds of the search for the duals. Any duals give a true bound, so this only ends a search that does not converge.
+MOST_CAPPED_ROUNDS = 200
+#: The share of the way from the master's duals back to the best so far at which the next responses are taken.
+DUAL_STEADINESS = 0.5
+#: Entries up to which each round searches for prices that have no closed form. Past it they come from a grid.
+MOST_SEARCHED_CAPPED_ENTRIES = 200
+#: The relative slack of the proof over all prices in that case. It is of the order of what the grid misses.
+ROUGH_SURPLUS_TOLERANCE = 1e-3
+#: How much faster than the shares the logarithms of the rows' weights move, in the descent on the coverage LP.
+ROW_WEIGHT_PACE = 3
+#: The relative gaps at which the search for the duals stops. Each is a tenth of what counts as optimal.
+DISCRETE_CAPPED_GAP = DISCRETE_TOLERANCE / 10
+CONTINUOUS_CAPPED_GAP = CONTINUOUS_TOLERANCE / 10
+
 # Which method solves the concave closure program
 
 #: Agents up to which a closed form lists its sets: there are n + 1 of them, of n items each.

@@ -7,6 +7,8 @@ Its columns are sets S, hired with probability x[S], and prices p, offered to ag
                 sum_S x[S] <= 1                                 the convexity row
                 sum_p z[i,p] <= 1                               one offer row for each agent
                 sum_i sum_p p F_i(p) z[i,p] <= B                the budget row, which also counts any fees
+
+For a bound under the buyer's caps, each of those is one more row like the last.
 """
 
 from __future__ import annotations
@@ -35,14 +37,12 @@ from bbopt.market.values.column_generation import (
     generate_columns,
 )
 from bbopt.market.values.correlated import systematic_sets
+from bbopt.programs.algorithms.cap_rows import CapRows
 from bbopt.programs.algorithms.linear_bounds import additive_bound
 from bbopt.programs.algorithms.segments import buy_segments
 from bbopt.programs.algorithms.trimming import trim_to_budget, trim_to_supply
 from bbopt.solvers.highs import HighsModel
 from bbopt.solvers.linear import LinearProgram
-
-#: HiGHS's code for the primal simplex method, which suits new columns since they leave the basis feasible.
-_PRIMAL_SIMPLEX = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,8 +60,9 @@ class SetDistribution:
 
 def best_distribution(members: Market, cap_prices: bool, deadline: Deadline) -> SetDistribution:
     """Solve the program for a market of single agents."""
+    rows = CapRows.of(members, members.price_range(cap_prices=cap_prices or members.budget == 0), caps=False)
     with task("Generating sets") as advance:
-        master = _BudgetMaster(members, cap_prices, advance)
+        master = _BudgetMaster(members, rows, advance)
         dual_bound = generate_columns(master, deadline)
     timed_out = master.timed_out or deadline.passed
     bound = np.inf
@@ -72,8 +73,17 @@ def best_distribution(members: Market, cap_prices: bool, deadline: Deadline) -> 
     supply = trim_to_budget(curves, master.supply(), members.counts, members.budget)
     sets, probabilities = trim_to_supply(*master.distribution(), supply)
     attained = float(members.value.of_sets(sets) @ probabilities)
-    multiplier = master.last_optimum.budget_dual
+    multiplier = float(master.last_optimum.cap_duals[0]) / (members.budget or 1.0)
     return SetDistribution(sets, probabilities, curves, attained, max(bound, attained), multiplier, timed_out)
+
+
+def best_majorant(members: Market, rows: CapRows) -> tuple[float, Floats] | None:
+    """The a and y, with v(S) <= a + y(S) for every set, that bound the program under `rows` best; None if none."""
+    with task("Generating sets") as advance:
+        dual_bound = generate_columns(_BudgetMaster(members, rows, advance), Deadline())
+    if dual_bound is None or dual_bound.set_duals is None:
+        return None
+    return max(dual_bound.best_profit, 0.0), dual_bound.set_duals.agents
 
 
 class _Optimum(NamedTuple):
@@ -85,25 +95,25 @@ class _Optimum(NamedTuple):
     agent_duals: Floats
     convexity_dual: float
     offer_duals: Floats
-    budget_dual: float
+    cap_duals: Floats
 
 
 class _BudgetMaster(RestrictedMaster):
-    """HiGHS sees value divided by `_value_unit`, and money divided by `_money_unit`."""
+    """HiGHS sees value divided by `_value_unit`, and money as a share of the budget or of a cap."""
 
-    def __init__(self, members: Market, cap_prices: bool, advance: Advance) -> None:
+    def __init__(self, members: Market, rows: CapRows, advance: Advance) -> None:
         self._members = members
         self._size = len(members)
         self._advance = advance
-        self._allowed = members.price_range(cap_prices=cap_prices or members.budget == 0)
+        self._rows = rows
+        self._allowed = rows.allowed
         self._surplus = None if members.costs.is_discrete else Surplus(members.costs, self._allowed, members.outlays)
-        self._money_unit = members.budget or 1.0
         self._optimum: _Optimum | None = None
         self.timed_out = False
 
-        limits = np.concatenate([np.zeros(self._size), [1.0], np.ones(self._size), [members.budget / self._money_unit]])
+        limits = np.concatenate([np.zeros(self._size), np.ones(1 + self._size + len(rows))])
         self._model = HighsModel(LinearProgram.without_columns(limits), presolve="off")
-        self._model.set_options(simplex_strategy=_PRIMAL_SIMPLEX)
+        self._model.prefer_primal_simplex()
 
         self._is_set: list[bool] = []  # for each column of the model
         self._price_agents = np.zeros(0, np.int64)  # for each price column, its agent and what a unit of it supplies
@@ -124,13 +134,15 @@ class _BudgetMaster(RestrictedMaster):
     def _declare_prices(self, agents: Ints, prices: Floats, quantiles: Floats) -> None:
         """Add a column for each price. It has a term in its agent's marginal and offer rows, and in the budget."""
         count = len(agents)
-        spends = self._members.outlays.expected(prices, quantiles, agents) / self._money_unit
-        scales = 1 / np.maximum(spends, 1.0)  # a price far above the budget can only be a rare offer
-        rows = np.column_stack([agents, self._size + 1 + agents, np.full(count, self._model.row_count - 1)])
-        terms = np.column_stack([-quantiles * scales, scales, spends * scales])
-        starts = rows.shape[1] * np.arange(count + 1)
-        columns = sparse.csr_array((terms.ravel(), rows.ravel(), starts), (count, self._model.row_count))
-        self._model.add_columns(np.zeros(count), columns)
+        if not count:
+            return
+        usage = self._rows.usage(agents, quantiles, self._members.outlays.expected(prices, quantiles, agents))
+        # A price far above the budget can only be a rare offer.
+        scales = 1 / np.maximum(usage.max(axis=1).toarray().ravel(), 1.0)
+        own_rows = np.column_stack([agents, self._size + 1 + agents]).ravel()
+        own_terms = np.column_stack([-quantiles, np.ones(count)]).ravel()
+        own = sparse.csr_array((own_terms, own_rows, 2 * np.arange(count + 1)), (count, 2 * self._size + 1))
+        self._model.add_columns(np.zeros(count), sparse.diags_array(scales) @ sparse.hstack([own, usage]))
         self._is_set += [False] * count
         self._price_agents = np.append(self._price_agents, agents)
         self._price_supplies = np.append(self._price_supplies, quantiles * scales)
@@ -170,8 +182,8 @@ class _BudgetMaster(RestrictedMaster):
             price_amounts=point[~is_set],
             agent_duals=duals[: self._size],
             convexity_dual=float(duals[self._size]),
-            offer_duals=duals[self._size + 1 : -1],
-            budget_dual=float(duals[-1] / self._money_unit),
+            offer_duals=duals[self._size + 1 : -len(self._rows)],
+            cap_duals=duals[-len(self._rows) :],
         )
 
     @property
@@ -186,11 +198,13 @@ class _BudgetMaster(RestrictedMaster):
         if self._surplus is None or self._members.budget == 0:
             return Pricing()
         optimum = self.last_optimum
-        multiplier = max(optimum.budget_dual, thresholds.LEAST_BUDGET_DUAL * self._value_unit / self._money_unit)
-        willingness_to_pay = optimum.agent_duals / multiplier
+        least_dual = thresholds.LEAST_BUDGET_DUAL * self._value_unit
+        duals = np.append(max(optimum.cap_duals[0], least_dual), optimum.cap_duals[1:])
+        hire_charges, spend_charges = self._rows.charges(duals)
+        willingness_to_pay = np.maximum(optimum.agent_duals - hire_charges, 0) / spend_charges
         prices = self._surplus.best_prices(willingness_to_pay)
-        gains = multiplier * self._surplus.surplus_at(prices, willingness_to_pay) - optimum.offer_duals
-        if multiplier > optimum.budget_dual:  # money is free, so the best prices may be too far out in a tail to use
+        gains = spend_charges * self._surplus.surplus_at(prices, willingness_to_pay) - optimum.offer_duals
+        if optimum.cap_duals[0] < least_dual:  # money is free, so the best prices may be too far out in a tail to use
             prices = np.minimum(prices, self._prices_past_budget())
         is_known = (self._extra_prices == prices[:, None]).any(axis=1)
         agents = np.flatnonzero((gains > thresholds.PRICE_GAIN_FACTOR * self._least_gain) & ~is_known)

@@ -12,10 +12,12 @@ from bbopt.market.market import Market
 from bbopt.market.values import Value
 from bbopt.programs.algorithms.closed_forms import solve_closed_form
 from bbopt.programs.algorithms.greedy import solve_greedy
+from bbopt.programs.algorithms.owned import counting_the_owned
 from bbopt.programs.algorithms.upper_bound import solve_by_columns, upper_bound
 from bbopt.programs.solution import Solution, status_of
 
 
+@counting_the_owned
 def solve_closure(market: Market, *, cap_prices: bool = False, time_limit: float | None = None) -> Solution:
     """A closed form, or column generation; for a market too large for both, the greedy and a bound."""
     deadline = Deadline(time_limit)

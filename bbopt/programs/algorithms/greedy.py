@@ -19,11 +19,13 @@ from bbopt.market.values.forms import Estimate
 from bbopt.programs.algorithms.lazy_greedy import lazy_greedy
 from bbopt.programs.algorithms.linear_bounds import fresh_value, value_and_bound
 from bbopt.programs.algorithms.multiplier_search import solve_lagrangian
+from bbopt.programs.algorithms.owned import counting_the_owned
 from bbopt.programs.algorithms.pieces import Pieces
 from bbopt.programs.algorithms.steps import Steps
 from bbopt.programs.solution import Solution, status_of
 
 
+@counting_the_owned
 def solve_greedy(
     market: Market,
     *,

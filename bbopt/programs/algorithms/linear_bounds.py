@@ -46,11 +46,11 @@ def bound_by_totals(market: Market, form: SumForm, cap_prices: bool) -> Bound:
     assert form.knots is not None and form.levels is not None
     useful_weights = np.minimum(form.weights, form.knots[-1])  # g is flat past its last knot
     largest_total = additive_bound(market, useful_weights, cap_prices)
-    envelope = _concave_envelope(form.knots, form.levels)
+    envelope = concave_envelope(form.knots, form.levels)
     return Bound(float(np.interp(largest_total, form.knots, envelope)), "the value of the largest expected total")
 
 
-def _concave_envelope(knots: Floats, levels: Floats) -> Floats:
+def concave_envelope(knots: Floats, levels: Floats) -> Floats:
     """The envelope's level at each knot. Its slopes are the descending isotonic fit to the function's slopes."""
     from scipy.optimize import isotonic_regression
 
@@ -121,7 +121,7 @@ def bound_by_layers(members: Market, layers: Layers, cap_prices: bool) -> Bound:
     )
     shares = _descend_on_shares(members, layers, curves)
     conceded = float(layers.weights @ (1 - shares))
-    charged = additive_bound(members, _agent_charges(layers, shares * layers.weights), cap_prices, curves)
+    charged = additive_bound(members, agent_charges(layers, shares * layers.weights), cap_prices, curves)
     return Bound(conceded + charged, "a dual solution of the compact coverage LP")
 
 
@@ -132,13 +132,13 @@ def _descend_on_shares(members: Market, layers: Layers, curves: Curves) -> Float
     best_shares = shares
     best_bound = np.inf
     for step in range(thresholds.DESCENT_STEPS):
-        charges = _agent_charges(layers, shares * layers.weights)
+        charges = agent_charges(layers, shares * layers.weights)
         purchase = buy_segments(curves, charges, members.counts, members.budget)
         bound = float(layers.weights @ (1 - shares)) + purchase.bound
         if bound < best_bound:
             best_bound = bound
             best_shares = shares
-        excess_cover = np.clip(_expected_covers(layers, purchase.quantiles) - 1, -1, thresholds.MOST_EXCESS_COVER)
+        excess_cover = np.clip(expected_covers(layers, purchase.quantiles) - 1, -1, thresholds.MOST_EXCESS_COVER)
         direction = thresholds.DESCENT_MOMENTUM * direction + (1 - thresholds.DESCENT_MOMENTUM) * excess_cover
         step_size = thresholds.DESCENT_FIRST_STEP * thresholds.DESCENT_DECAY**step
         shares = np.clip(shares - step_size * direction, 0, 1)
@@ -146,7 +146,7 @@ def _descend_on_shares(members: Market, layers: Layers, curves: Curves) -> Float
 
 
 @kernel
-def _agent_charges(layers: Layers, layer_charges: Floats) -> Floats:
+def agent_charges(layers: Layers, layer_charges: Floats) -> Floats:
     """What each agent is charged for the layers that it covers."""
     from_here_down = layer_charges.copy()  # a link covers its first layer and all of that target's below it
     for layer in range(len(from_here_down) - 1, 0, -1):
@@ -160,7 +160,7 @@ def _agent_charges(layers: Layers, layer_charges: Floats) -> Floats:
 
 
 @kernel
-def _expected_covers(layers: Layers, quantiles: Floats) -> Floats:
+def expected_covers(layers: Layers, quantiles: Floats) -> Floats:
     """The expected number of hired agents on each layer."""
     covers = np.zeros(len(layers.weights))
     for agent in range(len(quantiles)):

@@ -22,6 +22,7 @@ from bbopt.market.market import Market
 from bbopt.market.values import Value
 from bbopt.programs.algorithms.greedy import greedy_quantiles, independent_solution, marginal_values
 from bbopt.programs.algorithms.multiplier_search import solve_lagrangian
+from bbopt.programs.algorithms.owned import counting_the_owned
 from bbopt.programs.algorithms.pieces import Pieces
 from bbopt.programs.algorithms.segments import buy_segments
 from bbopt.programs.algorithms.upper_bound import upper_bound
@@ -42,6 +43,7 @@ class _LocalOptimum(NamedTuple):
     value: float
 
 
+@counting_the_owned
 def solve_multilinear(
     market: Market, *, cap_prices: bool = False, time_limit: float | None = None, seed: int = 0
 ) -> Solution:

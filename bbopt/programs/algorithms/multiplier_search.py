@@ -19,6 +19,7 @@ from bbopt.market.offers import Offers
 from bbopt.market.price_grid import PriceGrid
 from bbopt.market.price_range import PriceRange
 from bbopt.programs.algorithms.best_responses import solve_by_responses
+from bbopt.programs.algorithms.owned import counting_the_owned
 from bbopt.programs.algorithms.segments import buy_segments
 from bbopt.programs.solution import Solution, status_of
 
@@ -33,6 +34,7 @@ def additive_weights(market: Market, what: str, instead: str) -> Floats:
     return weights
 
 
+@counting_the_owned
 def solve_lagrangian(market: Market, *, cap_prices: bool = False) -> Solution:
     """The program as the paper states it, or with no price above the budget if `cap_prices`."""
     weights = additive_weights(market, "lagrangian", "concave-closure")

@@ -18,6 +18,7 @@ from bbopt.common.thresholds import programs as thresholds
 from bbopt.market.market import Market
 from bbopt.market.values import Value
 from bbopt.programs.algorithms.greedy import greedy_quantiles, independent_solution
+from bbopt.programs.algorithms.owned import counting_the_owned
 from bbopt.programs.algorithms.pieces import Pieces
 from bbopt.programs.algorithms.steps import Steps
 from bbopt.programs.algorithms.upper_bound import upper_bound
@@ -25,6 +26,7 @@ from bbopt.programs.algorithms.vertex_search import Levels, VertexSearch
 from bbopt.programs.solution import Solution
 
 
+@counting_the_owned
 def solve_knapsack(
     market: Market, *, steps: int | None = None, cap_prices: bool = False, time_limit: float | None = None
 ) -> Solution:

@@ -9,9 +9,11 @@ import numpy as np
 from bbopt.common.clock import Deadline
 from bbopt.common.thresholds import programs as thresholds
 from bbopt.market.market import Market, derived
+from bbopt.market.ownership import open_market
 from bbopt.programs.algorithms.closed_forms import solve_closed_form
 from bbopt.programs.algorithms.greedy import greedy_quantiles, offers_to_members
 from bbopt.programs.algorithms.linear_bounds import Bound, bound_by_layers, bound_by_totals, value_and_bound
+from bbopt.programs.algorithms.owned import counting_the_owned
 from bbopt.programs.algorithms.pieces import Pieces
 from bbopt.programs.solution import Solution, set_maker, status_of
 
@@ -20,8 +22,12 @@ def upper_bound(market: Market, *, cap_prices: bool = True, deadline: Deadline |
     """The tightest bound that is quick. It is kept on the market, unless a `deadline` may have loosened it.
 
     With `cap_prices` it holds for every truthful mechanism that never overspends. Without, it also holds for
-    those that keep the budget only in expectation.
+    those that keep the budget only in expectation. It counts fees and the owned, and ignores limits and waves.
     """
+    if market.owned.any():
+        rest, owned_value = open_market(market)
+        added = upper_bound(rest, cap_prices=cap_prices, deadline=deadline)
+        return Bound(owned_value + added.value, added.method)
     known: dict[bool, Bound] = derived(market, "upper bounds", dict)
     if cap_prices in known:
         return known[cap_prices]
@@ -46,6 +52,7 @@ def _quick_bound(market: Market, cap_prices: bool, deadline: Deadline) -> Bound:
     return Bound(closure.bound, method)
 
 
+@counting_the_owned
 def solve_by_columns(market: Market, cap_prices: bool, deadline: Deadline) -> Solution:
     """The closure program by column generation, whatever the size. If that proves no optimum, a relaxation helps."""
     from bbopt.programs.algorithms.budget_master import best_distribution  # it loads SciPy and HiGHS
