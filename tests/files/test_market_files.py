@@ -147,3 +147,13 @@ def test_a_key_that_takes_several_forms_is_named_as_it_was_typed(cost, field):
     with pytest.raises(bbopt.InputError) as caught:
         bbopt.from_dict({"budget": 1, "agents": [{"cost": cost}]})
     assert caught.value.field == f"agents[0].cost.{field}"
+
+
+@pytest.mark.parametrize(
+    ("model", "agents", "owned", "offers"), [("survey", 680, 0, "first-come"), ("tender", 40, 2, "firm")]
+)
+def test_a_bundled_model_with_rules_is_copied_with_its_tables(cli, model, agents, owned, offers):
+    assert len(cli("init", model, "--json").json["files"]) == 3
+    market = bbopt.load(f"{model}.toml")
+    assert (market.agent_count, market.owned.sum(), market.offers) == (agents, owned, offers)
+    assert (market.waves, len(market.limits), market.notices) == (3, 3, ())
