@@ -14,7 +14,7 @@ REFERENCE = ROOT / "tests" / "data" / "reference"
 SHARED = ROOT.parent / "shared"
 SMALL = json.loads((REFERENCE / "small_expected.json").read_text())
 TUNING = json.loads((REFERENCE / "tuning_expected.json").read_text())
-VALUE_KINDS = ("additive", "budget-additive", "symmetric", "coverage", "facility", "table")
+VALUE_KINDS = ("additive", "budget-additive", "symmetric", "coverage", "facility", "targets", "table")
 
 needs_public_data = pytest.mark.skipif(
     not (SHARED / "data").is_dir(), reason="the public data is not part of the project, and is absent"

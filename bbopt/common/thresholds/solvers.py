@@ -72,3 +72,31 @@ PIVOTS_BEFORE_BLAND = 4
 def most_pivots(entry_count: int) -> int:
     """The pivots that this work pays for. Each is counted as a visit to every entry, and a thousand more."""
     return max(PIVOT_WORK // (entry_count + 1000), 2)
+
+
+# The cheapest set that has the full value
+
+#: The share of a need, or of the full value, by which a set may miss it through rounding.
+COVER_SLACK = 1e-9
+#: The share by which a sum of outlays may pass a cap through rounding.
+CAP_ROUNDING = 1e-13
+#: Links up to which the integer search takes a fraction of a second.
+MOST_QUICK_COVER_LINKS = 2000
+#: Links past which only the greedy runs, since even the LP would take many seconds.
+MOST_COVER_LINKS = 500_000
+#: Entries on which the integer search may branch. Those with larger reduced costs seldom change the optimum.
+COVER_CORE = 150
+#: The nodes of that search. Nearly all that it gains comes from the heuristics at the first.
+COVER_NODES = 50
+#: Agents up to which a value that can only be called is searched. Each takes a few calls on sets of that size.
+MOST_CALLED_COVER_AGENTS = 2000
+
+
+def cover_gap(link_count: int) -> float:
+    """The relative gap to the solver's bound at which the search stops. A plan may spend 15% over the least."""
+    return 0.001 if link_count <= MOST_QUICK_COVER_LINKS else 0.03
+
+
+def cover_pivots(link_count: int) -> int:
+    """The pivots that the covering LP gets. Each is counted as a visit to every link, and a thousand more."""
+    return 2_000_000_000 // (link_count + 1000)

@@ -120,7 +120,7 @@ def _by_agent(grid: SearchGrid, by_choice: Any) -> Any:
 
 def _describe_value(market: Market) -> dict[str, Any] | None:
     """The value function in the keys of a market file; None for a Python function too large to tabulate."""
-    if market.value.sum_form is None and market.value.links is None:  # a table of sets has no copies of an agent
+    if not market.value.is_structured:  # a table of sets has no copies of an agent
         market = market.members()
     try:
         value, entries = market.value.to_spec(market.names)

@@ -16,7 +16,7 @@ from bbopt.verification.checker.exceptions import Invalid
 Summary = Hashable
 #: An agent's part in the value. Agents with one role are interchangeable in it.
 Role = Hashable
-#: The best score so far on each target, as pairs; or one agent's scores.
+#: The best score, or the amount, so far on each target, as pairs; or one agent's own.
 Scores = frozenset[tuple[str, fmpq]]
 
 
@@ -142,6 +142,49 @@ class CoverageValue(FacilityValue):
         return frozenset((target, self._weights[target]) for target in read_list(agent["covers"]))
 
 
+class TargetsValue(ExactValue):
+    """The sum over targets of a weight times the amount hired, up to a cap.
+
+    A role is an agent's amounts, and a summary is the amount so far at each target, cut off at its cap.
+    """
+
+    keys = ("cap", "cap_share", "weights")
+    agent_keys = ("amounts",)
+    nobody = frozenset[Any]()
+
+    def __init__(self, spec: Mapping[str, Any], names: Sequence[str]) -> None:
+        if ("cap" in spec) == ("cap_share" in spec):
+            raise Invalid("the value needs one of cap and cap_share")
+        self._spec = spec
+        self._weights: dict[str, fmpq] = {}
+        self._caps: dict[str, fmpq] = {}
+
+    def _read(self, key: str, target: str) -> fmpq:
+        given = self._spec.get(key, 1)
+        return read_amount(given[target] if isinstance(given, Mapping) else given)
+
+    def role_of(self, entry: int, agent: Mapping[str, Any]) -> Role:
+        """A cap by share grows as each entry is read, so every entry must be read, once, before any hire."""
+        amounts = {target: read_amount(amount) for target, amount in agent["amounts"].items()}
+        for target, amount in amounts.items():
+            self._weights[target] = self._read("weights", target)
+            if "cap" in self._spec:
+                self._caps[target] = self._read("cap", target)
+            else:
+                held = read_amount(agent.get("count", 1)) * amount
+                self._caps[target] = self._caps.get(target, ZERO) + self._read("cap_share", target) * held
+        return frozenset(amounts.items())
+
+    def hire(self, summary: Scores, amounts: Scores, /) -> tuple[Summary, fmpq]:
+        held = dict(summary)
+        gain = ZERO
+        for target, amount in amounts:
+            before = held.get(target, ZERO)
+            held[target] = min(before + amount, self._caps[target])
+            gain += self._weights[target] * (held[target] - before)
+        return frozenset(held.items()), gain
+
+
 class TableValue(ExactValue):
     """A value for every set. A role is the agent's number, and the summary is the set of those hired."""
 
@@ -184,5 +227,6 @@ VALUE_KINDS: dict[str, type[ExactValue]] = {
     "symmetric": SymmetricValue,
     "coverage": CoverageValue,
     "facility": FacilityValue,
+    "targets": TargetsValue,
     "table": TableValue,
 }
