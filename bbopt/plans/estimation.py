@@ -14,13 +14,17 @@ from bbopt.common.thresholds import plans as thresholds
 from bbopt.market.market import Market
 from bbopt.plans import orders
 from bbopt.plans.draws import Draws
+from bbopt.plans.listed_wave import as_sent
+from bbopt.plans.offer_rule import charges_for_sending
 from bbopt.plans.outcomes import OutcomeStats, Runs
 from bbopt.plans.policy_runs import default_policy_samples, exact_policy_stats
 from bbopt.plans.recursion import Recursion
+from bbopt.plans.resources import Compliance
 from bbopt.plans.sampling import draw_sample, require_own_order, run_on
-from bbopt.plans.schedule import Schedule
+from bbopt.plans.schedule import SORTING_ORDERS, Schedule
 from bbopt.plans.simulation import default_samples
 from bbopt.plans.states import TooMuchWork
+from bbopt.plans.uptake import Uptake
 
 
 def estimate_stats(
@@ -52,21 +56,52 @@ def exact_stats(
     market: Market, schedule: Schedule, in_random_order: bool, work: float = thresholds.EXACT_WORK
 ) -> OutcomeStats | None:
     """What the schedule yields, computed; or None where that would take more than `work` state updates."""
+    if schedule.policy is None and schedule.rule.waves is not None:
+        return _exact_wave_stats(market, schedule, work)
     if schedule.policy is None:
         return _exact_list_stats(market, schedule, in_random_order, work)
     require_own_order(schedule, in_random_order)
     with suppress(TooMuchWork):
-        return exact_policy_stats(market, schedule.policy, in_random_order)
+        return exact_policy_stats(market, schedule.policy, in_random_order, schedule.rule)
     return _stats_of_one_run(market, schedule, in_random_order)
 
 
+def _exact_wave_stats(market: Market, schedule: Schedule, work: float) -> OutcomeStats | None:
+    """A list posted as one wave, whose replies come in random order."""
+    if schedule.offers.is_lottery.any():
+        sent_whole = not charges_for_sending(schedule.tariff) and not schedule.rule.is_firm
+        return _exact_list_stats(market, schedule, True, work) if sent_whole else None
+    if not schedule.integer_prices.is_exact and not orders.fits_together(schedule):
+        return None
+    wave, rows = as_sent(schedule)
+    stats = _exact_list_stats(market, wave, True, work)
+    if stats is None or stats.uptake is None:
+        return stats
+    sent_by_row = np.zeros(len(schedule.offers))
+    sent_by_row[rows] = wave.offers.counts
+    return replace(stats, uptake=stats.uptake._replace(sent_by_row=sent_by_row))
+
+
 def _exact_list_stats(market: Market, schedule: Schedule, in_random_order: bool, work: float) -> OutcomeStats | None:
-    all_are_hired = orders.fits_together(schedule) and schedule.rule.is_budget_alone
-    if all_are_hired and market.value.additive_weights is not None:
+    all_fit = orders.fits_together(schedule)
+    needs_no_recursion = all_fit and not schedule.rule.resources.has_floors
+    if needs_no_recursion and market.value.additive_weights is not None:
         return ex_ante_stats(market, schedule)
-    if orders.order_is_irrelevant(market, schedule):
-        schedule = replace(schedule, order="listed")
-        in_random_order = False
+    if not orders.order_is_irrelevant(market, schedule):
+        stats = _by_recursion(market, schedule, in_random_order, work, needs_no_recursion)
+    else:
+        stats = _by_recursion(market, replace(schedule, order="listed"), False, work, needs_no_recursion)
+        is_reordered = in_random_order and len(schedule.offers) > 1
+        is_reordered |= schedule.order in SORTING_ORDERS and bool(schedule.offers.is_lottery.any())
+        if stats is not None and stats.uptake is not None and is_reordered and not (all_fit or schedule.rule.is_firm):
+            stats = replace(stats, uptake=stats.uptake._replace(holds_by_entry=False))
+    return stats
+
+
+def _by_recursion(
+    market: Market, schedule: Schedule, in_random_order: bool, work: float, all_are_hired: bool
+) -> OutcomeStats | None:
+    """The recursion's figures, or those of a closed form where the recursion is too long."""
     with suppress(TooMuchWork):
         recursion = Recursion(market, schedule, work)
         return orders.in_random_order(recursion) if in_random_order else recursion.in_own_order()
@@ -79,25 +114,38 @@ def _exact_list_stats(market: Market, schedule: Schedule, in_random_order: bool,
 
 def _stats_of_one_run(market: Market, schedule: Schedule, in_random_order: bool) -> OutcomeStats | None:
     """Where nothing is left to chance, one run is the exact answer."""
-    batches = [batch.as_discrete() for batch in market.costs.batches]
-    costs_are_known = all(batch is not None and np.all(batch.accept == 1) for batch in batches)
-    if in_random_order or not costs_are_known or schedule.offers.is_lottery.any():
+    if in_random_order or not costs_are_known(market) or schedule.offers.is_lottery.any():
         return None
     if not schedule.integer_prices.is_exact:
         return None
     run = run_on(market, schedule, False, Draws(seed=0, count=1))
-    return OutcomeStats(float(run.values[0]), float(run.spends[0]), float(run.hires[0]), 0.0, 0.0, 0.0)
+    uptake = None if run.uptake is None else run.uptake._replace(samples=0)
+    return OutcomeStats(float(run.values[0]), float(run.spends[0]), float(run.hires[0]), 0.0, 0.0, 0.0, uptake=uptake)
+
+
+def costs_are_known(market: Market) -> bool:
+    """Whether every answer can be foreseen."""
+    batches = [batch.as_discrete() for batch in market.costs.batches]
+    return all(batch is not None and np.all((batch.accept == 1) | (batch.accept == 0)) for batch in batches)
 
 
 def ex_ante_stats(market: Market, schedule: Schedule, seed: int = 0) -> OutcomeStats:
-    """What a list yields if everyone who accepts is hired. The spread of a non-additive value is not worked out."""
+    """What a list yields if everyone who accepts is hired. It knows of no limit.
+
+    The spread of a non-additive value is not worked out.
+    """
     offers = schedule.offers
     accept = schedule.acceptance(market)
     quantiles = np.minimum(offers.per_row(accept), 1.0)
     hires = offers.counts * quantiles
     hire_variances = hires * (1 - quantiles)
-    payments = offers.per_row(accept * offers.prices)
-    payment_variances = np.maximum(offers.per_row(accept * offers.prices**2) - payments**2, 0)
+    sending = float(schedule.rule.fees.per_offer)
+    hiring = schedule.rule.fees.hire_outlays(offers.prices)
+    payments = offers.per_row(sending + accept * hiring)
+    payment_squares = offers.per_row(sending**2 + accept * hiring * (hiring + 2 * sending))
+    payment_variances = np.maximum(payment_squares - payments**2, 0)
+    sent = offers.counts[offers.price_rows] * offers.probabilities
+    all_kept = Compliance(np.ones(len(schedule.rule.limits)), 1.0, 0.0, 0.0, 0.0)
 
     weights = market.value.additive_weights
     if weights is not None:
@@ -118,4 +166,5 @@ def ex_ante_stats(market: Market, schedule: Schedule, seed: int = 0) -> OutcomeS
         hires_sd=math.sqrt(hire_variances.sum()),
         standard_error=error,
         samples=thresholds.EX_ANTE_SAMPLES if error else 0,
+        uptake=Uptake.of_list(schedule, sent, sent * accept, all_kept),
     )

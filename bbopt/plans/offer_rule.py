@@ -87,6 +87,26 @@ class OfferRule:
         """Whether offers go out one at a time, and draw on the budget and on nothing else."""
         return len(self.resources.capacities) == 1 and self.waves is None
 
+    @property
+    def is_firm(self) -> bool:
+        """Whether offers go out in waves, and every yes is honoured."""
+        return self.waves is not None and self.waves.firm
+
+    @property
+    def may_overspend(self) -> bool:
+        """Whether the buyer accepts a risk of breaking the budget or a cap."""
+        return self.waves is not None and self.waves.risk > 0
+
+    def parts_for_fees(self, unit: Fraction) -> int:
+        """Into how many parts a unit of prices is cut, so that fees are whole numbers too as far as 64 bits allow."""
+        in_that_unit = IntegerPrices(unit, self.budget // unit, np.zeros(0, dtype=np.int64))
+        return int(unit / in_that_unit.measuring(self.fees, self.budget).unit)
+
+    def spends(self, tariff: Tariff, left: Amounts, unit: Fraction) -> Floats:
+        """What each run has taken from the budget, as an amount that rounding never lifts above a budget that held."""
+        amounts = money_spent(tariff, left) * float(unit)
+        return np.where(left[BUDGET] < 0, amounts, np.minimum(amounts, float(self.budget)))
+
     def integer_prices(self, prices: Floats, exact_prices: ExactPrices) -> IntegerPrices:
         """The budget and these prices, in a unit that measures the fees too."""
         return IntegerPrices.of(prices, exact_prices, self.budget).measuring(self.fees, self.budget)

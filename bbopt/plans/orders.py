@@ -20,11 +20,15 @@ from bbopt.plans.states import States, TooMuchWork, mix
 
 #: How many members of each row have been asked.
 Asked = tuple[int, ...]
+#: A row, and the member of it who is asked.
+Turn = tuple[Row, int]
 
 
 def order_is_irrelevant(market: Market, schedule: Schedule) -> bool:
     """Whether every order yields the same: all offers fit together, or the agents are interchangeable."""
     if len(schedule.offers) <= 1 or fits_together(schedule):
+        return True
+    if schedule.rule.waves is not None and schedule.rule.waves.firm:
         return True
     form = market.value.sum_form
     equal_values = form is not None and np.ptp(form.weights[schedule.offers.entries]) == 0
@@ -50,9 +54,15 @@ def in_random_order(recursion: Recursion) -> OutcomeStats:
         if not lasts:
             after[asked] = recursion.start
             continue
-        branches = [recursion.ask(after[_with_one_more(asked, last, -1)], rows[last]) for last in lasts]
+        shares = [asked[last] / sum(asked) for last in lasts]
+        ways = math.prod(map(math.comb, everyone, asked))
+        come_first = ways / math.comb(sum(everyone), sum(asked))
+        branches = [
+            recursion.ask(after[_with_one_more(asked, last, -1)], rows[last], weight=come_first * share)
+            for last, share in zip(lasts, shares, strict=True)
+        ]
         recursion.count_work(thresholds.WORK_PER_MIXED_STATE * sum(len(branch.tags) for branch in branches))
-        after[asked] = mix(branches, [asked[last] / sum(asked) for last in lasts])
+        after[asked] = mix(branches, shares)
     return recursion.stats(after[everyone])
 
 
@@ -82,19 +92,22 @@ def in_worst_order(recursion: Recursion) -> tuple[OutcomeStats, list[int]]:
         raise TooMuchWork
     rows = recursion.rows()
 
-    def completions(states: States, asked: Asked, agents: list[int]) -> Iterator[tuple[States, list[int]]]:
-        if len(agents) == total:
-            yield states, agents
+    def completions(states: States, asked: Asked, turns: list[Turn]) -> Iterator[tuple[States, list[Turn]]]:
+        if len(turns) == total:
+            yield states, turns
         for number, row in enumerate(rows):
             member = asked[number]
             if member < row.size:
-                after = recursion.ask(states, row, member)
-                yield from completions(after, _with_one_more(asked, number), [*agents, row.first_agent + member])
+                after = recursion.ask(states, row, member, weight=0.0)
+                yield from completions(after, _with_one_more(asked, number), [*turns, (row, member)])
 
     value_of = recursion.tagging.expected_value_function()
     every_order = completions(recursion.start, (0,) * len(rows), [])
-    final_states, agents = min(every_order, key=lambda completion: value_of(completion[0]))
-    return recursion.stats(final_states), agents
+    _, turns = min(every_order, key=lambda completion: value_of(completion[0]))
+    states = recursion.start
+    for row, member in turns:  # once more, now counting who is asked
+        states = recursion.ask(states, row, member)
+    return recursion.stats(states), [row.first_agent + member for row, member in turns]
 
 
 def find_bad_order(market: Market, schedule: Schedule, score: Callable[[Schedule], float]) -> Schedule:

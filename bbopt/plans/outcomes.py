@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -12,19 +12,26 @@ import numpy as np
 from bbopt.common.arrays import Floats
 from bbopt.common.rare_events import Weighting
 from bbopt.common.thresholds import plans as thresholds
+from bbopt.plans.uptake import Uptake
 
 
 class Runs(NamedTuple):
-    """The value, spend and hires of each simulated run."""
+    """The value, spend and hires of each simulated run, and the `uptake` of them all where that was counted."""
 
     values: Floats
     spends: Floats
     hires: Floats
+    uptake: Uptake | None = None
 
     @classmethod
-    def joined(cls, blocks: Iterable[Runs]) -> Runs:
+    def joined(cls, blocks: Iterable[Runs], uptake: Uptake | None = None) -> Runs:
         """Several blocks of runs, end to end."""
-        return cls(*map(np.concatenate, zip(*blocks, strict=True)))
+        values, spends, hires, _ = zip(*blocks, strict=True)
+        return cls(np.concatenate(values), np.concatenate(spends), np.concatenate(hires), uptake)
+
+    def first(self, count: int) -> Runs:
+        """The first of the runs."""
+        return Runs(self.values[:count], self.spends[:count], self.hires[:count])
 
 
 @dataclass(frozen=True)
@@ -39,6 +46,7 @@ class OutcomeStats:
     hires_sd: float
     standard_error: float = 0.0
     samples: int = 0
+    uptake: Uptake | None = field(default=None, compare=False)
 
     @classmethod
     def of_runs(cls, runs: Runs, unseen_value: float, weighting: Weighting | None = None) -> OutcomeStats:
@@ -53,6 +61,7 @@ class OutcomeStats:
             hires_sd=weighting.deviation(runs.hires),
             standard_error=weighting.error(runs.values, unseen_value),
             samples=len(runs.values),
+            uptake=runs.uptake,
         )
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,20 +15,22 @@ from bbopt.market.market import Market
 from bbopt.market.offers import Offers
 from bbopt.market.price_range import multiples
 from bbopt.plans.draws import ARRIVALS, COSTS, Draws, arrival_orders, uniforms
-from bbopt.plans.offer_rule import EVERY, OfferRule, Tariff, fits, full_capacity, money_spent, run_of_each_offer, use_up
+from bbopt.plans.offer_rule import EVERY, ON_HIRE, OfferRule, Tariff, fits, full_capacity, run_of_each_offer, use_up
 from bbopt.plans.outcomes import OutcomeStats, Runs
 from bbopt.plans.policies.base import NO_OFFER, Policy
-from bbopt.plans.resources import BUDGET
-from bbopt.plans.states import States, TooMuchWork, first_state, merge_equal, moments_after_hiring
+from bbopt.plans.resources import BUDGET, Compliance
+from bbopt.plans.states import MASS, States, TooMuchWork, first_state, merge_equal, moments_after_hiring
 from bbopt.plans.tagging import Tagging
+from bbopt.plans.uptake import Uptake, pool
 
 #: Sees the number of a step, and each run's agent and price there.
 Watcher = Callable[[int, Ints, Ints], Any]
 
 
 class _Step(NamedTuple):
-    """One step in many runs: the price offered in each, or `NO_OFFER`, and the probability of a yes."""
+    """One step in many runs: the entry and the price offered in each, or `NO_OFFER`, and the probability of a yes."""
 
+    entries: Ints
     prices: Ints
     accept: Floats
     tariff: Tariff
@@ -38,16 +41,21 @@ class _Step(NamedTuple):
 
 
 class _Runner:
-    """A policy in a market, stepped through many runs at once."""
+    """A policy in a market, stepped through many runs at once. It counts what goes to each entry."""
 
-    def __init__(self, market: Market, policy: Policy) -> None:
+    def __init__(self, market: Market, policy: Policy, rule: OfferRule | None) -> None:
         self.market = market
         self.policy = policy
-        self._rule = OfferRule.of(market)
+        self._rule = rule or OfferRule.of(market)
+        self._parts = self._rule.parts_for_fees(policy.unit)
+        self._unit = policy.unit / self._parts
         self._whole_prices = np.unique(np.append(policy.prices, 0))
         self._amounts = _amounts(self._whole_prices, policy)
         nobody = np.zeros(0, dtype=np.int64)
-        self.empty_tariff = self._rule.tariff(nobody, nobody, policy.unit)
+        self.empty_tariff = self._rule.tariff(nobody, nobody, self._unit)
+        self._sent = np.zeros(len(market))
+        self._hires = np.zeros(len(market))
+        self._paid_for_hires = np.zeros(len(market))
 
     def agents_in_turn(self, number: int, memory: Any) -> Ints:
         """Whom each run asks at this step, unless agents arrive at random."""
@@ -56,15 +64,38 @@ class _Runner:
     def step(self, number: int, left: Ints, memory: Any, agents: Ints) -> _Step:
         """The policy's offers, less those that do not fit, whatever its data say."""
         entries = self.market.entry_of[agents]
-        wanted = self.policy.prices_for(number, left[BUDGET], memory, agents)
-        tariff = self._rule.tariff(entries, wanted, self.policy.unit)
+        money = left[BUDGET] if self._parts == 1 else left[BUDGET] // self._parts
+        wanted = self.policy.prices_for(number, money, memory, agents)
+        tariff = self._rule.tariff(entries, wanted * self._parts, self._unit)
         sent = (wanted != NO_OFFER) & fits(tariff, EVERY, left, run_of_each_offer(tariff))
         amounts = self._amounts[np.searchsorted(self._whole_prices, wanted)]
-        return _Step(np.where(sent, wanted, NO_OFFER), self.market.costs.cdf(amounts, entries) * sent, tariff)
+        return _Step(entries, np.where(sent, wanted, NO_OFFER), self.market.costs.cdf(amounts, entries) * sent, tariff)
+
+    def count(self, step: _Step, weights: Floats | float, hired: Floats | Bools) -> None:
+        """Add a step to the entries' figures, with each run's weight and its chance of a hire."""
+        sent = (step.prices != NO_OFFER) * weights
+        hires = hired * weights
+        paid = hires * step.tariff.charges[:, 0, ON_HIRE]
+        is_one_entry = step.entries.min() == step.entries.max()
+        for totals, amounts in ((self._sent, sent), (self._hires, hires), (self._paid_for_hires, paid)):
+            if is_one_entry:
+                totals[step.entries[0]] += amounts.sum()
+            else:
+                totals += np.bincount(step.entries, amounts, len(totals))
 
     def spends(self, left: Ints) -> Floats:
         """What each run has paid."""
-        return money_spent(self.empty_tariff, left) * float(self.policy.unit)
+        return self._rule.spends(self.empty_tariff, left, self._unit)
+
+    def compliance(self, left: Ints, probabilities: Floats | None = None) -> Compliance:
+        """How runs that end with this `left` keep the limits."""
+        return self._rule.resources.compliance(self.empty_tariff.capacity, left, probabilities)
+
+    def uptake(self, compliance: Compliance, samples: int = 0) -> Uptake:
+        """What has been counted, over so many runs."""
+        runs = samples or 1
+        spends = self._sent * float(self._rule.fees.per_offer) + self._paid_for_hires * float(self._unit)
+        return Uptake(self._sent / runs, self._hires / runs, spends / runs, compliance, samples=samples)
 
 
 def _amounts(whole_prices: Ints, policy: Policy) -> Floats:
@@ -86,7 +117,9 @@ class _Branches(NamedTuple):
         return _Branches(states, self.memory[chosen], self.asked[chosen])
 
 
-def exact_policy_stats(market: Market, policy: Policy, in_random_order: bool) -> OutcomeStats:
+def exact_policy_stats(
+    market: Market, policy: Policy, in_random_order: bool, rule: OfferRule | None = None
+) -> OutcomeStats:
     """Branch on every answer, and merge the runs that the policy and the value cannot tell apart."""
     size = market.agent_count
     memory = policy.first_memory(1)
@@ -96,7 +129,7 @@ def exact_policy_stats(market: Market, policy: Policy, in_random_order: bool) ->
     if shuffled and size > thresholds.MOST_SHUFFLED_AGENTS:
         raise TooMuchWork
     tagging = Tagging.of(market, size, lambda: np.arange(size))
-    runner = _Runner(market, policy)
+    runner = _Runner(market, policy, rule)
     branches = _Branches(first_state(runner.empty_tariff), memory, np.zeros(1, dtype=np.int64))
     work_left = thresholds.EXACT_POLICY_WORK
     for number in range(policy.steps):
@@ -109,7 +142,9 @@ def exact_policy_stats(market: Market, policy: Policy, in_random_order: bool) ->
         if work_left < work_to_come:
             raise TooMuchWork
         branches = _merge(_branch_on_answer(branches, runner, tagging, number, agents))
-    return tagging.stats(branches.states, runner.spends(branches.states.left))
+    states = branches.states
+    uptake = runner.uptake(runner.compliance(states.left, states.moments[:, MASS]))
+    return replace(tagging.stats(states, runner.spends(states.left)), uptake=uptake)
 
 
 def _branch_on_arrival(branches: _Branches, size: int, number: int) -> tuple[_Branches, Ints]:
@@ -124,7 +159,8 @@ def _branch_on_answer(branches: _Branches, runner: _Runner, tagging: Tagging, nu
     """Every branch after a no, and then every branch after a yes."""
     tags, left, moments = branches.states
     step = runner.step(number, left, branches.memory, agents)
-    tag, value = tagging.steps(runner.market.entry_of[agents], np.maximum(agents, 0))
+    runner.count(step, moments[:, MASS], step.accept)
+    tag, value = tagging.steps(step.entries, np.maximum(agents, 0))
     lefts = []
     memories = []
     for answer in (False, True):
@@ -160,22 +196,31 @@ def default_policy_samples(market: Market, work: float = thresholds.POLICY_SIMUL
 
 
 def simulate_policy(
-    market: Market, policy: Policy, in_random_order: bool, draws: Draws, watch: Watcher | None = None
+    market: Market,
+    policy: Policy,
+    in_random_order: bool,
+    draws: Draws,
+    watch: Watcher | None = None,
+    rule: OfferRule | None = None,
 ) -> Runs:
     """Run the policy on the draws that price lists meet."""
-    runner = _Runner(market, policy)
+    runner = _Runner(market, policy, rule)
     block = max(thresholds.POLICY_ITEMS_AT_ONCE // market.agent_count, thresholds.LEAST_POLICY_BLOCK)
     blocks = []
+    compliances = []
     with task("Simulating", draws.count) as advance:
         for first in range(0, draws.count, block):
             cost_keys = draws.keys(COSTS, first, block)
             orders = arrival_orders(draws.keys(ARRIVALS, first, block), market.agent_count) if in_random_order else None
-            blocks.append(_run_block(runner, cost_keys, orders, watch))
+            runs, compliance = _run_block(runner, cost_keys, orders, watch)
+            blocks.append(runs)
+            compliances.append(compliance)
             advance(len(cost_keys))
-    return Runs.joined(blocks)
+    pooled = pool(compliances, [len(runs.values) for runs in blocks])
+    return Runs.joined(blocks, runner.uptake(pooled, draws.count))
 
 
-def _run_block(runner: _Runner, cost_keys: Any, orders: Ints | None, watch: Watcher | None) -> Runs:
+def _run_block(runner: _Runner, cost_keys: Any, orders: Ints | None, watch: Watcher | None) -> tuple[Runs, Compliance]:
     market = runner.market
     policy = runner.policy
     left = full_capacity(runner.empty_tariff, len(cost_keys))
@@ -186,12 +231,13 @@ def _run_block(runner: _Runner, cost_keys: Any, orders: Ints | None, watch: Watc
         step = runner.step(number, left, memory, agents)
         accepted = uniforms(cost_keys, agents) < step.accept
         step.charge(left, accepted)
+        runner.count(step, 1.0, accepted)
         memory = policy.remember(memory, agents, accepted)
         hired[np.flatnonzero(accepted), agents[accepted]] = True
         if watch is not None:
             watch(number, agents, step.prices)
-    spends = np.minimum(runner.spends(left), market.budget)
-    return Runs(market.members().value.of_sets(hired), spends, hired.sum(axis=1).astype(np.float64))
+    runs = Runs(market.members().value.of_sets(hired), runner.spends(left), hired.sum(axis=1).astype(np.float64))
+    return runs, runner.compliance(left)
 
 
 def usual_offers(market: Market, policy: Policy) -> Offers:

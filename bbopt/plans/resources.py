@@ -103,10 +103,12 @@ class Resources:
         floored = np.flatnonzero(self.floors)
         return np.all(capacity[floored, None] - left[floored] >= self.floors[floored, None], axis=0)
 
-    def compliance(self, capacity: NDArray[Any], left: NDArray[Any], probabilities: Floats) -> Compliance:
-        """How runs end, each with its probability."""
+    def compliance(self, capacity: NDArray[Any], left: NDArray[Any], probabilities: Floats | None = None) -> Compliance:
+        """How runs end, each with its probability. By default they are equally likely."""
         if len(capacity) == 1 and not np.any(left < 0):
             return Compliance(np.ones(self.limit_count), 1.0, 0.0, 0.0, 0.0)
+        if probabilities is None:
+            probabilities = np.full(left.shape[1], 1 / left.shape[1])
         is_broken = np.asarray(left < 0, dtype=bool)
         used = (capacity[:, None] - left).astype(np.float64)
         missing = np.maximum(self.floors[:, None] - used, 0)
@@ -116,12 +118,18 @@ class Resources:
         shortfalls = (missing / np.maximum(self.floors, 1)[:, None]).sum(axis=0)
         excesses = np.maximum(-left[BUDGET].astype(np.float64), 0) / max(float(capacity[BUDGET]), 1.0)
         return Compliance(
-            met=np.clip(1 - fails[:-1] @ probabilities, 0, 1),
-            all_met=float(np.clip(1 - (shortfalls > 0) @ probabilities, 0, 1)),
+            met=_chance_of_none(fails[:-1], probabilities),
+            all_met=float(_chance_of_none(shortfalls > 0, probabilities)),
             shortfall=float(shortfalls @ probabilities),
             overspend_chance=min(float(is_broken.any(axis=0) @ probabilities), 1.0),
             excess=float(excesses @ probabilities),
         )
+
+
+def _chance_of_none(fails: Bools, probabilities: Floats) -> Floats:
+    """The chance of the runs that do not fail. It is exactly 1 if none does, and exactly 0 if all do."""
+    passing = ~fails @ probabilities
+    return passing / (passing + fails @ probabilities)
 
 
 def in_units(amounts: Sequence[Any], is_money: Bools, unit: Fraction | None, kind: np.dtype[Any], most: int) -> Any:

@@ -20,6 +20,7 @@ from bbopt.plans.lotteries import lottery_ranges
 from bbopt.plans.offer_rule import EVERY, fits, full_capacity
 from bbopt.plans.outcomes import OutcomeStats, Runs
 from bbopt.plans.policy_runs import simulate_policy
+from bbopt.plans.resources import Compliance
 from bbopt.plans.schedule import Schedule, consecutive_agents
 from bbopt.plans.simulation import simulate
 
@@ -67,6 +68,12 @@ class Sample:
         """One schedule's estimated value, spend and hires."""
         return OutcomeStats.of_runs(self.runs[index], self.unseen_value, self.weighting)
 
+    def compliance(self, index: int = 0) -> Compliance:
+        """How one schedule's runs ended against the limits."""
+        uptake = self.runs[index].uptake
+        assert uptake is not None
+        return uptake.compliance
+
     def lead(self, first: int, second: int, unseen: float = 0.0) -> float:
         """How far one schedule is ahead of another, in standard errors. Rounding alone is no lead."""
         differences = self.runs[first].values - self.runs[second].values
@@ -100,8 +107,8 @@ def draw_sample(
     steered = _steer_draws(rare, seed, kept.count, samples // 2)
     joined = []
     for own, schedule in zip(runs, schedules, strict=True):
-        plain_half = Runs(*(column[: kept.count] for column in own))
-        joined.append(Runs.joined([plain_half, run_on(market, schedule, in_random_order, steered)]))
+        halves = [own.first(kept.count), run_on(market, schedule, in_random_order, steered)]
+        joined.append(Runs.joined(halves, own.uptake))
     ratios = np.concatenate([_likelihood_ratios(rare, kept), _likelihood_ratios(rare, steered)])
     return Sample(market, schedules, joined, Weighting.of_forced(kept.count, ratios), forced)
 
@@ -111,7 +118,7 @@ def run_on(market: Market, schedule: Schedule, in_random_order: bool, draws: Dra
     if schedule.policy is None:
         return simulate(market, schedule, in_random_order, draws)
     require_own_order(schedule, in_random_order)
-    return simulate_policy(market, schedule.policy, in_random_order, draws)
+    return simulate_policy(market, schedule.policy, in_random_order, draws, rule=schedule.rule)
 
 
 def require_own_order(schedule: Schedule, in_random_order: bool) -> None:

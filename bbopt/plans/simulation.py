@@ -8,23 +8,30 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bbopt.common.arrays import Bools, Floats, Ints
-from bbopt.common.jit import cores, in_threads, kernel, shared_with_kernels
+from bbopt.common.jit import kernel, shared_with_kernels
 from bbopt.common.progress import task
 from bbopt.common.thresholds import plans as thresholds
 from bbopt.market.market import Market
 from bbopt.plans.draws import ARRIVALS, COSTS, DRAWS, LOTTERIES, Draws, draw, draws_below, shuffle
 from bbopt.plans.lotteries import lottery_ranges
 from bbopt.plans.offer_rule import (
+    OfferRule,
     Tariff,
+    add_to_wave,
     charges_for_sending,
+    fits,
     full_capacity,
     make_offer,
-    money_spent,
     take_offers,
+    take_reply,
     unrolled,
+    use_up,
 )
 from bbopt.plans.outcomes import Runs
+from bbopt.plans.resources import Compliance
 from bbopt.plans.schedule import SORTING_ORDERS, Schedule
+from bbopt.plans.tally import Tally, block_size, map_blocks, note_hire
+from bbopt.plans.uptake import Uptake, pool
 
 #: In place of a row or an offer: the agent gets no offer.
 _NONE = -1
@@ -46,19 +53,19 @@ class _Rows(NamedTuple):
     high: Ints
 
 
-class _Tally(NamedTuple):
-    """Each run's total weight and number of hires. `hired[agent, run]` is kept unless the total decides the value."""
+class _Counts(NamedTuple):
+    """Over a block of runs, the offers `sent` and the hires `made` at each price."""
 
-    totals: Floats
-    hires: Floats
-    hired: Bools
+    sent: Ints
+    made: Ints
 
 
 def default_samples(market: Market, in_random_order: bool, work: float = thresholds.LIST_SIMULATION_WORK) -> int:
     """As many runs as `work` simulated offers allow."""
     value = market.value
     agents = market.agent_count
-    run_work = thresholds.asking_work(agents, in_random_order)
+    run_work = thresholds.asking_work(agents, in_random_order or market.waves is not None)
+    run_work *= 1 + OfferRule.of(market).resources.by_entry.shape[1]
     if value.links is not None:
         links = len(value.links.targets) * agents / len(market) + value.links.target_count
         run_work += thresholds.valuing_work(agents, links, is_opaque=False)
@@ -68,34 +75,50 @@ def default_samples(market: Market, in_random_order: bool, work: float = thresho
 
 
 def simulate(market: Market, schedule: Schedule, in_random_order: bool, draws: Draws) -> Runs:
-    """Run the list. The same draws give every plan the same costs and arrivals."""
-    rows, tariff = _rows_and_tariff(market, schedule, in_random_order)
-    row_of = _row_of_each_agent(market, schedule) if in_random_order else None
-    block = _block_size(market, draws.count)
-    refusals_count = charges_for_sending(tariff)
+    """Run the list, as one wave if the rule has waves. The same draws give every plan the same costs and arrivals."""
+    rule = schedule.rule
+    is_shuffled = in_random_order and rule.waves is None
+    rows, tariff, prices = _rows_and_tariff(market, schedule, is_shuffled)
+    row_of = _row_of_each_agent(market, schedule) if is_shuffled else None
+    block = block_size(market, draws.count)
+    stride = thresholds.COUNTED_RUN_STRIDE if is_shuffled and not charges_for_sending(tariff) else 1
 
-    def run_block(first: int) -> Runs:
+    def run_block(first: int) -> tuple[Runs, _Counts, Compliance]:
         costs = draws.keys(COSTS, first, block)
         lotteries = draws.keys(LOTTERIES, first, block)
         left = full_capacity(tariff, len(costs))
-        tally = _empty_tally(market, len(costs))
-        if row_of is None:
-            _run_in_order(rows, unrolled(tariff), costs, lotteries, left, tally)
+        tally = Tally.empty(market, len(costs))
+        counts = _Counts(np.zeros(len(prices), dtype=np.int64), np.zeros(len(prices), dtype=np.int64))
+        if rule.waves is not None:
+            keys = (costs, lotteries, draws.keys(ARRIVALS, first, block))
+            _run_as_wave(rows, tariff, rule.waves.firm, rule.waves.must_fit_together, keys, left, tally, counts)
+        elif row_of is None:
+            _run_in_order(rows, unrolled(tariff), costs, lotteries, left, tally, counts)
         else:
-            arrivals = draws.keys(ARRIVALS, first, block)
-            _run_shuffled(rows, unrolled(tariff), refusals_count, row_of, costs, lotteries, arrivals, left, tally)
+            keys = (costs, lotteries, draws.keys(ARRIVALS, first, block))
+            is_counted = (first + np.arange(len(costs))) % stride == 0
+            _run_shuffled(rows, unrolled(tariff), is_counted, row_of, keys, left, tally, counts)
         advance(len(costs))
-        spends = money_spent(tariff, left) * float(schedule.integer_prices.unit)
-        return Runs(_values(market, tally), np.minimum(spends, float(schedule.budget)), tally.hires)
+        runs = Runs(tally.values(market), rule.spends(tariff, left, schedule.integer_prices.unit), tally.hires)
+        return runs, counts, rule.resources.compliance(tariff.capacity, left)
 
-    # A user's own function may not be safe to call from two threads.
-    is_built_in = market.value.sum_form is not None or market.value.links is not None
-    map_blocks = in_threads if is_built_in else map
+    sent = np.zeros(len(prices))
+    hires = np.zeros(len(prices))
+    blocks = []
+    compliances = []
     with task("Simulating", draws.count) as advance:
-        return Runs.joined(map_blocks(run_block, range(0, draws.count, block)))
+        for runs, counts, compliance in map_blocks(market, run_block, range(0, draws.count, block)):
+            sent[prices] += counts.sent
+            hires[prices] += counts.made
+            blocks.append(runs)
+            compliances.append(compliance)
+    pooled = pool(compliances, [len(runs.values) for runs in blocks])
+    counted_runs = math.ceil(draws.count / stride)
+    return Runs.joined(blocks, Uptake.of_list(schedule, sent / counted_runs, hires / draws.count, pooled, draws.count))
 
 
-def _rows_and_tariff(market: Market, schedule: Schedule, in_random_order: bool) -> tuple[_Rows, Tariff]:
+def _rows_and_tariff(market: Market, schedule: Schedule, in_random_order: bool) -> tuple[_Rows, Tariff, Ints]:
+    """The rows and their offers in the order of asking, and the number of the schedule's price behind each offer."""
     offers = schedule.offers
     form = market.value.sum_form
     weights = np.zeros(len(offers)) if form is None else form.weights[offers.entries]
@@ -104,7 +127,7 @@ def _rows_and_tariff(market: Market, schedule: Schedule, in_random_order: bool) 
     if in_random_order or schedule.order not in SORTING_ORDERS:
         # Copies can be written to, like the arrays below, so that one compiled kernel serves both.
         rows = _Rows(schedule.row_agents, offers.counts.copy(), weights, offers.starts.copy(), accept, low, high)
-        return rows, schedule.tariff
+        return rows, schedule.tariff, np.arange(len(offers.prices))
 
     # Each price becomes a row of its own, for the members who drew it.
     prices = schedule.sorted_prices()
@@ -113,7 +136,7 @@ def _rows_and_tariff(market: Market, schedule: Schedule, in_random_order: bool) 
     rows = _Rows(
         schedule.row_agents[own], offers.counts[own], weights[own], starts, accept[prices], low[prices], high[prices]
     )
-    return rows, take_offers(schedule.tariff, prices)
+    return rows, take_offers(schedule.tariff, prices), prices
 
 
 def _row_of_each_agent(market: Market, schedule: Schedule) -> Ints:
@@ -122,26 +145,10 @@ def _row_of_each_agent(market: Market, schedule: Schedule) -> Ints:
     return row_of
 
 
-def _block_size(market: Market, samples: int) -> int:
-    least = 1 if market.value.sum_form is None else thresholds.LEAST_LIST_BLOCK
-    in_memory = max(thresholds.LIST_ITEMS_AT_ONCE // market.agent_count, least)
-    return min(thresholds.RUNS_AT_ONCE, math.ceil(samples / cores()), in_memory)
-
-
-def _empty_tally(market: Market, runs: int) -> _Tally:
-    shape = (market.agent_count, runs) if market.value.sum_form is None else (0, 0)
-    return _Tally(np.zeros(runs), np.zeros(runs), np.zeros(shape, dtype=bool))
-
-
-def _values(market: Market, tally: _Tally) -> Floats:
-    form = market.value.sum_form
-    if form is not None:
-        return form.of_totals(tally.totals)
-    return market.members().value.of_sets(np.ascontiguousarray(tally.hired.T))
-
-
 @kernel
-def _run_in_order(rows: _Rows, tariff: Tariff, cost_keys: Any, lottery_keys: Any, left: Ints, tally: _Tally) -> None:
+def _run_in_order(
+    rows: _Rows, tariff: Tariff, cost_keys: Any, lottery_keys: Any, left: Ints, tally: Tally, counts: _Counts
+) -> None:
     """Runs are the inner loops, with no branch in them, so that they compile to vector instructions."""
     runs = len(cost_keys)
     planned = np.zeros(runs, np.bool_)
@@ -161,28 +168,32 @@ def _run_in_order(rows: _Rows, tariff: Tariff, cost_keys: Any, lottery_keys: Any
                     for run in range(runs):
                         ticket = draw(lottery_keys[run], agent)
                         planned[run] = (low <= ticket) & (ticket < high)
+                sent = 0
+                made = 0
                 for run in range(runs):
-                    is_hired = make_offer(tariff, offer, left, run, planned[run] | (not is_lottery), accepts[run])
+                    is_sent = (planned[run] | (not is_lottery)) & fits(tariff, offer, left, run)
+                    is_hired = is_sent & accepts[run]
+                    use_up(tariff, offer, left, run, is_sent, is_hired)
+                    sent += is_sent
+                    made += is_hired
                     totals[run] += weight if is_hired else 0.0
                     hires[run] += 1.0 if is_hired else 0.0
                     accepts[run] = is_hired
+                counts.sent[offer] += sent
+                counts.made[offer] += made
                 for run in range(hired.shape[1]):
                     hired[agent, run] |= accepts[run]
 
 
 @kernel
 def _run_shuffled(
-    rows: _Rows,
-    tariff: Tariff,
-    refusals_count: bool,
-    row_of: Ints,
-    cost_keys: Any,
-    lottery_keys: Any,
-    arrival_keys: Any,
-    left: Ints,
-    tally: _Tally,
+    rows: _Rows, tariff: Tariff, is_counted: Bools, row_of: Ints, keys: Any, left: Ints, tally: Tally, counts: _Counts
 ) -> None:
-    """Each run meets the agents in an order of its own, so runs go one at a time."""
+    """Each run meets the agents in an order of its own, so runs go one at a time.
+
+    Only a run that `is_counted` follows those who refuse, so every run must be if a refusal uses anything up.
+    """
+    cost_keys, lottery_keys, arrival_keys = keys
     order = np.zeros(len(row_of), np.int64)
     offers = np.zeros(len(row_of), np.int64)
     accepts = np.zeros(len(row_of), np.bool_)
@@ -191,6 +202,7 @@ def _run_shuffled(
 
         # First the answers. Those that change nothing are written over, with no branch for the processor to guess.
         count = 0
+        follows_refusals = is_counted[run]
         for agent in order:
             row = row_of[agent]
             offer = _NONE if row == _NONE else _drawn_offer(rows, row, lottery_keys[run], agent)
@@ -199,19 +211,57 @@ def _run_shuffled(
             order[count] = agent
             offers[count] = offer
             accepts[count] = draw(cost_keys[run], agent) < rows.accept[offer]
-            count += accepts[count] | refusals_count
+            count += accepts[count] | follows_refusals
 
         total = 0.0
         hires = 0
         for turn in range(count):
-            if make_offer(tariff, offers[turn], left, run, True, accepts[turn]):
+            offer = offers[turn]
+            counts.sent[offer] += follows_refusals & fits(tariff, offer, left, run)
+            if make_offer(tariff, offer, left, run, True, accepts[turn]):
                 agent = order[turn]
                 total += rows.weights[row_of[agent]]
                 hires += 1
+                counts.made[offer] += 1
                 if len(tally.hired):
                     tally.hired[agent, run] = True
         tally.totals[run] = total
         tally.hires[run] = hires
+
+
+@kernel
+def _run_as_wave(
+    rows: _Rows, tariff: Tariff, firm: bool, for_all: bool, keys: Any, left: Ints, tally: Tally, counts: _Counts
+) -> None:
+    """Each run sends what fits of the list, from the top, and takes the yeses in random order."""
+    cost_keys, lottery_keys, arrival_keys = keys
+    members = 0
+    for count in rows.counts:
+        members += count
+    yeses = np.zeros((members, 3), np.int64)
+    order = np.zeros(members, np.int64)
+    set_aside = np.zeros(len(left), np.int64)
+    for run in range(len(cost_keys)):
+        for resource in range(len(left)):
+            set_aside[resource] = 0
+        count = 0
+        for row in range(len(rows.agents)):
+            for agent in range(rows.agents[row], rows.agents[row] + rows.counts[row]):
+                offer = _drawn_offer(rows, row, lottery_keys[run], agent)
+                if offer == _NONE or not add_to_wave(tariff, offer, left, run, set_aside, for_all):
+                    continue
+                counts.sent[offer] += 1
+                yeses[count, 0] = row
+                yeses[count, 1] = agent
+                yeses[count, 2] = offer
+                count += draw(cost_keys[run], agent) < rows.accept[offer]
+
+        shuffle(arrival_keys[run], order[:count])
+        for place in order[:count]:
+            offer = yeses[place, 2]
+            if take_reply(tariff, offer, left, run, firm):
+                counts.made[offer] += 1
+                note_hire(tally, run, yeses[place, 1], rows.weights[yeses[place, 0]])
 
 
 @shared_with_kernels

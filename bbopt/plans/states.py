@@ -92,8 +92,12 @@ def moments_after_hiring(moments: Floats, state: Any, hired: Any, value_each: An
 
 
 @kernel
-def ask_one(states: States, tariff: Tariff, answers: Answers, tag: int, value: float) -> States:
+def ask_one(
+    states: States, tariff: Tariff, answers: Answers, tag: int, value: float, fitted: Floats, weight: float
+) -> States:
     """The states after one agent is asked, whose hiring adds `tag` to the tag and `value` to the additive value.
+
+    `fitted` gains, for each of the agent's offers, `weight` times the probability that it fits.
 
     An answer moves every state that it applies to by the same step, which keeps them sorted. So each answer's
     states are merged in, and nothing is sorted afresh.
@@ -101,8 +105,13 @@ def ask_one(states: States, tariff: Tariff, answers: Answers, tag: int, value: f
     size = len(states.tags)
     departed = np.zeros(size)
     for answer in range(len(answers.offers)):
+        offer = answers.offers[answer]
+        fitting_mass = 0.0
         for state in range(size):
-            departed[state] += answers.probabilities[answer] * fits(tariff, answers.offers[answer], states.left, state)
+            is_made = fits(tariff, offer, states.left, state)
+            departed[state] += answers.probabilities[answer] * is_made
+            fitting_mass += states.moments[state, MASS] * is_made
+        fitted[offer] += weight * fitting_mass * answers.accepts[answer]
 
     # Arrays are filled by loops, since each NumPy routine that a kernel uses adds to the first run's compiling.
     resources = len(states.left)

@@ -72,6 +72,12 @@ LEAST_LIST_BLOCK = 16
 LEAST_POLICY_BLOCK = 256
 #: Sets that are drawn for the ex ante value of a function with no closed form; its error is then 1/64 of its spread.
 EX_ANTE_SAMPLES = 4096
+#: With random arrival, one run in so many follows those who refuse, to count the offers sent. The others skip them.
+COUNTED_RUN_STRIDE = 4
+#: Decimals kept of a chance that is pooled from blocks of runs; far finer than any sample's error.
+POOLED_DECIMALS = 12
+#: Expected acceptances in a row below which the offers sent are not worked out from the hires.
+FEW_ACCEPTANCES = 1e-12
 #: Runs from which a policy's usual offers are read. It is odd, so that each has a median.
 WATCHED_RUNS = 101
 

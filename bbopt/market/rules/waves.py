@@ -51,6 +51,11 @@ class Waves:
         """`first-come` or `firm`."""
         return "firm" if self.firm else "first-come"
 
+    @property
+    def must_fit_together(self) -> bool:
+        """Whether a wave must fit even if all accept."""
+        return self.firm and not self.risk
+
     def to_dict(self) -> dict[str, Any]:
         """The keys that a file holds."""
         keys: dict[str, Any] = {"waves": self.count, "offers": self.kind}
