@@ -15,6 +15,7 @@ from bbopt.common.results import Result, printable, to_json_data
 from bbopt.common.thresholds import plans as thresholds
 from bbopt.plans.cursors import Ledger, ListCursor, PolicyCursor
 from bbopt.plans.draws import require_seed
+from bbopt.plans.policies.base import StepPolicy
 from bbopt.plans.schedule import Schedule
 
 
@@ -109,6 +110,7 @@ class Campaign:
         if schedule.policy is None:
             self._cursor = ListCursor(schedule, self._ledger, seed)
         else:
+            assert isinstance(schedule.policy, StepPolicy)
             self._cursor = PolicyCursor(schedule, self._ledger, schedule.policy)
         self._answers: dict[int, bool] = {}
 

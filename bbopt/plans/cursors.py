@@ -12,7 +12,7 @@ from bbopt.common.thresholds import plans as thresholds
 from bbopt.plans.draws import ARRIVALS, DRAWS, LOTTERIES, run_keys, uniforms
 from bbopt.plans.lotteries import lottery_ranges
 from bbopt.plans.offer_rule import MOST_MONEY, Tariff, fits, full_capacity, use_up
-from bbopt.plans.policies.base import NO_OFFER, NOBODY, Policy
+from bbopt.plans.policies.base import NO_OFFER, NOBODY, StepPolicy
 from bbopt.plans.resources import BUDGET
 from bbopt.plans.schedule import SORTING_ORDERS, Schedule
 
@@ -117,7 +117,7 @@ def _draw_lotteries(schedule: Schedule, seed: int) -> tuple[Ints, Ints]:
 class PolicyCursor:
     """One run of an adaptive policy."""
 
-    def __init__(self, schedule: Schedule, ledger: Ledger, policy: Policy) -> None:
+    def __init__(self, schedule: Schedule, ledger: Ledger, policy: StepPolicy) -> None:
         self._ledger = ledger
         self._policy = policy
         self._step = 0

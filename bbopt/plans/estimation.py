@@ -17,12 +17,12 @@ from bbopt.plans.draws import Draws
 from bbopt.plans.listed_wave import as_sent
 from bbopt.plans.offer_rule import charges_for_sending
 from bbopt.plans.outcomes import OutcomeStats, Runs
-from bbopt.plans.policy_runs import default_policy_samples, exact_policy_stats
+from bbopt.plans.policies.base import StepPolicy
+from bbopt.plans.policy_runs import exact_policy_stats
 from bbopt.plans.recursion import Recursion
 from bbopt.plans.resources import Compliance
-from bbopt.plans.sampling import draw_sample, require_own_order, run_on
+from bbopt.plans.sampling import draw_sample, require_own_order, run_on, usual_samples
 from bbopt.plans.schedule import SORTING_ORDERS, Schedule
-from bbopt.plans.simulation import default_samples
 from bbopt.plans.states import TooMuchWork
 from bbopt.plans.uptake import Uptake
 
@@ -46,7 +46,7 @@ def run_many(market: Market, schedule: Schedule, in_random_order: bool, samples:
 
 def _run_count(market: Market, schedule: Schedule, in_random_order: bool, samples: int | None) -> int:
     if samples is None:
-        return default_samples(market, in_random_order) if schedule.policy is None else default_policy_samples(market)
+        return usual_samples(market, schedule, in_random_order)
     count = require_int(samples, "samples", 2)
     limits.require_within(count, limits.SAMPLES, "samples", "Ask for fewer.", "samples")
     return count
@@ -61,8 +61,11 @@ def exact_stats(
     if schedule.policy is None:
         return _exact_list_stats(market, schedule, in_random_order, work)
     require_own_order(schedule, in_random_order)
-    with suppress(TooMuchWork):
-        return exact_policy_stats(market, schedule.policy, in_random_order, schedule.rule)
+    if isinstance(schedule.policy, StepPolicy):
+        with suppress(TooMuchWork):
+            return exact_policy_stats(market, schedule.policy, in_random_order, schedule.rule)
+    if schedule.rule.waves is not None and not schedule.rule.is_firm:  # the order of the replies is left to chance
+        return None
     return _stats_of_one_run(market, schedule, in_random_order)
 
 

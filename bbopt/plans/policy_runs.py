@@ -13,12 +13,12 @@ from bbopt.common.progress import task
 from bbopt.common.thresholds import plans as thresholds
 from bbopt.market.market import Market
 from bbopt.market.offers import Offers
-from bbopt.market.price_range import multiples
 from bbopt.plans.draws import ARRIVALS, COSTS, Draws, arrival_orders, uniforms
 from bbopt.plans.offer_rule import EVERY, ON_HIRE, OfferRule, Tariff, fits, full_capacity, run_of_each_offer, use_up
 from bbopt.plans.outcomes import OutcomeStats, Runs
-from bbopt.plans.policies.base import NO_OFFER, Policy
+from bbopt.plans.policies.base import NO_OFFER, Policy, StepPolicy, amounts_of
 from bbopt.plans.resources import BUDGET, Compliance
+from bbopt.plans.stages.policy import StagedPolicy, StagePlanner
 from bbopt.plans.states import MASS, States, TooMuchWork, first_state, merge_equal, moments_after_hiring
 from bbopt.plans.tagging import Tagging
 from bbopt.plans.uptake import Uptake, pool
@@ -43,14 +43,14 @@ class _Step(NamedTuple):
 class _Runner:
     """A policy in a market, stepped through many runs at once. It counts what goes to each entry."""
 
-    def __init__(self, market: Market, policy: Policy, rule: OfferRule | None) -> None:
+    def __init__(self, market: Market, policy: StepPolicy, rule: OfferRule | None) -> None:
         self.market = market
         self.policy = policy
         self._rule = rule or OfferRule.of(market)
         self._parts = self._rule.parts_for_fees(policy.unit)
         self._unit = policy.unit / self._parts
         self._whole_prices = np.unique(np.append(policy.prices, 0))
-        self._amounts = _amounts(self._whole_prices, policy)
+        self._amounts = amounts_of(self._whole_prices, policy.unit)
         nobody = np.zeros(0, dtype=np.int64)
         self.empty_tariff = self._rule.tariff(nobody, nobody, self._unit)
         self._sent = np.zeros(len(market))
@@ -98,12 +98,6 @@ class _Runner:
         return Uptake(self._sent / runs, self._hires / runs, spends / runs, compliance, samples=samples)
 
 
-def _amounts(whole_prices: Ints, policy: Policy) -> Floats:
-    if whole_prices.max(initial=0) < 2**53:  # floats hold these counts exactly
-        return multiples(whole_prices, policy.unit)
-    return np.array([float(count * policy.unit) for count in whole_prices.tolist()])
-
-
 class _Branches(NamedTuple):
     """States, each with the policy's memory and, at random arrival, a bit for each agent who was `asked`."""
 
@@ -118,7 +112,7 @@ class _Branches(NamedTuple):
 
 
 def exact_policy_stats(
-    market: Market, policy: Policy, in_random_order: bool, rule: OfferRule | None = None
+    market: Market, policy: StepPolicy, in_random_order: bool, rule: OfferRule | None = None
 ) -> OutcomeStats:
     """Branch on every answer, and merge the runs that the policy and the value cannot tell apart."""
     size = market.agent_count
@@ -197,7 +191,7 @@ def default_policy_samples(market: Market, work: float = thresholds.POLICY_SIMUL
 
 def simulate_policy(
     market: Market,
-    policy: Policy,
+    policy: StepPolicy,
     in_random_order: bool,
     draws: Draws,
     watch: Watcher | None = None,
@@ -241,7 +235,10 @@ def _run_block(runner: _Runner, cost_keys: Any, orders: Ints | None, watch: Watc
 
 
 def usual_offers(market: Market, policy: Policy) -> Offers:
-    """For display: each agent's median offer over some runs, in the order in which they are usually asked."""
+    """For display: a first stage, or each agent's median offer over some runs, in the usual order of asking."""
+    if isinstance(policy, StagedPolicy):
+        return StagePlanner(policy, OfferRule.of(market), market.counts).first_offers()
+    assert isinstance(policy, StepPolicy)
     seen = [np.zeros((3, 0), dtype=np.int64)]
 
     def watch(number: int, agents: Ints, prices: Ints) -> None:
@@ -257,4 +254,4 @@ def usual_offers(market: Market, policy: Policy) -> Offers:
         order = np.argsort(mean_steps, kind="stable")
     else:
         order = np.lexsort((-medians, market.entry_of[asked]))
-    return Offers.fixed(asked[order], _amounts(medians[order], policy)).for_entries(market.entry_of)
+    return Offers.fixed(asked[order], amounts_of(medians[order], policy.unit)).for_entries(market.entry_of)

@@ -14,7 +14,7 @@ from bbopt.market.market import Market
 from bbopt.market.values.closed_forms import binomial_masses
 from bbopt.plans.listed_wave import tariff_of_replies
 from bbopt.plans.lotteries import lottery_outcomes
-from bbopt.plans.offer_rule import EVERY, charges_for_sending, most_hires, use_up
+from bbopt.plans.offer_rule import EVERY, charges_for_sending, fits, most_hires, use_up
 from bbopt.plans.outcomes import OutcomeStats
 from bbopt.plans.resources import BUDGET
 from bbopt.plans.schedule import SORTING_ORDERS, Schedule
@@ -159,7 +159,8 @@ class Recursion:
         sent = self._fitted if lotteries_are_drawn else self._fitted * schedule.offers.probabilities
         hires = sent * self._accept
         if schedule.rule.waves is not None:  # there, what fitted was the reply
-            sent = schedule.offers.counts[schedule.offers.price_rows] * schedule.offers.probabilities
+            drawn = schedule.offers.counts[schedule.offers.price_rows] * schedule.offers.probabilities
+            sent = drawn * fits(self._tariff, EVERY, self.start.left, 0).astype(bool)
         compliance = schedule.rule.resources.compliance(self._capacity, left, states.moments[:, MASS])
         return replace(self.tagging.stats(states, spends), uptake=Uptake.of_list(schedule, sent, hires, compliance))
 

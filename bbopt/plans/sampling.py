@@ -13,16 +13,20 @@ from bbopt.common.arrays import Floats, Ints, item_rows, starts_of
 from bbopt.common.errors import NotApplicableError
 from bbopt.common.rare_events import Events, Weighting, could_matter, usual_error_of
 from bbopt.common.thresholds import plans as thresholds
+from bbopt.common.thresholds import stages as stage_thresholds
 from bbopt.market.market import Market
 from bbopt.market.values.extension import most_added
 from bbopt.plans.draws import COSTS, DRAWS, LOTTERIES, Draws, draws_below, keys_that_draw, uniforms
 from bbopt.plans.lotteries import lottery_ranges
 from bbopt.plans.offer_rule import EVERY, fits, full_capacity
 from bbopt.plans.outcomes import OutcomeStats, Runs
-from bbopt.plans.policy_runs import simulate_policy
+from bbopt.plans.policies.base import StepPolicy
+from bbopt.plans.policy_runs import default_policy_samples, simulate_policy
 from bbopt.plans.resources import Compliance
 from bbopt.plans.schedule import Schedule, consecutive_agents
-from bbopt.plans.simulation import simulate
+from bbopt.plans.simulation import default_samples, simulate
+from bbopt.plans.stages.policy import StagedPolicy, StagePlanner
+from bbopt.plans.stages.runs import StageSimulator
 
 
 class Acceptances(NamedTuple):
@@ -118,7 +122,23 @@ def run_on(market: Market, schedule: Schedule, in_random_order: bool, draws: Dra
     if schedule.policy is None:
         return simulate(market, schedule, in_random_order, draws)
     require_own_order(schedule, in_random_order)
+    if isinstance(schedule.policy, StagedPolicy):
+        return _stage_simulator(market, schedule, schedule.policy).simulate(schedule.policy.settings, draws).runs
+    assert isinstance(schedule.policy, StepPolicy)
     return simulate_policy(market, schedule.policy, in_random_order, draws, rule=schedule.rule)
+
+
+def _stage_simulator(market: Market, schedule: Schedule, policy: StagedPolicy) -> StageSimulator:
+    return StageSimulator(market, StagePlanner(policy, schedule.rule, market.counts))
+
+
+def usual_samples(market: Market, schedule: Schedule, in_random_order: bool) -> int:
+    """How many runs of the schedule a reported figure rests on."""
+    policy = schedule.policy
+    if isinstance(policy, StagedPolicy):
+        run_work = _stage_simulator(market, schedule, policy).run_work(policy.settings)
+        return stage_thresholds.samples(stage_thresholds.REPORTING_WORK, run_work)
+    return default_samples(market, in_random_order) if policy is None else default_policy_samples(market)
 
 
 def require_own_order(schedule: Schedule, in_random_order: bool) -> None:

@@ -69,6 +69,9 @@ def default_samples(market: Market, in_random_order: bool, work: float = thresho
     if value.links is not None:
         links = len(value.links.targets) * agents / len(market) + value.links.target_count
         run_work += thresholds.valuing_work(agents, links, is_opaque=False)
+    elif value.totals is not None:
+        links = len(value.totals.targets) * agents / len(market) + len(value.totals.caps)
+        run_work += thresholds.valuing_work(agents, links, is_opaque=False)
     elif value.sum_form is None:
         run_work += thresholds.valuing_work(agents, 0, value.is_opaque)
     return thresholds.list_samples(run_work, work)

@@ -10,9 +10,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from bbopt.common.arrays import Bools, Ints
+from bbopt.common.arrays import Bools, Floats, Ints
 from bbopt.common.errors import InputError
-from bbopt.common.numbers import as_json
+from bbopt.common.numbers import WHOLE_FLOATS, as_json
+from bbopt.market.amounts import Amounts
+from bbopt.market.price_range import multiples
 from bbopt.plans.offer_rule import MOST_MONEY
 
 #: In place of an agent: the campaign is over.
@@ -23,10 +25,9 @@ NO_OFFER = -1
 
 @dataclass(frozen=True, eq=False)
 class Policy(ABC):
-    """Each method works on many runs at once. Money is in whole numbers of `unit`.
+    """A rule that sets offers from the answers so far. Money is in whole numbers of `unit`.
 
-    `memory` is what a run must remember besides its step and the money `left`. A policy that `chooses` picks
-    whom to ask; any other prices whoever has just turned up.
+    A policy that `chooses` picks whom to ask; any other prices whoever has just turned up.
     """
 
     kind: ClassVar[str]
@@ -39,13 +40,33 @@ class Policy(ABC):
 
     @property
     @abstractmethod
-    def steps(self) -> int:
-        """The most steps that a run takes."""
+    def prices(self) -> Ints:
+        """Every price that it may offer."""
+
+    @abstractmethod
+    def _fields(self) -> dict[str, Any]: ...
+
+    def to_dict(self) -> dict[str, Any]:
+        """The policy as a saved plan holds it."""
+        return {"kind": self.kind, "unit": as_json(self.unit), **self._fields()}
+
+    @classmethod
+    @abstractmethod
+    def from_dict(cls, spec: Mapping[str, Any], unit: Fraction, agent_count: int) -> Policy:
+        """Read `to_dict`'s fields back, checking that every index is in range."""
+
+
+@dataclass(frozen=True, eq=False)
+class StepPolicy(Policy):
+    """A policy that sets one offer at a time. Each method works on many runs at once.
+
+    `memory` is what a run must remember besides its step and the money `left`.
+    """
 
     @property
     @abstractmethod
-    def prices(self) -> Ints:
-        """Every price that it may offer."""
+    def steps(self) -> int:
+        """The most steps that a run takes."""
 
     def first_memory(self, runs: int) -> Any:
         """The memory before the first step."""
@@ -66,18 +87,6 @@ class Policy(ABC):
     def remember(self, memory: Any, agents: Ints, hired: Bools) -> Any:
         """The memory after each run's agent was hired or not."""
 
-    @abstractmethod
-    def _fields(self) -> dict[str, Any]: ...
-
-    def to_dict(self) -> dict[str, Any]:
-        """The policy as a saved plan holds it."""
-        return {"kind": self.kind, "unit": as_json(self.unit), **self._fields()}
-
-    @classmethod
-    @abstractmethod
-    def from_dict(cls, spec: Mapping[str, Any], unit: Fraction, agent_count: int) -> Policy:
-        """Read `to_dict`'s fields back, checking that every index is in range."""
-
 
 def read_integers(spec: Mapping[str, Any], key: str, least: int, below: float, length: int | None = None) -> Ints:
     """A stored list of whole numbers, checked."""
@@ -88,6 +97,28 @@ def read_integers(spec: Mapping[str, Any], key: str, least: int, below: float, l
     if not all(type(item) is int and least <= item < ceiling for item in items):
         raise damage_error(key)
     return np.array(items, dtype=np.int64)
+
+
+def read_floats(spec: Mapping[str, Any], key: str, shape: tuple[int | None, ...] | None = None) -> Floats:
+    """Stored numbers that are not negative, checked. In a `shape`, None is any length."""
+    try:
+        numbers = Amounts.computed(spec.get(key), key).floats.copy()
+    except InputError:
+        raise damage_error(key) from None
+    if shape is None:
+        return numbers
+    if len(shape) != numbers.ndim or any(
+        size not in (None, own) for size, own in zip(shape, numbers.shape, strict=True)
+    ):
+        raise damage_error(key)
+    return numbers
+
+
+def amounts_of(whole_prices: Ints, unit: Fraction) -> Floats:
+    """The float nearest to each of these whole numbers of `unit`."""
+    if whole_prices.max(initial=0) < WHOLE_FLOATS:
+        return multiples(whole_prices, unit)
+    return np.array([float(count * unit) for count in whole_prices.tolist()])
 
 
 def read_sequence(spec: Mapping[str, Any], agent_count: int, steps: int) -> Ints | None:

@@ -12,11 +12,11 @@ import numpy as np
 
 from bbopt.common import limits
 from bbopt.common.arrays import Bools, Ints, item_rows, starts_of
-from bbopt.plans.policies.base import NO_OFFER, Policy, damage_error, read_integers, read_sequence
+from bbopt.plans.policies.base import NO_OFFER, Policy, StepPolicy, damage_error, read_integers, read_sequence
 
 
 @dataclass(frozen=True, eq=False)
-class BudgetTable(Policy):
+class BudgetTable(StepPolicy):
     """Row `step * depth + min(hires, depth - 1)` is a step function of the money left.
 
     From `thresholds[j]` on, the price is `table_prices[j]`, for j in the row's part of `starts`. Without a

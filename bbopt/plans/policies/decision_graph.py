@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from bbopt.common.arrays import Bools, Ints
-from bbopt.plans.policies.base import NO_OFFER, NOBODY, Policy, damage_error, read_integers
+from bbopt.plans.policies.base import NO_OFFER, NOBODY, Policy, StepPolicy, damage_error, read_integers
 
 
 @dataclass(frozen=True, eq=False)
-class DecisionGraph(Policy):
+class DecisionGraph(StepPolicy):
     """A run starts at node 0. A move offers `move_prices`, then goes to node `if_hired` or `if_not`.
 
     If the policy chooses, node j has one move, to agent `agents[j]`. Otherwise it has one move for each kind

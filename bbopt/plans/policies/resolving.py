@@ -14,11 +14,11 @@ from bbopt.common.errors import InputError
 from bbopt.common.jit import kernel, shared_with_kernels
 from bbopt.market.amounts import Amounts
 from bbopt.market.values import Value
-from bbopt.plans.policies.base import NO_OFFER, Policy, damage_error, read_integers, read_sequence
+from bbopt.plans.policies.base import NO_OFFER, Policy, StepPolicy, damage_error, read_integers, read_sequence
 
 
 @dataclass(frozen=True, eq=False)
-class Resolving(Policy):
+class Resolving(StepPolicy):
     """Offer the p that maximises F(p) (m - W(left) + W(left - p)), if that is positive.
 
     m is what the agent adds to those hired so far, times `discounts[step]` for what later agents would have

@@ -1,0 +1,204 @@
+"""A policy that plans its offers in stages, and the same made ready to run under a buyer's rule."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, Literal, get_args
+
+import numpy as np
+
+from bbopt.common.arrays import Floats, Ints, item_rows
+from bbopt.common.errors import InputError
+from bbopt.market.offers import Offers
+from bbopt.plans.offer_rule import ON_HIRE, ON_SEND, OfferRule
+from bbopt.plans.policies.base import Policy, amounts_of, damage_error, read_floats, read_integers
+from bbopt.plans.stages.loads import Menus
+from bbopt.plans.stages.outlook import ADDITIVE, CURVE, KIND_NAMES, TABLE, Outlook
+from bbopt.plans.stages.planning import Draft, Progress, plan_stage
+from bbopt.plans.stages.settings import Settings
+
+#: How a stage's offers go out: one at a time, or as a wave of either kind.
+Delivery = Literal["in-turn", "first-come", "firm"]
+
+
+def delivery_under(rule: OfferRule) -> Delivery:
+    """How offers go out under this rule."""
+    return "in-turn" if rule.waves is None else rule.waves.kind
+
+
+@dataclass(frozen=True, eq=False)
+class StagedPolicy(Policy):
+    """Each stage is planned with its own `settings`, from the answers to the stages before it.
+
+    Entry i may be offered `menu_prices[starts[i]:starts[i + 1]]`, and is believed to `accept` them so often.
+    `typical_price`, in the same units, is what a hire usually takes. Beside money, a hire from entry i takes places
+    under caps that are worth `crowding[i]` typical prices, and is worth `bonuses[i]` more while its floors are unmet.
+    """
+
+    kind = "staged"
+
+    delivery: Delivery
+    settings: tuple[Settings, ...]
+    starts: Ints
+    menu_prices: Ints
+    accept: Floats
+    typical_price: float
+    crowding: Floats
+    bonuses: Floats
+    outlook: Outlook
+
+    @property
+    def chooses(self) -> bool:
+        return True
+
+    @property
+    def prices(self) -> Ints:
+        return self.menu_prices
+
+    def _fields(self) -> dict[str, Any]:
+        outlook = {name: column.tolist() for name, column in zip(Outlook._fields[1:], self.outlook[1:], strict=True)}
+        return {
+            "delivery": self.delivery,
+            "stages": [settings._asdict() for settings in self.settings],
+            "starts": self.starts.tolist(),
+            "prices": self.menu_prices.tolist(),
+            "accept": self.accept.tolist(),
+            "typical_price": self.typical_price,
+            "crowding": self.crowding.tolist(),
+            "bonuses": self.bonuses.tolist(),
+            "outlook": {"kind": KIND_NAMES[self.outlook.kind], **outlook},
+        }
+
+    @classmethod
+    def from_dict(cls, spec: Mapping[str, Any], unit: Fraction, agent_count: int) -> Policy:
+        if spec.get("delivery") not in get_args(Delivery):
+            raise damage_error("delivery")
+        prices = read_integers(spec, "prices", 0, np.inf)
+        starts = _read_starts(spec, len(prices))
+        entries = len(starts) - 1
+        accept = read_floats(spec, "accept", (len(prices),))
+        follows_another = np.diff(item_rows(starts), prepend=-1) == 0
+        falls = (np.diff(accept, prepend=0) <= 0) | (np.diff(prices, prepend=0) <= 0)
+        if np.any(follows_another & falls) or np.any((accept <= 0) | (accept > 1)):
+            raise damage_error("accept")
+        typical_price = float(read_floats(spec, "typical_price", ()))
+        if not typical_price:
+            raise damage_error("typical_price")
+        return cls(
+            unit=unit,
+            delivery=spec["delivery"],
+            settings=_read_settings(spec.get("stages")),
+            starts=starts,
+            menu_prices=prices,
+            accept=accept,
+            typical_price=typical_price,
+            crowding=read_floats(spec, "crowding", (entries,)),
+            bonuses=read_floats(spec, "bonuses", (entries,)),
+            outlook=_read_outlook(spec.get("outlook"), entries),
+        )
+
+    def require_rule(self, rule: OfferRule) -> None:
+        """Refuse a rule under which the offers would go out in another way, or in fewer waves."""
+        if rule.entry_count != len(self.starts) - 1:
+            raise damage_error("starts")
+        too_few_waves = rule.waves is not None and rule.waves.count < len(self.settings)
+        if self.delivery != delivery_under(rule) or too_few_waves:
+            made_for = (
+                "one at a time" if self.delivery == "in-turn" else f"in {len(self.settings)} {self.delivery} waves"
+            )
+            raise InputError(f"the plan sends offers {made_for}, and this market does not. Price it afresh.", "policy")
+
+
+def _read_starts(spec: Mapping[str, Any], items: int) -> Ints:
+    starts = read_integers(spec, "starts", 0, items + 1)
+    if len(starts) < 2 or starts[0] or starts[-1] != items or np.any(np.diff(starts) < 0):
+        raise damage_error("starts")
+    return starts
+
+
+def _read_settings(stages: Any) -> tuple[Settings, ...]:
+    if not isinstance(stages, list) or not stages:
+        raise damage_error("stages")
+    if not all(isinstance(stage, dict) and set(stage) == set(Settings._fields) for stage in stages):
+        raise damage_error("stages")
+    try:
+        table = np.array([[stage[name] for name in Settings._fields] for stage in stages], dtype=np.float64)
+    except (TypeError, ValueError, OverflowError):
+        raise damage_error("stages") from None
+    if table.ndim != 2 or not np.isfinite(table).all():
+        raise damage_error("stages")
+    read = tuple(Settings(*row) for row in table.tolist())
+    if any(min(each.lumpiness, each.selectivity, each.caution, 1 - each.caution) < 0 for each in read):
+        raise damage_error("stages")
+    return read
+
+
+def _read_outlook(spec: Any, entries: int) -> Outlook:
+    if not isinstance(spec, dict) or spec.get("kind") not in KIND_NAMES:
+        raise damage_error("outlook")
+    kind = KIND_NAMES.index(spec["kind"])
+    amounts, knots, levels = (read_floats(spec, key, (None,)) for key in ("amounts", "knots", "levels"))
+    targets = read_integers(spec, "targets", 0, np.inf, len(amounts))
+    outlook = Outlook(kind, _read_starts(spec, len(amounts)), targets, amounts, knots, levels)
+    faults = (
+        len(outlook.starts) != entries + 1,
+        np.any(targets >= outlook.target_count),
+        kind == ADDITIVE and len(amounts) != entries,
+        kind == CURVE and (not len(knots) or len(knots) != len(levels) or np.any(np.diff(knots) < 0)),
+        kind == TABLE and len(levels) != 2 ** min(entries, 64),
+    )
+    if any(faults):
+        raise damage_error("outlook")
+    return outlook
+
+
+class StagePlanner:
+    """A staged policy under a rule, for entries with these `counts`. Money is in whole numbers of `unit`."""
+
+    def __init__(self, policy: StagedPolicy, rule: OfferRule, counts: Ints) -> None:
+        parts = rule.parts_for_fees(policy.unit)
+        self.policy = policy
+        self.rule = rule
+        self.counts = counts
+        self.unit = policy.unit / parts
+        self.item_entries = item_rows(policy.starts)
+        too_much = rule.budget // policy.unit + 1
+        self.tariff = rule.tariff(self.item_entries, np.minimum(policy.menu_prices, too_much) * parts, self.unit)
+        self.menus = Menus(
+            starts=policy.starts.copy(),
+            accept=np.append(policy.accept, 0.0),
+            sending=np.append(self.tariff.charges[:, 0, ON_SEND], 0.0),
+            hiring=np.append(self.tariff.charges[:, 0, ON_HIRE], 0.0),
+            drawn_on=rule.resources.of_entries(np.arange(len(counts))),
+            is_money=rule.resources.is_money,
+            capacity=self.tariff.capacity,
+            floors=rule.resources.floors,
+            crowding=policy.crowding.copy(),
+            bonuses=policy.bonuses.copy(),
+            typical_outlay=policy.typical_price * parts,
+        )
+
+    def start(self) -> Progress:
+        """A campaign in which nobody has been asked."""
+        return Progress(self.tariff.capacity.copy(), self.counts.copy(), np.zeros(len(self.counts), dtype=np.int64))
+
+    def draft(self, settings: Settings, progress: Progress) -> Draft:
+        """One stage's draft, with its `offers` cut to those that are made."""
+        draft = Draft.empty(self.menus, self.policy.outlook)
+        rows = plan_stage(self.menus, self.policy.outlook, settings, progress, draft)
+        return draft._replace(offers=draft.offers[:rows])
+
+    def as_offers(self, rows: Ints) -> Offers:
+        """A draft's offers as a price list."""
+        entries, items, members = rows.T
+        return Offers.fixed(entries, amounts_of(self.policy.menu_prices[items], self.policy.unit), members)
+
+    def first_offers(self) -> Offers:
+        """The offers of the first stage that makes any."""
+        for settings in self.policy.settings:
+            rows = self.draft(settings, self.start()).offers
+            if len(rows):
+                break
+        return self.as_offers(rows)
