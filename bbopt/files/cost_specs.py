@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -41,8 +41,11 @@ class CostSpec(Spec):
         """Each column by which the cost's evidence is matched to a roster's rows."""
         return iter(())
 
-    def read_evidence(self, sources: Sources) -> None:
-        """Read the cost's own tables now, so that a fault in one is not blamed on a row of the roster."""
+    def read_evidence(self, sources: Sources, expected: Sequence[str]) -> None:
+        """Read the cost's own tables now, so that a fault in one is not blamed on a row of the roster.
+
+        The `expected` words are cells that the tables should hold, and help to guess an encoding.
+        """
 
 
 def _columns_in(item: Any) -> list[Column]:
@@ -153,10 +156,10 @@ class _Mixture(CostSpec):
         for part in self._parts():
             yield from part.own_cells()
 
-    def read_evidence(self, sources: Sources) -> None:
+    def read_evidence(self, sources: Sources, expected: Sequence[str]) -> None:
         for index, part in enumerate(self._parts()):
             with inside(f"components[{index}]"):
-                part.read_evidence(sources)
+                part.read_evidence(sources, expected)
 
 
 class _Fitted(CostSpec, TableSpec):
@@ -179,15 +182,16 @@ class _Fitted(CostSpec, TableSpec):
     def own_cells(self) -> Iterator[OwnCell]:
         return (test for test in self.where.values() if isinstance(test, OwnCell))
 
-    def read_evidence(self, sources: Sources) -> None:
-        self._evidence(sources)
+    def read_evidence(self, sources: Sources, expected: Sequence[str]) -> None:
+        self._evidence(sources, expected)
 
-    def _evidence(self, sources: Sources) -> Evidence:
+    def _evidence(self, sources: Sources, expected: Sequence[str] = ()) -> Evidence:
         text = repr(self)
         if text not in sources.evidence:
             key_columns = [column for column, test in self.where.items() if isinstance(test, OwnCell)]
             common = {column: test for column, test in self.where.items() if column not in key_columns}
-            table = self.model_copy(update={"where": common}).read(sources, [*self._columns_read(), *key_columns])
+            whole = self.model_copy(update={"where": common})
+            table = whole.read(sources, [*self._columns_read(), *key_columns], expected)
             sources.evidence[text] = Evidence(table, key_columns, self._read_numbers(table, sources))
         return sources.evidence[text]
 
@@ -206,10 +210,10 @@ class _Samples(_Fitted):
     column: str | None = None
     censored_at: NumberOrColumn = None
 
-    def read_evidence(self, sources: Sources) -> None:
+    def read_evidence(self, sources: Sources, expected: Sequence[str]) -> None:
         self.require_source(["values"], ["column"])
         if self.file is not None:
-            super().read_evidence(sources)
+            super().read_evidence(sources, expected)
 
     def build(self, resolve: Resolver, sources: Sources) -> costs.Cost:
         self.require_source(["values"], ["column"])

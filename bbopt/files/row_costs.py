@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from bbopt.common.errors import InputError
+from bbopt.common.thresholds import files as thresholds
 from bbopt.files.cost_specs import COST_KINDS, CostSpec
 from bbopt.files.entry_specs import NO_COST, refuse_column
 from bbopt.files.evidence import rows_by_key
@@ -29,8 +30,9 @@ class RowCosts:
 
     def build(self) -> list[tuple[Cost, list[int]]]:
         """Each batch, with the rows that it serves."""
+        cells = dict.fromkeys(cell for column in self._keys.values() for cell in column if cell)
         with inside("cost"):
-            self._spec.read_evidence(self._sources)
+            self._spec.read_evidence(self._sources, list(cells)[: thresholds.EXPECTED_NAMES])
             groups = rows_by_key(self._table, list(self._keys)).values()
             batches = [batch for rows in groups if (batch := self._build_group(rows))]
         for evidence in self._sources.evidence.values():

@@ -23,7 +23,7 @@ QUOTED = {"kind": "lognormal", "median": {"column": "quote"}, "sigma": 0.3}
 def load(tmp_path):
     def run(tables=None, market=None, **roster):
         for name, text in (TABLES | (tables or {})).items():
-            (tmp_path / f"{name}.csv").write_text(text)
+            (tmp_path / f"{name}.csv").write_text(text, encoding="utf-8")
         roster = {"file": "land.csv", "name": "who", "cost": SAMPLES, **roster}
         return bbopt.from_dict({"budget": 99, "roster": roster, **(market or {})}, tmp_path)
 
@@ -101,6 +101,12 @@ def test_an_owned_row_needs_no_cost(load, cost, row):
     assert market.owned.tolist() == [False, False, False, True, True]
     first, *_, without, with_cost = market.replace(owned=False).costs.cdf(25)
     assert (without, with_cost) == (0, first) and first > 0
+
+
+def test_the_rosters_cells_settle_the_code_page_of_its_evidence(load, tmp_path):
+    (tmp_path / "old.csv").write_bytes("zone,bid\nBrăila,4\n".encode("cp1250"))
+    market = load({"land": "who,region\nann,Brăila\n"}, cost=SAMPLES | {"file": "old.csv"})
+    assert market.costs.quantile(1).tolist() == [4]
 
 
 def test_owned_rows_pass_every_test(load):
