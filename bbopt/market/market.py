@@ -2,47 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence, Sized
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from fractions import Fraction
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, TypeVar, get_args
 
 import numpy as np
 
-from bbopt.common.arrays import Bools, Floats, Ints, freeze, starts_of
+from bbopt.common.arrays import Floats
 from bbopt.common.choices import Arrival, OfferKind
 from bbopt.common.errors import InputError, unknown_name_error
-from bbopt.common.limits import LISTED_AGENTS, require_within
 from bbopt.common.numbers import as_text, fits_float, require_divisible
 from bbopt.common.thresholds import market as thresholds
 from bbopt.market.amounts import Numbers, Scalar, SupportsArray
-from bbopt.market.arguments import (
-    costs_by_entry,
-    require_confidence,
-    require_counts,
-    require_currency,
-    require_groups,
-    require_one_order,
-    require_owned,
-    require_sizes,
-)
-from bbopt.market.costs.cost_table import Costs, CostTable
-from bbopt.market.costs.discrete import Fixed
-from bbopt.market.costs.sized import times_sizes
+from bbopt.market.arguments import require_confidence, require_currency
+from bbopt.market.arguments import require_counts as require_counts  # files/plan_documents.py takes it from here
+from bbopt.market.costs.cost_table import Costs
 from bbopt.market.curves import Curves
-from bbopt.market.labels import require_ordered
 from bbopt.market.market_document import market_document
 from bbopt.market.money import ExactPrices
-from bbopt.market.names import Names, member_name
 from bbopt.market.outlays import Outlays
 from bbopt.market.price_grid import PriceGrid, shorten_prices
-from bbopt.market.price_limits import PriceLimit, PriceLimits
+from bbopt.market.price_limits import PriceLimits
 from bbopt.market.price_range import PriceRange
 from bbopt.market.rules.caps_and_floors import Limit, LimitsLike, read_blocks, resolve_limits
 from bbopt.market.rules.conflicts import require_no_conflict
 from bbopt.market.rules.fees import Fees, FeesLike
-from bbopt.market.rules.tags import Tags, TagsLike
+from bbopt.market.rules.tags import TagsLike
 from bbopt.market.rules.waves import Waves
+from bbopt.market.sellers import Sellers
 from bbopt.market.values import Value, ValueLike, as_value
 
 ARRIVALS = get_args(Arrival)
@@ -50,7 +38,7 @@ ARRIVALS = get_args(Arrival)
 _Result = TypeVar("_Result")
 
 
-class Market:
+class Market(Sellers):
     """Sellers with private costs, the buyer's value function, a budget, and the buyer's rules. It is immutable.
 
     A market is a list of entries. Entry i stands for `counts[i]` identical, independent agents, its members.
@@ -148,34 +136,24 @@ class Market:
             raise InputError("it is missing. Give the most that may be paid.", "budget")
         if arrival not in ARRIVALS:
             raise unknown_name_error("arrival", arrival, ARRIVALS, "arrival")
-        table = CostTable.of(costs)
-        by_entry: dict[str, Any] = {"count": counts, "min_price": min_price, "max_price": max_price, "groups": groups}
-        by_entry |= {"size": size, "owned": owned}
-        for field, given in by_entry.items():
-            require_ordered(given, field)
-        if not isinstance(names, Mapping):  # its keys are the names
-            require_ordered(names, "names")
-        if names is not None and not isinstance(names, Sized):
-            names = list(names)
-
-        self.unit_costs: CostTable = costs_by_entry(table, value, names, counts, size)
-        entry_count = len(self.unit_costs)
-        self.counts: Ints = require_counts(counts, entry_count)
-        self.names: Names = Names.of(names, entry_count)
-        self.tags: Tags = Tags.of(tags, self.names)
-        require_one_order(self.unit_costs, self.names, value, by_entry, self.tags.index)
-        self._sizes = require_sizes(size, entry_count)
-        self.owned: Bools = require_owned(owned, entry_count)
-        self.costs: CostTable = self._total_costs()
+        super().__init__(
+            costs,
+            value,
+            names=names,
+            counts=counts,
+            min_price=min_price,
+            max_price=max_price,
+            groups=groups,
+            tags=tags,
+            size=size,
+            owned=owned,
+        )
         self.value: Value = as_value(value, self.counts, self.names)
         self.exact_budget: Fraction = require_divisible(budget, "budget")
         self.exact_tick: Fraction | None = None if tick is None else require_divisible(tick, "tick")
         if self.exact_tick == 0:
             raise InputError("it is zero. Give a positive tick, or leave it out.", "tick")
         self.arrival: Arrival = arrival
-        self._floors = PriceLimit(min_price, entry_count, "min_price", 0.0)
-        self._ceilings = PriceLimit(max_price, entry_count, "max_price", np.inf)
-        self.groups: tuple[str | None, ...] | None = require_groups(groups, entry_count)
         self.fees: Fees = Fees.of(fees)
         self._limit_blocks = read_blocks(limits)
         self.limits: tuple[Limit, ...] = resolve_limits(self._limit_blocks, self.tags, self.counts, self.owned)
@@ -185,9 +163,6 @@ class Market:
         self.currency: str | None = require_currency(currency)
         self.notices: tuple[str, ...] = tuple(notices)
         self.sources: tuple[str, ...] = tuple(sources)
-        self._require_limits_in_order()
-        if self.counts.max() > 1 and names is not None:
-            self.names.require_no_member_names(self.counts)
         self._derived: dict[Hashable, Any] = {}
         self._sealed = True
 
@@ -200,24 +175,6 @@ class Market:
             raise AttributeError(f"a Market is immutable. Use market.replace({name}=...).")
         super().__setattr__(name, item)
 
-    def _total_costs(self) -> CostTable:
-        """What each seller asks in all. To a program, one who is owned is one who costs nothing."""
-        totals = self.unit_costs if self._sizes is None else times_sizes(self.unit_costs, self._sizes)
-        return totals.with_cost(Fixed(0), self.owned) if self.owned.any() else totals
-
-    def _require_limits_in_order(self) -> None:
-        crossed = np.flatnonzero(self.min_prices > self.max_prices)
-        if crossed.size:
-            entry = int(crossed[0])
-            raise InputError(
-                f"{self.min_prices[entry]:g} is above max_price {self.max_prices[entry]:g} for "
-                f"{self.names[entry]!r}. Lower one or raise the other.",
-                "min_price",
-            )
-
-    def __len__(self) -> int:
-        return len(self.costs)
-
     @property
     def budget(self) -> float:
         """The most that may ever be paid. `exact_budget` is the same as a fraction."""
@@ -227,26 +184,6 @@ class Market:
     def tick(self) -> float | None:
         """Posted prices are multiples of it."""
         return None if self.exact_tick is None else float(self.exact_tick)
-
-    @property
-    def agent_count(self) -> int:
-        """The number of agents, counting every member of every entry."""
-        return int(self.counts.sum())
-
-    @property
-    def min_prices(self) -> Floats:
-        """The least that each entry may be offered."""
-        return self._floors.floats
-
-    @property
-    def max_prices(self) -> Floats:
-        """The most that each entry may be offered, the budget aside."""
-        return self._ceilings.floats
-
-    @property
-    def size(self) -> Floats | None:
-        """Each entry's size, if costs were given per unit."""
-        return None if self._sizes is None else self._sizes.floats
 
     @property
     def confidence(self) -> float:
@@ -295,22 +232,14 @@ class Market:
         Market(6 agents, additive value, budget 8)
         """
         arguments: dict[str, Any] = {
-            "costs": self.unit_costs,
+            **self._arguments(),
             "value": self.value,
             "budget": self.exact_budget,
-            "names": self.names,
-            "counts": self.counts,
             "tick": self.exact_tick,
             "arrival": self.arrival,
-            "min_price": self._floors,
-            "max_price": self._ceilings,
-            "groups": self.groups,
             "notices": self.notices,
             "sources": self.sources,
             "fees": self.fees,
-            "tags": self.tags,
-            "size": self._sizes,
-            "owned": self.owned if self.owned.any() else False,
             "limits": self._limit_blocks,
             "confidence": self._confidence,
             "waves": self.waves,
@@ -329,12 +258,6 @@ class Market:
             del changes["costs"]  # these are totals, which the sizes must not multiply again
         return Market(**(arguments | changes))
 
-    @cached_property
-    def entry_of(self) -> Ints:
-        """The entry of each agent of `members()`."""
-        require_within(self.agent_count, LISTED_AGENTS, "agents taken one by one", "Lower `count`.", "count")
-        return freeze(np.repeat(np.arange(len(self)), self.counts))
-
     def members(self) -> Market:
         """The same market with one entry for each agent.
 
@@ -347,38 +270,9 @@ class Market:
 
     @cached_property
     def _members(self) -> Market:
-        entry_of = self.entry_of
-        names = Names(len(entry_of), partial(_member_name, self.names, entry_of, starts_of(self.counts)))
-        return self.replace(
-            costs=self.unit_costs.take(entry_of),
-            value=self.value.for_members(entry_of),
-            names=names,
-            counts=1,
-            min_price=self._floors.take(entry_of),
-            max_price=self._ceilings.take(entry_of),
-            groups=None if self.groups is None else [self.groups[entry] for entry in entry_of],
-            tags={tag: [column[entry] for entry in entry_of] for tag, column in self.tags.items()},
-            size=None if self._sizes is None else self._sizes.take(entry_of),
-            owned=self.owned[entry_of],
-            limits=[limit.for_members(names, entry_of) for limit in self.limits],
-        )
-
-    def mean_by_entry(self, per_member: Floats) -> Floats:
-        """Average numbers that are given for single agents over each entry.
-
-        Parameters
-        ----------
-        per_member : ndarray
-            One number for each agent of `members()`.
-
-        Returns
-        -------
-        ndarray
-            One mean for each entry.
-        """
-        if len(per_member) == len(self):
-            return per_member.copy()
-        return np.bincount(self.entry_of, per_member, len(self)) / self.counts
+        sellers = self._arguments_by_member()
+        limits = [limit.for_members(sellers["names"], self.entry_of) for limit in self.limits]
+        return self.replace(**sellers, value=self.value.for_members(self.entry_of), limits=limits)
 
     def price_range(self, *, cap_prices: bool = False, rules: bool = False) -> PriceRange:
         """The prices that each entry may be offered.
@@ -484,8 +378,3 @@ def derived(market: Market, key: Hashable, compute: Callable[[], _Result]) -> _R
     if key not in market._derived:
         market._derived[key] = compute()
     return market._derived[key]
-
-
-def _member_name(names: Names, entry_of: Ints, starts: Ints, agent: int) -> str:
-    entry = entry_of[agent]
-    return member_name(names[entry], agent - starts[entry], starts[entry + 1] - starts[entry])
