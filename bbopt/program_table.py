@@ -80,6 +80,7 @@ def solve(
     points: int | None = None,
     write: PathLike | None = None,
     seed: int = 0,
+    limits: bool = False,
 ) -> Solution:
     """Solve one of the paper's programs, or find an exact optimum of a small market.
 
@@ -109,6 +110,9 @@ def solve(
         An .lp or .mps file to export the model to. Naming one uses the model.
     seed
         The seed for a value that must be sampled.
+    limits
+        Whether to keep each of the market's limits, in expectation. That uses the model. By default a program counts
+        fees, sizes and owned sellers, and ignores limits and waves.
 
     Returns
     -------
@@ -120,7 +124,7 @@ def solve(
     InputError
         If a name is unknown, or the program has no such option.
     NotApplicableError
-        If the program does not suit the market, or has no model where one is asked for.
+        If the program does not suit the market, or has no model where one is needed. No exact optimum takes fees.
     LimitError
         If the market is too large for the program.
 
@@ -152,7 +156,10 @@ def solve(
     if cap_prices and program == "ex-ante":
         raise InputError("ex-ante is uncapped by definition. Leave it out, or use concave-closure.", "cap_prices")
     options = {name: given[name] for name in entry.options}
-    needs_model = method == "model" or solver is not None or write is not None
+    keeps_limits = limits and bool(market.limits)
+    if keeps_limits:
+        _require_model_for_limits(market, program, method)
+    needs_model = keeps_limits or method == "model" or solver is not None or write is not None
     prefers_model = method == "auto" and time_limit is None and _is_tiny_closure(market, program)
     if not (needs_model or prefers_model):
         return entry.direct(market, **options)
@@ -160,7 +167,7 @@ def solve(
         raise NotApplicableError(
             f"{program} is solved here without a solver's model", remedy="Leave out the solver and the file."
         )
-    return _solve_by_model(market, entry.model, options, solver or "HIGHS", deadline, write)
+    return _solve_by_model(market, entry.model, options, solver or "HIGHS", deadline, write, keeps_limits)
 
 
 def _default_program(market: Market) -> ProgramName:
@@ -178,6 +185,16 @@ def _require_count_option(program: ProgramName, name: str, count: int | None) ->
     return count
 
 
+def _require_model_for_limits(market: Market, program: ProgramName, method: SolveMethod) -> None:
+    """Only the declarative models can keep limits."""
+    has_model = PROGRAMS[program].model is not None
+    if not has_model or (program == "knapsack" and market.value.additive_weights is None):
+        remedy = f"Use {_default_program(market)}, or leave out `limits`."
+        raise NotApplicableError(f"{program} cannot keep limits on this market", "limits", remedy=remedy)
+    if method == "direct":
+        raise NotApplicableError("the direct method cannot keep limits", "limits", remedy="Leave out `method`.")
+
+
 def _is_tiny_closure(market: Market, program: ProgramName) -> bool:
     """Whether this is the closure program on so few sets and prices that the full LP is the plainest method."""
     is_tiny = market.agent_count <= thresholds.MOST_AGENTS_BY_MODEL and market.costs.is_discrete
@@ -191,11 +208,12 @@ def _solve_by_model(
     solver: str,
     deadline: Deadline,
     write: PathLike | None,
+    limits: bool,
 ) -> Solution:
     if write is not None:
         require_writable(write, (".lp", ".mps"), market.sources)
     model_class = load_model()
-    model = model_class(market, **{name: options[name] for name in _MODEL_OPTIONS if name in options})
+    model = model_class(market, limits=limits, **{name: options[name] for name in _MODEL_OPTIONS if name in options})
     solution = model.solve(solver, time_limit=deadline.remaining)
     if write is not None:
         model.write(write, time_limit=deadline.remaining)

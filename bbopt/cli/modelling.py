@@ -21,6 +21,7 @@ def solve(
     program: Annotated[str | None, typer.Option(help=_PROGRAMS)] = None,
     steps: options.Steps = None,
     cap_prices: Annotated[bool, typer.Option("--cap-prices", help="Allow no price above the budget.")] = False,
+    limits: Annotated[bool, typer.Option("--limits", help="Keep the market's limits, in expectation.")] = False,
     time_limit: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="Then report the value and bound so far.")
     ] = None,
@@ -45,6 +46,7 @@ def solve(
             points=points,
             write=write,
             seed=seed,
+            limits=limits,
         )
     show_result(solution, as_json)
     if as_json:

@@ -11,7 +11,7 @@ from bbopt.market.values.correlated import has_closed_form
 from bbopt.mechanisms.ex_ante_solver import ExAnteSolver
 from bbopt.mechanisms.guarantees import best_epsilon, offer_chance
 from bbopt.mechanisms.options import PricingOptions
-from bbopt.mechanisms.proving import market_size, prove, relaxation_share
+from bbopt.mechanisms.proving import market_size, prove, relaxation_share, voided_by_rules
 from bbopt.mechanisms.scoring import Scorer, round_for_ranking
 from bbopt.mechanisms.unevaluated import Guarantee, UnevaluatedPlan
 
@@ -26,12 +26,15 @@ def oblivious(solver: ExAnteSolver, options: PricingOptions) -> UnevaluatedPlan:
     prices = solver.solve(1 - epsilon)
     size = market_size(market, prices.offers)
     kept = offer_chance(size, epsilon)
-    if kept is None:
+    voided = voided_by_rules(market, any_order=True)
+    if voided is not None:
+        guarantee = voided
+    elif kept is None:
         reason = f"the theorem needs 2/k < epsilon < 1/2, and here k is {size:.4g} and epsilon {epsilon:.4g}"
         guarantee = Guarantee(None, reason)
     else:
         promised = (1 - epsilon) * relaxation_share(market, prices)
-        guarantee = prove(market, solver.stats(prices.offers), kept=kept, promised=promised)
+        guarantee = prove(market, solver.stats(prices.offers), kept=kept, promised=promised, any_order=True)
     return UnevaluatedPlan(prices.offers, "any", guarantee, size, epsilon=epsilon)
 
 
@@ -61,10 +64,11 @@ class _EpsilonSearch:
         return (1 - epsilon) * (offer_chance(self._sizes[epsilon], epsilon) or 0.0)
 
     def best(self, options: PricingOptions) -> float:
-        """The epsilon with the best guarantee or, if none is admissible, the best value."""
+        """The epsilon with the best guarantee or, if none has a guarantee, the best value."""
         grid = np.linspace(0, 0.5 * (1 - thresholds.EPSILON_MARGIN), self._trials + 1).tolist()
-        best = max(grid, key=self._share)
-        if not self._share(best):
+        has_theorem = voided_by_rules(self._solver.market, any_order=True) is None
+        best = max(grid, key=self._share) if has_theorem else 0.0
+        if not (has_theorem and self._share(best)):
             scorer = Scorer(self._solver.market, options)
             return max(grid, key=lambda epsilon: round_for_ranking(scorer(self._offers(epsilon))))
         stride = 1 if self._is_cheap else self._trials

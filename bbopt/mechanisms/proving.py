@@ -18,9 +18,27 @@ NEEDS_ORDER = Guarantee(None, "the theorem needs the buyer to choose the order, 
 
 
 def market_size(market: Market, offers: Offers) -> float:
-    """The paper's k: the budget over the largest price that may be offered."""
-    largest = float(offers.prices.max(initial=0))
-    return float(market.exact_budget / market.price_book(largest)) if largest else math.inf
+    """The paper's k: the budget over the most that one offer may take, which is its price and any fees."""
+    if not len(offers):
+        return math.inf
+    largest = market.fees.whole_outlay(market.price_book(float(offers.prices.max())))
+    return float(market.exact_budget / largest) if largest else math.inf
+
+
+def voided_by_rules(market: Market, *, any_order: bool = False) -> Guarantee | None:
+    """No guarantee, with the reason, if one of the buyer's rules breaks a theorem's hypotheses.
+
+    One first-come wave is the paper's oblivious model, so a theorem that holds in `any_order` survives it.
+    """
+    if market.fees:
+        return Guarantee(None, "the theorems know of no fees")
+    if market.limits or not (market.waves or OfferRule.of(market).is_budget_alone):
+        return Guarantee(None, "the theorems know of no limit but the budget")
+    if market.offers == "firm":
+        return Guarantee(None, "the theorems know of no firm offers")
+    if market.waves and not any_order:
+        return Guarantee(None, "the theorem needs offers to go out one at a time, and these go out in a wave")
+    return None
 
 
 def relaxation_share(market: Market, prices: ExAntePrices) -> float:
@@ -30,7 +48,15 @@ def relaxation_share(market: Market, prices: ExAntePrices) -> float:
     return GREEDY if prices.is_optimal else GREEDY**2
 
 
-def prove(market: Market, ex_ante: OutcomeStats, *, kept: float, promised: float, cap_prices: bool = True) -> Guarantee:
+def prove(
+    market: Market,
+    ex_ante: OutcomeStats,
+    *,
+    kept: float,
+    promised: float,
+    cap_prices: bool = True,
+    any_order: bool = False,
+) -> Guarantee:
     """The guarantee of offers that keep the share `kept` of their `ex_ante` value.
 
     The theorems promise that this value is the share `promised` of the optimum. A tick, a price rule or a
@@ -39,8 +65,9 @@ def prove(market: Market, ex_ante: OutcomeStats, *, kept: float, promised: float
     shape = market.value.shape
     if not shape.fits_theorems:
         return Guarantee(None, shape.reason)
-    if not OfferRule.of(market).is_budget_alone:
-        return Guarantee(None, "the theorems know of no limit but the budget")
+    voided = voided_by_rules(market, any_order=any_order)
+    if voided is not None:
+        return voided
     if ex_ante.samples:
         return Guarantee(None, "the prices rest on sampled marginal values")
     bound = upper_bound(market, cap_prices=cap_prices).value

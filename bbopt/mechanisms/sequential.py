@@ -7,7 +7,7 @@ from dataclasses import replace
 from bbopt.market.offers import Offers
 from bbopt.mechanisms.ex_ante_solver import ExAnteSolver
 from bbopt.mechanisms.guarantees import printed_sequential_share, sequential_share
-from bbopt.mechanisms.proving import NEEDS_ORDER, market_size, prove
+from bbopt.mechanisms.proving import NEEDS_ORDER, market_size, prove, voided_by_rules
 from bbopt.mechanisms.unevaluated import Guarantee, UnevaluatedPlan
 from bbopt.plans.schedule import arrives_at_random
 from bbopt.programs.algorithms.multiplier_search import additive_weights
@@ -26,6 +26,9 @@ def by_bang_per_buck(solver: ExAnteSolver, offers: Offers) -> UnevaluatedPlan:
     plan = UnevaluatedPlan(offers, "bang-per-buck", NEEDS_ORDER, size)
     if arrives_at_random(market):
         return plan
+    voided = voided_by_rules(market)
+    if voided is not None:
+        return replace(plan, guarantee=voided)
     kept = sequential_share(size)
     kept_as_printed = printed_sequential_share(size)
     if kept is None or kept_as_printed is None:

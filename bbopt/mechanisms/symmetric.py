@@ -16,7 +16,7 @@ from bbopt.market.price_range import PriceRange
 from bbopt.market.values.correlated import of_mean_hires
 from bbopt.mechanisms.ex_ante_solver import ExAnteSolver
 from bbopt.mechanisms.guarantees import printed_sequential_share, sequential_share
-from bbopt.mechanisms.proving import market_size, prove
+from bbopt.mechanisms.proving import market_size, prove, voided_by_rules
 from bbopt.mechanisms.unevaluated import Guarantee, UnevaluatedPlan
 from bbopt.programs.algorithms.multiplier_search import solve_weighted
 
@@ -30,6 +30,9 @@ def symmetric(solver: ExAnteSolver) -> UnevaluatedPlan:
         )
     offers = _common_offer(market, solver.allowed)
     size = market_size(market, offers)
+    voided = voided_by_rules(market, any_order=True)
+    if voided is not None:
+        return UnevaluatedPlan(offers, "any", voided, size)
     stats = solver.stats(offers)
     if offers.is_lottery.any():
         reason = "the theorem needs one common price, and these costs need a lottery"
@@ -40,8 +43,8 @@ def symmetric(solver: ExAnteSolver) -> UnevaluatedPlan:
     # This theorem starts from the closure itself, not from the value of independent draws.
     closure_value, _ = of_mean_hires(market.value, stats.hires)
     closure = replace(stats, value=closure_value, samples=0)
-    guarantee = prove(market, closure, kept=sequential_share(size) or 0.0, promised=1.0)
-    as_printed = prove(market, closure, kept=printed_sequential_share(size) or 0.0, promised=1.0)
+    guarantee = prove(market, closure, kept=sequential_share(size) or 0.0, promised=1.0, any_order=True)
+    as_printed = prove(market, closure, kept=printed_sequential_share(size) or 0.0, promised=1.0, any_order=True)
     return UnevaluatedPlan(offers, "any", guarantee, size, as_printed.share)
 
 

@@ -23,7 +23,7 @@ def rounded(market: Market, points: int, *, up: bool, capped: bool = True) -> Ma
     def round_cost(cost: Cost) -> Cost:
         return cost.as_discrete() or _round_continuous(cost, points, up, ceiling)
 
-    return market.replace(costs=market.costs.map_parts(round_cost))
+    return market.replace(costs=market.costs.map_parts(round_cost), size=None)  # these costs are totals
 
 
 def _round_continuous(cost: Cost, points: int, up: bool, ceiling: float) -> Discrete:

@@ -17,6 +17,7 @@ from bbopt.market.offers import Offers
 from bbopt.optima.brackets import rounded
 from bbopt.optima.first_best_enumeration import solve_first_best
 from bbopt.optima.kinds import Kinds
+from bbopt.optima.plain_market import plain_market
 from bbopt.optima.posted.list_search import list_count
 from bbopt.optima.posted.mechanism import PostedMechanism
 from bbopt.optima.posted.solving import posted_solution, solve_best_adaptive, solve_best_sequential
@@ -24,6 +25,7 @@ from bbopt.optima.profiles import outcome_estimate, profile_count
 from bbopt.plans.plan import Plan
 from bbopt.plans.schedule import Schedule
 from bbopt.programs.algorithms.multiplier_search import solve_lagrangian
+from bbopt.programs.algorithms.owned import with_the_owned
 from bbopt.programs.algorithms.upper_bound import upper_bound
 from bbopt.programs.solution import Solution, status_of
 
@@ -50,8 +52,16 @@ class Benchmark:
         return self.size(market) <= self.quick
 
     def solve(self, market: Market, *, time_limit: float | None = None, points: int | None = None) -> Solution:
-        """The optimum. With continuous costs it is a bracket from `points` cost points, or as many as are quick."""
+        """The optimum. With continuous costs it is a bracket from `points` cost points, or as many as are quick.
+
+        It ignores limits and waves. The owned count in its value, and are no part of its mechanism.
+        """
         deadline = Deadline(time_limit)
+        plain = plain_market(market, self.name)
+        solution = self._solve_plain(plain, deadline, points)
+        return solution if plain is market else replace(with_the_owned(solution, market), market=market)
+
+    def _solve_plain(self, market: Market, deadline: Deadline, points: int | None) -> Solution:
         if self == EX_ANTE and market.value.additive_weights is not None:
             return _ex_ante_by_lagrangian(market)
         if not market.costs.is_discrete:

@@ -7,7 +7,8 @@ its convex hull, the ironed curve, which is the same curve where costs are regul
 
 The hull is a chain of segments j, each of which adds width[i,j] of probability at slope[i,j] of money for a unit.
 The variable segment[i,j] is the share of one that is bought. Slopes rise, so the cheapest way to buy q_i fills
-them in order and costs C_i(q_i). Entry i stands for count[i] like agents.
+them in order and costs C_i(q_i). Entry i stands for count[i] like agents. The slopes include any fees. An
+entry that is owned has one free segment, which must be bought.
 """
 
 from __future__ import annotations
@@ -18,7 +19,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from bbopt.common.arrays import Floats, Ints
+from bbopt.common.arrays import Bools, Floats, Ints
 from bbopt.market.curves import Curves
 from bbopt.programs.statement import Formula, formula
 
@@ -41,14 +42,23 @@ def budget(spend: cp.Expression, B: cp.Parameter) -> cp.Constraint:
     return cp.sum(spend) <= B
 
 
+@formula
+def owned(q: cp.Variable, is_owned: Bools) -> cp.Constraint:
+    """q[i] = 1 where i is owned"""
+    return q[np.flatnonzero(is_owned)] == 1
+
+
 def ironed_cost(variables: CostVariables, curves: Curves) -> dict[str, Formula]:
-    """The three constraints that together say sum_i C_i(q_i) <= B."""
+    """The three constraints that together say sum_i C_i(q_i) <= B, and one more if any entry is owned."""
     segment = cp.Variable(_segment_count(curves), name="segment", bounds=[0, 1])
-    return {
+    constraints = {
         "quantile": quantile(variables.q, segment, curves),
         "payment": payment(variables.spend, segment, curves, variables.count),
         "budget": budget(variables.spend, variables.B),
     }
+    if variables.is_owned.any():
+        constraints["owned"] = owned(variables.q, variables.is_owned)
+    return constraints
 
 
 def legend(curves: Curves, own_symbols: str = "") -> str:
@@ -72,15 +82,18 @@ class CostVariables:
     count: Ints
     budget_share: cp.Variable
     money_unit: float
+    is_owned: Bools
 
     @classmethod
-    def declare(cls, count: Ints, budget: float) -> CostVariables:
+    def declare(cls, count: Ints, budget: float, is_owned: Bools | None = None) -> CostVariables:
         """New variables for entries with these counts."""
         q = cp.Variable(len(count), name="q", bounds=[0, 1])
         B = cp.Parameter(name="B", nonneg=True, value=budget)
         budget_share = cp.Variable(len(count), name="budget_share", bounds=[0, None])
         money_unit = budget or 1.0
-        return cls(q, money_unit * budget_share, B, count, budget_share, money_unit)
+        if is_owned is None:
+            is_owned = np.zeros(len(count), dtype=bool)
+        return cls(q, money_unit * budget_share, B, count, budget_share, money_unit, is_owned)
 
 
 def _by_entry(curves: Curves, coefficients: Floats) -> sparse.csr_array:

@@ -52,6 +52,15 @@ def knapsack(model: pyo.Model, v: Mapping[str, float], members: Sequence[Sequenc
         return len(members[i]) * model.q[i] == sum(model.quantile[a] for a in members[i])
 
 
+def owned(model: pyo.Model, entries: Sequence[int]) -> None:
+    """State that these entries are held already. They take no steps, since Q[a,0] is 1 for them."""
+
+    @model.Constraint(entries)
+    def owned(model, i):
+        """q[i] = 1 where i is owned"""
+        return model.q[i] == 1
+
+
 def curve(model: pyo.Model, Q: Mapping[tuple[str, int], float], chords: Sequence[tuple[str, int]]) -> None:
     """State the only rows that depend on the budget B. `chords` has one (a, k) for each straight stretch of Q."""
 

@@ -62,7 +62,7 @@ class Solution(Result):
     method : str
         How the value and the bound were found.
     quantiles : numpy.ndarray or None
-        Each entry's mean acceptance probability.
+        Each entry's mean acceptance probability. It is 1 for the owned, who count in `value`.
     multiplier : float or None
         The value of one more unit of budget, if the method gives it.
     standard_error : float
@@ -73,6 +73,8 @@ class Solution(Result):
         The optimal mechanism, for the exact optima. It has `audit` and `outcomes`.
     make_offers, make_sets : callable or None
         They compute `offers` and `sets` when those are first read.
+    kept_limits : tuple of str
+        The names of the market's limits that the program kept, in expectation. It ignored the others.
 
     Examples
     --------
@@ -98,6 +100,7 @@ class Solution(Result):
     mechanism: Any = None
     make_offers: Callable[[], Offers] | None = None
     make_sets: SetMaker | None = None
+    kept_limits: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "duals", MappingProxyType(dict(self.duals)))
@@ -111,7 +114,7 @@ class Solution(Result):
 
     @cached_property
     def offers(self) -> Offers | None:
-        """The prices and lotteries that buy `quantiles`. `bbopt.plan_from` makes a plan of them."""
+        """The prices and lotteries that buy `quantiles` from all but the owned. `bbopt.plan_from` posts them."""
         if self.make_offers is None:
             return None
         offers = self.make_offers()
@@ -126,6 +129,20 @@ class Solution(Result):
         rows, probabilities = self.make_sets()
         sets = [frozenset(np.flatnonzero(hired).tolist()) for hired in rows]
         return tuple(zip(sets, map(float, probabilities), strict=True))
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the program made of the market's limits and waves, if it has any."""
+        market = self.market
+        notes = ["The limits hold in expectation, not in every campaign."] if self.kept_limits else []
+        ignored = []
+        if len(self.kept_limits) < len(market.limits):
+            ignored.append("other limits" if self.kept_limits else "limits")
+        if market.waves is not None:
+            ignored.append("waves")
+        if ignored:
+            notes.append(f"This program ignores the market's {' and '.join(ignored)}.")
+        return tuple(notes)
 
     def to_dict(self) -> dict[str, Any]:
         data: dict[str, Any] = {
@@ -142,6 +159,8 @@ class Solution(Result):
             data["multiplier"] = self.multiplier
         if self.duals:
             data["duals"] = self.duals
+        if self.notes:
+            data["notes"] = self.notes
         if self.sets is not None:
             names = self.market.members().names
             data["sets"] = [
@@ -162,7 +181,7 @@ class Solution(Result):
         ]
         if self.multiplier is not None:
             facts.append(("multiplier", f"{format_figure(self.multiplier)} of value for one more unit of budget"))
-        return facts
+        return facts + [("note", note) for note in self.notes]
 
     def _value_text(self) -> str:
         if not np.isfinite(self.value):

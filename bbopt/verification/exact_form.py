@@ -25,7 +25,7 @@ _COST_METHODS = ("cdf", "_cdf", "as_discrete", "exact_support", "to_spec")
 
 
 def exact_form(market: Market) -> dict[str, Any]:
-    """The market as the checker reads it.
+    """The market as the checker reads it. It must have no fees, limits, waves or owned sellers.
 
     Raises
     ------
@@ -38,12 +38,17 @@ def exact_form(market: Market) -> dict[str, Any]:
         raise Undecided(f"the market is too large: exact arithmetic is limited to {thresholds.EXACT_AGENTS:,} agents")
     if _has_users_method(market.value, _VALUE_METHODS) or type(market.value).to_spec is Value.to_spec:
         market = _tabulate_value(market)
-    if any(map(_holds_users_cost, market.costs.parts)):
-        market = market.replace(costs=market.costs.map_parts(_to_known_points))
+    if any(map(_holds_users_cost, market.unit_costs.parts)):
+        market = market.replace(costs=market.unit_costs.map_parts(_to_known_points))
     try:
-        return market.to_dict()
+        return _in_the_checkers_keys(market).to_dict()
     except InputError:
         raise Undecided("a cost is a Python object with no exact form; --points verifies a rounded market") from None
+
+
+def _in_the_checkers_keys(market: Market) -> Market:
+    """The market with its sizes multiplied in, and without the labels that no claim reads."""
+    return market.replace(costs=market.costs, size=None, tags=None, confidence=None, currency=None)
 
 
 def _has_users_method(item: object, methods: tuple[str, ...]) -> bool:

@@ -10,16 +10,18 @@ from typing import Any, NoReturn, cast
 from bbopt.common import limits
 from bbopt.common.atomic_writes import PathLike, require_writable
 from bbopt.common.choices import MechanismName, Verdict
-from bbopt.common.errors import BboptError, InputError, unknown_name_error
-from bbopt.common.numbers import require_int
+from bbopt.common.errors import BboptError, InputError, NotApplicableError, unknown_name_error
+from bbopt.common.numbers import format_figure, require_int
 from bbopt.common.progress import task
 from bbopt.common.results import Result
 from bbopt.common.thresholds import verification as thresholds
 from bbopt.common.version import FORMAT
 from bbopt.files.documents import write_json
 from bbopt.market.market import Market
+from bbopt.market.ownership import open_market
 from bbopt.mechanisms.pricing import price
 from bbopt.optima.brackets import rounded
+from bbopt.optima.plain_market import plain_market
 from bbopt.verification.checker.certificate import to_certificate_entry
 from bbopt.verification.checker.claims import CLAIMS
 from bbopt.verification.checker.claims.claim import Claim, Finding
@@ -159,7 +161,8 @@ def verify(
     Parameters
     ----------
     market : Market
-        Its tick and the buyer's rules are ignored. Nothing is assumed of a value or cost of your own class.
+        Its tick, price rules, limits and waves are ignored. With owned sellers, the claims are about what the others
+        add. Nothing is assumed of a value or cost of your own class.
     claims : str or iterable of str, optional
         Ids, which `bbopt claims` lists, or "all". By default, all but the paper's plain slips and the claims that
         are true by construction.
@@ -180,6 +183,8 @@ def verify(
     ------
     InputError
         If a claim is unknown, a value contradicts itself, or a certificate is asked of a market with no exact form.
+    NotApplicableError
+        If the market has fees.
 
     Examples
     --------
@@ -233,6 +238,12 @@ def _claims_named(names: Iterable[str] | str | None) -> list[Claim]:
 def _market_to_verify(market: Market, points: int | None) -> tuple[Market, list[str]]:
     """The market as the theorems see it, and notes that say how it differs from the one given."""
     notes = list(market.notices)
+    plain = plain_market(market, "verify")
+    if market.owned.any():
+        notes.append(_note_on_the_owned(market))
+    if market.limits or market.waves:
+        notes.append("The theorems ignore limits and waves, and so do these verdicts.")
+    market = plain
     if points is not None and not market.costs.is_discrete:
         market = rounded(market, require_int(points, "points", 1), up=True)
         notes.append(f"The verdicts are for the market with its continuous costs rounded up to {points} points.")
@@ -240,6 +251,15 @@ def _market_to_verify(market: Market, points: int | None) -> tuple[Market, list[
         market = market.replace(tick=None, arrival="chosen", min_price=None, max_price=None, groups=None)
         notes.append("The theorems ignore the tick and the buyer's rules, and so do these verdicts.")
     return market, notes
+
+
+def _note_on_the_owned(market: Market) -> str:
+    if not market.value.shape.monotone:  # what the others add could be negative, which no claim allows for
+        raise NotApplicableError(
+            "with owned sellers, verify needs a value that is known to be monotone", "owned", remedy="Remove `owned`."
+        )
+    owned_value = format_figure(open_market(market).owned_value)
+    return f"The verdicts are about what the other sellers add to the owned, who are worth {owned_value}."
 
 
 class _NoExactForm:

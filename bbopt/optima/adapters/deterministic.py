@@ -32,11 +32,14 @@ class ExPostDeterministic(ProfileProgram):
     ----------
     market
         A small market with discrete costs, or a larger one with known costs.
+    limits
+        Whether each of the market's limits on hires is a constraint of its name, which holds in expectation.
 
     Raises
     ------
     NotApplicableError
-        If a cost is continuous. `bbopt.solve` gives a bracket for such a market.
+        If a cost is continuous or a seller is owned, which `bbopt.solve` allows; if there are fees; or if `limits`
+        meets a `max_spend`.
     LimitError
         If there are too many cost profiles, or the value needs too many variables.
 

@@ -14,6 +14,7 @@ from bbopt.market.market import Market
 from bbopt.optima.audit import Promise
 from bbopt.optima.direct_mechanism import DirectMechanism
 from bbopt.optima.kinds import Kinds
+from bbopt.optima.plain_market import require_no_fees
 from bbopt.optima.profiles import Profiles
 from bbopt.programs.adapters.pyomo_program import PyomoProgram
 from bbopt.programs.algorithms.upper_bound import upper_bound
@@ -35,7 +36,11 @@ class ProfileProgram(PyomoProgram):
     kinds: Kinds
     profiles: Profiles
 
-    def __init__(self, market: Market) -> None:
+    def __init__(self, market: Market, *, limits: bool = False) -> None:
+        require_no_fees(market, self.name)
+        if market.owned.any():
+            remedy = f'bbopt.solve(market, "{self.name}") counts them, if no solver, file or limits are asked for.'
+            raise NotApplicableError("this model has no place for owned sellers", "owned", remedy=remedy)
         if not market.costs.is_discrete:
             raise NotApplicableError(
                 "this model needs discrete costs", "cost", remedy=f'bbopt.solve(market, "{self.name}") gives a bracket.'
@@ -44,6 +49,8 @@ class ProfileProgram(PyomoProgram):
         self.model.q = pyo.Var(range(len(market)), bounds=(0, 1))
         self._build()
         self._built_in.adopt(self.model.component_map())
+        if limits:
+            self._add_limits()
 
     @abstractmethod
     def _build(self) -> None:
@@ -100,7 +107,7 @@ class ProfileProgram(PyomoProgram):
         bound_source = "the solver's search" if outcome.duals is None else "its duals"
         if self.caps_prices:  # the budget has many rows then, and no one multiplier
             duals.pop("budget", None)
-        return Solution(
+        solution = Solution(
             program=self.name,
             status=status_of(self.market, value, bound, outcome.timed_out, gap_allowed),
             value=value,
@@ -114,6 +121,7 @@ class ProfileProgram(PyomoProgram):
             duals=duals,
             mechanism=mechanism,
         )
+        return self._with_kept_limits(solution, self._added())
 
     def _best_bound(self, outcome: Outcome, deadline: Deadline) -> float:
         """The solver's bound. If it was cut short, the concave closure may be lower; it bounds truthful mechanisms."""

@@ -28,9 +28,9 @@ _REMEDY = "Use concave-closure with cap_prices for an upper bound, and best-adap
 class RandomisedProgram(ProfileProgram):
     """An LP whose variable z has the probability of each outcome: a cost profile, and a set that is hired there."""
 
-    def __init__(self, market: Market, *, merge: bool = False) -> None:
+    def __init__(self, market: Market, *, merge: bool = False, limits: bool = False) -> None:
         self._merge: Merge = "all" if merge else "entries"
-        super().__init__(market)
+        super().__init__(market, limits=limits)
 
     @abstractmethod
     def _state(self, outcomes: OutcomeSets) -> None:
@@ -90,11 +90,14 @@ class FirstBest(RandomisedProgram):
         A small market with discrete costs.
     merge
         Whether to pool like agents of different entries too. The model is then smaller, but takes no constraints.
+    limits
+        Whether each of the market's limits on hires is a constraint of its name, which holds in expectation.
 
     Raises
     ------
     NotApplicableError
-        If a cost is continuous. `bbopt.solve` gives a bracket for such a market.
+        If a cost is continuous or a seller is owned, which `bbopt.solve` allows; if there are fees; or if `limits`
+        meets a `max_spend`.
     LimitError
         If there are too many cost profiles or outcomes.
 
@@ -130,11 +133,14 @@ class ExAnte(RandomisedProgram):
         A small market with discrete costs.
     merge
         Whether to pool like agents of different entries too. The model is then smaller, but takes no constraints.
+    limits
+        Whether each of the market's limits on hires is a constraint of its name, which holds in expectation.
 
     Raises
     ------
     NotApplicableError
-        If a cost is continuous. `bbopt.solve` gives a bracket for such a market.
+        If a cost is continuous or a seller is owned, which `bbopt.solve` allows; if there are fees; or if `limits`
+        meets a `max_spend`.
     LimitError
         If there are too many cost profiles or outcomes.
 
@@ -180,11 +186,14 @@ class ExPost(RandomisedProgram):
         A small market with discrete costs.
     merge
         Whether to pool like agents of different entries too. The model is then smaller, but takes no constraints.
+    limits
+        Whether each of the market's limits on hires is a constraint of its name, which holds in expectation.
 
     Raises
     ------
     NotApplicableError
-        If a cost is continuous. `bbopt.solve` gives a bracket for such a market.
+        If a cost is continuous or a seller is owned, which `bbopt.solve` allows; if there are fees; or if `limits`
+        meets a `max_spend`.
     LimitError
         If there are too many cost profiles or outcomes.
 

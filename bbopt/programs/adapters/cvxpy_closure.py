@@ -32,13 +32,15 @@ class ConcaveClosure(CvxpyProgram):
         Whether every set is a variable. By default that is so for up to 12 agents, and for a value that is not
         known to be monotone. Otherwise additive and symmetric values use their closed form, and other values
         start from a few sets and gain more as `solve` needs them.
+    limits
+        Whether each of the market's limits is a constraint of its name, which holds in expectation.
 
     Attributes
     ----------
     q : cvxpy.Variable
         Each entry's mean acceptance probability.
     spend : cvxpy.Expression
-        The expected payment to all the members of each entry.
+        The expected spend on all the members of each entry, with fees.
     is_full : bool
         Whether every set is a variable.
 
@@ -61,11 +63,13 @@ class ConcaveClosure(CvxpyProgram):
 
     name = "concave-closure"
 
-    def __init__(self, market: Market, *, cap_prices: bool = False, full: bool | None = None) -> None:
+    def __init__(
+        self, market: Market, *, cap_prices: bool = False, full: bool | None = None, limits: bool = False
+    ) -> None:
         if full is None:
             full = market.agent_count <= thresholds.FULL_MODEL_AGENTS or not market.value.shape.monotone
         self.is_full = full
-        super().__init__(closure_model(market, cap_prices, full))
+        super().__init__(closure_model(market, cap_prices, full), limits)
 
     @property
     def sets(self) -> Bools:

@@ -30,13 +30,15 @@ class Lagrangian(CvxpyProgram):
         A market with additive values.
     cap_prices
         Whether to allow no price above the budget.
+    limits
+        Whether each of the market's limits is a constraint of its name, which holds in expectation.
 
     Attributes
     ----------
     q : cvxpy.Variable
         Each entry's mean acceptance probability.
     spend : cvxpy.Expression
-        The expected payment to all the members of each entry.
+        The expected spend on all the members of each entry, with fees.
 
     Raises
     ------
@@ -56,9 +58,9 @@ class Lagrangian(CvxpyProgram):
 
     name = "lagrangian"
 
-    def __init__(self, market: Market, *, cap_prices: bool = False) -> None:
+    def __init__(self, market: Market, *, cap_prices: bool = False, limits: bool = False) -> None:
         weights = additive_weights(market, "Lagrangian", "ConcaveClosure")
-        super().__init__(AdditiveModel(market, cap_prices, weights))
+        super().__init__(AdditiveModel(market, cap_prices, weights), limits)
 
     @property
     def value(self) -> cp.Expression:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -10,20 +11,26 @@ from bbopt.common.arrays import Bools, Floats
 from bbopt.common.clock import Deadline
 from bbopt.common.errors import InfeasibleError, NotApplicableError, SolverError
 from bbopt.common.thresholds import programs as thresholds
+from bbopt.market.rules.caps_and_floors import Limit
 from bbopt.market.values.column_generation import Pricing, RestrictedMaster, RestrictedOptimum, generate_columns
 from bbopt.programs.adapters.cvxpy_model import CvxpyModel, program_variables
 from bbopt.programs.algorithms.linear_bounds import Bound
-from bbopt.programs.algorithms.trimming import trim_to_budget
+from bbopt.programs.algorithms.trimming import trim_to_budget, trim_to_cap
 from bbopt.programs.algorithms.upper_bound import upper_bound
 from bbopt.programs.solution import Solution, status_of
 from bbopt.solvers.checked import HIGHS
 from bbopt.solvers.cvxpy_adapter import CvxpyOutcome, holds, solve_cvxpy
 
 
-def solve_model(program: str, model: CvxpyModel, solver: str, deadline: Deadline) -> Solution:
-    """Solve, add the prices and sets that the duals ask for, and repeat. `program` is the solution's name."""
+def solve_model(
+    program: str, model: CvxpyModel, solver: str, deadline: Deadline, limits: Collection[Limit] = ()
+) -> Solution:
+    """Solve, add the prices and sets that the duals ask for, and repeat.
+
+    `program` is the solution's name, and `limits` are those of the market's that are among the added constraints.
+    """
     seed = model.seed(deadline)
-    master = _CvxpyMaster(program, model, solver)
+    master = _CvxpyMaster(program, model, solver, limits)
     dual_bound = generate_columns(master, deadline)
     solution = master.solution
     last_outcome = master.last_answer.outcome
@@ -62,7 +69,8 @@ class _CvxpyMaster(RestrictedMaster):
     most_rounds = thresholds.MOST_MODEL_ROUNDS
     last_answer: CvxpyOutcome
 
-    def __init__(self, program: str, model: CvxpyModel, solver: str) -> None:
+    def __init__(self, program: str, model: CvxpyModel, solver: str, limits: Collection[Limit]) -> None:
+        self._limits = limits
         self._model = model
         self._solver = solver
         method = f"{solver} found no solution in time"
@@ -104,13 +112,15 @@ class _CvxpyMaster(RestrictedMaster):
                     raise InfeasibleError(message, error.conflict) from None
 
     def _read(self, answer: CvxpyOutcome) -> Solution:
-        """The answer, trimmed to what the budget buys. The variables are left at the trimmed point."""
+        """The answer, trimmed to what the budget and the caps buy. The variables are left at the trimmed point."""
         model = self._model
         market = model.market
         curves = model.grid.curves
         q = model.variables.q
         as_solved = np.where(q.value < thresholds.SOLVER_ZERO * q.value.max(), 0.0, q.value)
         quantiles = trim_to_budget(curves, as_solved, market.counts, market.budget)
+        for limit in self._limits:
+            quantiles = trim_to_cap(curves, quantiles, market.counts, limit)
         q.save_value(quantiles)
         # The model may count more spend than the quantiles cost, so added constraints face the true spend.
         true_spends = market.counts * curves.spend_at(quantiles)

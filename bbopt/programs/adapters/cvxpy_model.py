@@ -44,7 +44,7 @@ class CvxpyModel(ABC):
         self._statement: Statement | None = None
         self._stated_curves: Curves | None = None
         self._problem: cp.Problem | None = None
-        self.variables = CostVariables.declare(market.counts, market.budget)
+        self.variables = CostVariables.declare(market.counts, market.budget, market.owned)
         self._mark_as_own([self.variables.q, self.variables.budget_share])
 
     @abstractmethod

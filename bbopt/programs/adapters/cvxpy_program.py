@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from types import MappingProxyType
 
 import cvxpy as cp
@@ -27,19 +27,22 @@ _BUDGET_DIGITS = 12
 
 
 class CvxpyProgram(Program):
-    """`q[i]` is entry i's acceptance probability, and `spend[i]` the expected payment to all its members.
+    """`q[i]` is entry i's acceptance probability, and `spend[i]` the expected spend on all its members.
 
     `problem` is the cvxpy problem. With continuous costs it holds a grid of prices, which `solve` refines
     until the value meets a true bound.
     """
 
-    def __init__(self, model: CvxpyModel) -> None:
+    def __init__(self, model: CvxpyModel, limits: bool = False) -> None:
         self.market = model.market
         self.cap_prices = model.cap_prices
         self.q = model.variables.q
         self.spend = model.variables.spend
         self._model = model
         self._is_solved = False
+        self._limits = {}
+        if limits:
+            self._add_limits()
 
     @property
     def constraints(self) -> Mapping[str, list[cp.Constraint]]:
@@ -69,13 +72,23 @@ class CvxpyProgram(Program):
         chosen = np.arange(len(self.market)) if entries is None else list(entries)
         return self.market.counts[chosen] @ self.q[chosen]
 
+    def _hires_of(self, entries: Sequence[int]) -> cp.Expression:
+        return self.hires(entries)
+
+    def _spend_on(self, entries: Sequence[int]) -> cp.Expression:
+        return cp.sum(self.spend[list(entries)])
+
+    def _taken_names(self) -> Iterable[str]:
+        return self._model.constraints()
+
     def add(self, constraint: cp.Constraint | Sequence[cp.Constraint], name: str | None = None) -> None:
         constraints = list(constraint) if isinstance(constraint, list | tuple) else [constraint]
-        self._model.add(self._fresh_name(name, self._model.constraints()), constraints)
+        self._model.add(self._fresh_name(name, self._taken_names()), constraints)
         self._is_solved = False
 
     def remove(self, name: str) -> None:
         self._model.remove(name)
+        self._limits.pop(name, None)
         self._is_solved = False
 
     def _use_budget(self, market: Market) -> None:
@@ -84,9 +97,9 @@ class CvxpyProgram(Program):
         self._is_solved = False
 
     def solve(self, solver: str = HIGHS, *, time_limit: float | None = None) -> Solution:
-        solution = solve_model(self.name, self._model, solver, Deadline(time_limit))
+        solution = solve_model(self.name, self._model, solver, Deadline(time_limit), self._limits.values())
         self._is_solved = True
-        return solution
+        return self._with_kept_limits(solution, self._model.added)
 
     def write(self, path: PathLike, *, time_limit: float | None = None) -> None:
         require_writable(path, MODEL_ENDINGS)
@@ -102,7 +115,10 @@ class CvxpyProgram(Program):
         statement = self._model.statement
         budget = format_figure(self.market.budget, _BUDGET_DIGITS)
         rows = [(name, re.sub(r"\bB\b", budget, row.algebra)) for name, row in statement.constraints.items()]
-        rows += [(name, self._as_text(group)) for name, group in self._model.added.items()]
+        for name, group in self._model.added.items():
+            rows.append(
+                (name, self._limit_algebra(self._limits[name]) if name in self._limits else self._as_text(group))
+            )
         return statement.objective.algebra, rows, statement.legend
 
     def _as_text(self, constraints: list[cp.Constraint]) -> str:

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import html
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
 from typing import Any, ClassVar
 
 from bbopt.common.atomic_writes import PathLike
-from bbopt.common.errors import InputError, unknown_name_error
-from bbopt.common.numbers import Number
+from bbopt.common.errors import InputError, NotApplicableError, unknown_name_error
+from bbopt.common.numbers import Number, as_text
 from bbopt.market.market import Market
+from bbopt.market.rules.caps_and_floors import Limit
 from bbopt.programs.solution import Solution
 
 
@@ -39,6 +41,8 @@ class Program(ABC):
 
     name: ClassVar[str]
     market: Market
+    #: The market's limits that were made constraints, by the names of those constraints.
+    _limits: dict[str, Limit]
 
     @abstractmethod
     def add(self, constraint: Any, name: str | None = None) -> None:
@@ -167,6 +171,61 @@ class Program(ABC):
             known_labels = dict.fromkeys(group for group in groups if group)
             raise unknown_name_error("group", label, known_labels)
         return [entry for entry, group in enumerate(groups) if group == label]
+
+    def _add_limits(self) -> None:
+        """Add each of the market's limits as a constraint of its name, with a row for each amount that it sets."""
+        limit_names = {limit.name for limit in self.market.limits}
+        taken = set(self._taken_names())
+        for limit in self.market.limits:
+            name = limit.name
+            while name in taken or (name != limit.name and name in limit_names):  # as for a limit called "budget"
+                name = f"limit {name}"
+            taken.add(name)
+            self.add(self._limit_rows(limit), name)
+            self._limits[name] = limit
+
+    def _limit_rows(self, limit: Limit) -> list[Any]:
+        entries = limit.entries.tolist()
+        rows = []
+        if limit.min_hires is not None:
+            rows.append(self._hires_of(entries) >= limit.min_hires)
+        if limit.max_hires is not None:
+            rows.append(self._hires_of(entries) <= limit.max_hires)
+        if limit.max_spend is not None:
+            rows.append(self._spend_on(entries) <= float(limit.max_spend))
+        return rows
+
+    @abstractmethod
+    def _taken_names(self) -> Iterable[str]:
+        """The names that a new constraint may not have."""
+
+    @abstractmethod
+    def _hires_of(self, entries: Sequence[int]) -> Any:
+        """The expected number hired from these entries, the owned included."""
+
+    def _spend_on(self, entries: Sequence[int]) -> Any:
+        """The expected spend on these entries, fees included."""
+        raise NotApplicableError(
+            f"the {self.name} model has no variable for spend, so it cannot keep a max_spend",
+            "limits",
+            remedy="Use concave-closure, or leave out `limits`.",
+        )
+
+    @staticmethod
+    def _limit_algebra(limit: Limit) -> str:
+        """A limit's rows in short, since they may run over thousands of entries."""
+        among = f"sum_{{i among {len(limit.entries):,}}}"
+        rows = [
+            (f"{among} count[i] q[i] >=", limit.min_hires),
+            (f"{among} count[i] q[i] <=", limit.max_hires),
+            (f"{among} spend[i] <=", None if limit.max_spend is None else as_text(limit.max_spend)),
+        ]
+        return "; ".join(f"{left} {amount}" for left, amount in rows if amount is not None)
+
+    def _with_kept_limits(self, solution: Solution, active: Collection[str]) -> Solution:
+        """`solution`, naming the limits whose constraints are still among the `active` ones."""
+        kept = tuple(limit.name for name, limit in self._limits.items() if name in active)
+        return replace(solution, kept_limits=kept) if kept else solution
 
     def _require_sweepable(self) -> None:  # noqa: B027 (most programs have nothing to lose)
         """Refuse a model in which a change of budget would lose something of the user's."""

@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
-import numpy as np
+from collections.abc import Sequence
+from typing import Any
 
-from bbopt.common import limits
+import numpy as np
+import pyomo.core as pyo
+
+from bbopt.common import limits as input_limits
 from bbopt.common.arrays import Floats, Ints
 from bbopt.common.clock import Deadline
 from bbopt.common.numbers import require_int
@@ -35,6 +39,9 @@ class Knapsack(PyomoProgram):
         large markets.
     cap_prices
         Whether to allow no price above the budget.
+    limits
+        Whether each of the market's limits is a constraint of its name, which holds in expectation.
+        A `max_spend` counts whole steps, as the budget does.
 
     Raises
     ------
@@ -59,7 +66,9 @@ class Knapsack(PyomoProgram):
     legend = knapsack.LEGEND
     _adjustable = ("budget",)
 
-    def __init__(self, market: Market, *, steps: int | None = None, cap_prices: bool = False) -> None:
+    def __init__(
+        self, market: Market, *, steps: int | None = None, cap_prices: bool = False, limits: bool = False
+    ) -> None:
         super().__init__(market)
         entry_values = additive_weights(market, "the Knapsack model", 'bbopt.solve(market, "knapsack")')
         self.steps = default_steps(market.agent_count) if steps is None else require_int(steps, "steps", 1)
@@ -71,12 +80,25 @@ class Knapsack(PyomoProgram):
         for name, entry in zip(self._names, market.entry_of.tolist(), strict=True):
             members[entry].append(name)
         knapsack.knapsack(self.model, values, members, self.steps)
+        if market.owned.any():
+            knapsack.owned(self.model, np.flatnonzero(market.owned).tolist())
         self._built_in.adopt(self.model.component_map())
         self.model.budget.doc = self.model.budget.doc.format(m=self.steps)
+        self._members = members
+        self._step_money = pyo.Param(mutable=True, initialize=0.0)  # a parameter, so that a max_spend follows a sweep
+        self._step_money.construct()
         self._use_budget(market)
+        if limits:
+            self.model.step_money = self._step_money
+            self._add_limits()
+
+    def _spend_on(self, entries: Sequence[int]) -> Any:
+        steps = sum(self.model.steps[name] for entry in entries for name in self._members[entry])
+        return self._step_money * steps
 
     def _use_budget(self, market: Market) -> None:
         self.market = market
+        self._step_money.set_value(market.budget / self.steps)
         members = market.members()
         self._table = Steps.of(members, members.price_range(cap_prices=self.cap_prices), self.steps)
         bought = self._table.quantiles
@@ -99,9 +121,10 @@ class Knapsack(PyomoProgram):
             return self._no_solution(solver, bound)
         curves = self._table.curves
         method = f"Pyomo model with {self.steps} steps on {solver}"
-        return independent_solution(
+        solution = independent_solution(
             self.name, self.market, curves, self._read_quantiles(), bound, method, timed_out=outcome.timed_out
         )
+        return self._with_kept_limits(solution, self._added())
 
     def _read_quantiles(self) -> Floats:
         """Each agent's quantile, trimmed where the solver's tolerance took it past what their steps buy."""
@@ -128,5 +151,7 @@ def _distinct_chords(bought: Floats) -> Ints:
     slope_changes = np.abs(np.diff(slopes, axis=1, prepend=np.inf))
     chords = np.argwhere(slope_changes > thresholds.CHORD_TOLERANCE * bought[:, -1:])
     remedy = "Ask for fewer steps."
-    limits.require_within(len(chords), thresholds.MOST_KNAPSACK_ROWS, "rows in the knapsack model", remedy, "steps")
+    input_limits.require_within(
+        len(chords), thresholds.MOST_KNAPSACK_ROWS, "rows in the knapsack model", remedy, "steps"
+    )
     return chords

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -42,6 +42,7 @@ class PyomoProgram(Program):
         self.market = market
         self.model = pyo.ConcreteModel(self.name)
         self._built_in = BuiltIn(self.model)
+        self._limits = {}
 
     @property
     def q(self) -> pyo.Var:
@@ -65,9 +66,15 @@ class PyomoProgram(Program):
             entries = range(len(self.market))
         return sum(int(self.market.counts[entry]) * self.q[entry] for entry in entries)
 
+    def _hires_of(self, entries: Sequence[int]) -> Any:
+        return self.hires(entries)
+
+    def _taken_names(self) -> Iterable[str]:
+        return [*dir(self.model), *self._added()]
+
     def add(self, constraint: Any, name: str | None = None) -> None:
         rows = list(constraint) if isinstance(constraint, list | tuple) else [constraint]
-        name = self._fresh_name(name, [*dir(self.model), *self._added()])
+        name = self._fresh_name(name, self._taken_names())
         if not rows or not all(isinstance(row, RelationalExpression) for row in rows):
             raise InputError("this is not a Pyomo constraint. Write one such as program.q[0] <= 0.5.", name)
         self.model.add_component(name, pyo.Constraint(range(len(rows)), rule=dict(enumerate(rows))))
@@ -78,6 +85,7 @@ class PyomoProgram(Program):
             raise unknown_name_error("added constraint", name, added)
         for component in [added[name], *_own_disjuncts(added[name])]:
             component.parent_block().del_component(component)
+        self._limits.pop(name, None)
 
     def write(self, path: PathLike, *, time_limit: float | None = None) -> None:
         write_model(CompiledModel(self.model).program, path)
@@ -120,7 +128,8 @@ class PyomoProgram(Program):
 
     def _no_solution(self, solver: str, bound: float) -> Solution:
         """The answer when time ran out before the solver had a solution."""
-        return Solution(self.name, "time-limit", -np.inf, bound, self.market, f"{solver} found no solution in time")
+        solution = Solution(self.name, "time-limit", -np.inf, bound, self.market, f"{solver} found no solution in time")
+        return self._with_kept_limits(solution, self._added())
 
     def _algebra(self) -> tuple[str, Sequence[tuple[str, str]], str]:
         objectives = self.model.component_objects(pyo.Objective, active=True)

@@ -7,6 +7,7 @@ import numpy as np
 from bbopt.common.arrays import Bools, Floats, Ints
 from bbopt.common.thresholds import programs as thresholds
 from bbopt.market.curves import Curves
+from bbopt.market.rules.caps_and_floors import Limit
 
 
 def trim_to_budget(curves: Curves, quantiles: Floats, counts: Ints, budget: float) -> Floats:
@@ -32,6 +33,15 @@ def trim_to_budget(curves: Curves, quantiles: Floats, counts: Ints, budget: floa
     rounded_down = np.nextafter(left_ends[cut] + bought[cut] * affordable_shares, 0)
     np.minimum.at(quantiles, entries[cut], np.maximum(rounded_down, left_ends[cut]))
     return quantiles
+
+
+def trim_to_cap(curves: Curves, quantiles: Floats, counts: Ints, limit: Limit) -> Floats:
+    """`quantiles`, with those of a limit's entries lowered until they keep any `max_spend` that it has."""
+    if limit.max_spend is None:
+        return quantiles
+    is_member = np.isin(np.arange(len(quantiles)), limit.entries)
+    trimmed = trim_to_budget(curves, np.where(is_member, quantiles, 0.0), counts, float(limit.max_spend))
+    return np.where(is_member, trimmed, quantiles)
 
 
 def trim_to_supply(sets: Bools, probabilities: Floats, supply: Floats) -> tuple[Bools, Floats]:
