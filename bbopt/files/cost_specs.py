@@ -34,8 +34,7 @@ class CostSpec(Spec):
 
     def columns(self) -> Iterator[Column]:
         """Each column that the cost takes a number from."""
-        for _, item in self:
-            yield from _columns_in(item)
+        return (column for item in vars(self).values() for column in _columns_in(item))
 
     def own_cells(self) -> Iterator[OwnCell]:
         """Each column by which the cost's evidence is matched to a roster's rows."""

@@ -130,7 +130,7 @@ def _read_agent(item: Any) -> AgentSpec:
 def _cost_key(cost: Any) -> Hashable:
     """Equal only for costs that were typed alike. One that is not plain data equals no other."""
     try:
-        return json.dumps(cost, default=_exact_number_key)
+        return _COST_ENCODER.encode(cost)
     except (TypeError, ValueError):
         return id(cost)
 
@@ -139,6 +139,9 @@ def _exact_number_key(item: Any) -> dict[str, str]:
     if not isinstance(item, Decimal | Fraction):
         raise TypeError(type(item))
     return {"exactly": str(item)}
+
+
+_COST_ENCODER = json.JSONEncoder(default=_exact_number_key, check_circular=False)  # nesting is checked already
 
 
 def _read_cost(cost: Any) -> CostSpec:
@@ -153,7 +156,7 @@ def _family_key(index: int, spec: CostSpec) -> Hashable:
     """Equal for costs that can be built together: those of one kind and width, if the kind batches."""
     if not spec.batches:
         return index
-    widths = tuple(len(numbers) for _, numbers in spec if isinstance(numbers, list))
+    widths = tuple(len(numbers) for numbers in vars(spec).values() if isinstance(numbers, list))
     return type(spec), widths
 
 

@@ -78,7 +78,9 @@ def require_sizes(given: Numbers | None, size: int) -> Amounts | None:
 
 def require_owned(given: Any, size: int) -> Bools:
     """Whether each entry is held already."""
-    marks = np.asarray(False if given is None else given, dtype=object if isinstance(given, list | tuple) else None)
+    if given is None or given is False:
+        return freeze(np.zeros(size, dtype=bool))
+    marks = np.asarray(given, dtype=object if isinstance(given, list | tuple) else None)
     if marks.dtype == object and all(item is None or isinstance(item, bool | np.bool_) for item in marks.flat):
         marks = marks.astype(bool)
     if marks.dtype != np.bool_ or marks.shape not in ((), (1,), (size,)):
@@ -90,7 +92,9 @@ def require_owned(given: Any, size: int) -> Bools:
 
 def require_confidence(given: Scalar | None) -> Fraction:
     """The chance with which all floors must be met together."""
-    confidence = _USUAL_CONFIDENCE if given is None else require_non_negative(given, "confidence")
+    if given is None or given is _USUAL_CONFIDENCE:
+        return _USUAL_CONFIDENCE
+    confidence = require_non_negative(given, "confidence")
     if not 0 < confidence <= 1:
         raise InputError(f"{as_text(confidence)} is no chance above 0. Give one such as 0.9.", "confidence")
     return confidence

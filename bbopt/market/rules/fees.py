@@ -32,7 +32,7 @@ class Fees:
         if given is None:
             return cls()
         if isinstance(given, Fees):
-            given = {key: getattr(given, key) for key in _KEYS}
+            given = {key: amount for key, amount in vars(given).items() if amount != 0}
         if not isinstance(given, Mapping):
             raise InputError("give a table with any of rate, per_hire and per_offer, such as { rate = 0.2 }.", "fees")
         for key in given:
