@@ -226,11 +226,21 @@ ENUMERATION_FACTOR = 4
 #: Items of the table, and steps of arithmetic, of the recursion over total weight. The table then takes 240 MB.
 MOST_RECURSION_ITEMS = 30_000_000
 MOST_RECURSION_STEPS = 240_000_000
+#: Steps of the recursion over each target's total that take a few milliseconds, and so always beat a sample.
+QUICK_RECURSION_STEPS = 1_000_000
+#: Undecided suppliers of a target whose sets are past any limit on work. Counting more would only overflow.
+UNLISTABLE_SUPPLIERS = 60
 
 
 def affordable_samples(samples: int, agents: int) -> int:
     """How many of the sets that were asked for are drawn."""
     return min(samples, max(MOST_SAMPLED_ITEMS // agents, LEAST_SAMPLES))
+
+
+def target_recursion_is_quick(steps: float, items: float, links: int, samples: int) -> bool:
+    """Whether the recursion over each target's total costs no more than following the links of `samples` sets."""
+    most_steps = min(max(samples * links, QUICK_RECURSION_STEPS), MOST_RECURSION_STEPS)
+    return steps <= most_steps and items <= MOST_RECURSION_ITEMS
 
 
 def enumeration_is_quick(undecided: int, agents: int, samples: int) -> bool:

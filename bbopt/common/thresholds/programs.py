@@ -80,6 +80,12 @@ MOST_RATIO_SHORTFALL = 0.25
 #: Once its work has run out, it skips an agent with less than this share of all weight to give: no sum would show it.
 NEGLIGIBLE_WEIGHT = 1e-18
 
+
+def greedy_draws(agent_count: int, target_count: int) -> int:
+    """The scenarios of the lazy greedy on targets with amounts: 256, or down to 16 so that they fit in about 30 MB."""
+    return min(max(4_000_000 // (agent_count + target_count), 16), 256)
+
+
 # The budget in steps
 
 #: Agents times steps in a table of quantiles, which then takes 400 MB.

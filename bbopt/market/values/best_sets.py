@@ -10,9 +10,9 @@ from scipy import sparse
 from bbopt.common.arrays import Bools, Floats, Ints, item_rows, sets_of, subset_sums
 from bbopt.common.clock import Deadline
 from bbopt.common.errors import LimitError
-from bbopt.common.jit import kernel
+from bbopt.common.jit import kernel, shared_with_kernels
 from bbopt.common.thresholds import programs as thresholds
-from bbopt.market.values.forms import Layers, SumForm
+from bbopt.market.values.forms import CappedSums, Layers, SumForm
 from bbopt.market.values.set_function import SetFunction
 from bbopt.solvers.checked import solve_linear
 from bbopt.solvers.linear import LinearProgram
@@ -27,15 +27,11 @@ class BestSets(NamedTuple):
 
 def can_price_sets(value: SetFunction) -> bool:
     """Whether `best_sets` has a method for this function."""
-    return _is_scanned(value) or _has_milp(value)
-
-
-def _has_milp(value: SetFunction) -> bool:
-    return value.links is not None or value.sum_form is not None
+    return _is_scanned(value) or value.is_structured
 
 
 def _is_scanned(value: SetFunction) -> bool:
-    most_agents = thresholds.MOST_SCANNED_STRUCTURED_AGENTS if _has_milp(value) else thresholds.MOST_SCANNED_AGENTS
+    most_agents = thresholds.MOST_SCANNED_STRUCTURED_AGENTS if value.is_structured else thresholds.MOST_SCANNED_AGENTS
     return value.is_tabulated or value.size <= most_agents
 
 
@@ -45,6 +41,8 @@ def best_sets(value: SetFunction, duals: Floats, to_beat: float, starts: Bools, 
         return _by_scan(value, duals)
     if value.links is not None:
         return _by_layers(value.links.layers, duals, to_beat, starts, deadline)
+    if value.totals is not None:
+        return _by_capped_sums(value.totals.weighted(), duals, to_beat, starts, deadline)
     form = value.sum_form
     if form is None:
         raise LimitError(
@@ -66,7 +64,7 @@ def _by_scan(value: SetFunction, duals: Floats) -> BestSets:
 def _by_layers(layers: Layers, duals: Floats, to_beat: float, starts: Bools, deadline: Deadline) -> BestSets:
     """Search locally first. The MILP is only needed where that finds nothing."""
     sets = starts.copy()
-    profits = _tabu_search(layers, duals, sets)
+    profits = _tabu_search(layers, np.zeros(0), duals, sets)
     if (profits > to_beat).any():
         return BestSets(sets, np.inf)
     return _by_milp(duals, layers.weights, _cover_rows(layers), deadline)
@@ -81,6 +79,19 @@ def _cover_rows(layers: Layers) -> sparse.csr_array:
     lower = np.flatnonzero(layers.continues)
     layer_above = sparse.coo_array((np.ones(len(lower)), (lower, lower - 1)), shape=(layer_count, layer_count))
     return sparse.csr_array(sparse.hstack([-own_agents, sparse.eye_array(layer_count) - layer_above]))
+
+
+def _by_capped_sums(sums: CappedSums, duals: Floats, to_beat: float, starts: Bools, deadline: Deadline) -> BestSets:
+    """The same for targets with amounts. In the MILP, the share of a cap that is earned needs that much hired."""
+    sets = starts.copy()
+    profits = _tabu_search(sums.as_layers(), sums.amounts, duals, sets)
+    if (profits > to_beat).any():
+        return BestSets(sets, np.inf)
+    link_places = (sums.targets, item_rows(sums.starts))
+    hired = sparse.coo_array((sums.amounts, link_places), shape=(len(sums.caps), len(duals)))
+    return _by_milp(
+        duals, sums.caps, sparse.csr_array(sparse.hstack([-hired, sparse.diags_array(sums.caps)])), deadline
+    )
 
 
 def _by_sorting(form: SumForm, duals: Floats) -> BestSets:
@@ -128,9 +139,20 @@ def _scan(table: Floats, low_duals: Floats, high_duals: Floats) -> tuple[Ints, F
     return masks, profits
 
 
-@kernel
-def _toggle(layers: Layers, agent: int, step: int, covers: Ints) -> float:
-    """Add (`step` 1) or remove (-1) an agent from each layer's count, and return the change in value."""
+@shared_with_kernels
+def _toggle(layers: Layers, amounts: Floats, agent: int, step: int, covers: Floats) -> float:
+    """Add (`step` 1) or remove (-1) an agent from each layer's count, and return the change in value.
+
+    If there are `amounts`, a link adds its own to its layer in place of 1, and the layer's weight is its cap.
+    """
+    if len(amounts):
+        change = 0.0
+        for link in range(layers.starts[agent], layers.starts[agent + 1]):
+            layer = layers.first[link]
+            before = min(covers[layer], layers.weights[layer])
+            covers[layer] += step * amounts[link]
+            change += min(covers[layer], layers.weights[layer]) - before
+        return change
     turning_count = 1 if step > 0 else 0  # the count of a layer that has just been covered, or uncovered
     change = 0.0
     for link in range(layers.starts[agent], layers.starts[agent + 1]):
@@ -142,7 +164,7 @@ def _toggle(layers: Layers, agent: int, step: int, covers: Ints) -> float:
 
 
 @kernel
-def _tabu_search(layers: Layers, duals: Floats, sets: Bools) -> Floats:
+def _tabu_search(layers: Layers, amounts: Floats, duals: Floats, sets: Bools) -> Floats:
     """Replace each row of `sets` by the best set that a short search from it meets, and return their profits.
 
     Each move adds or removes the agent that gains most. An agent that has just moved may not move back for a
@@ -152,11 +174,11 @@ def _tabu_search(layers: Layers, duals: Floats, sets: Bools) -> Floats:
     best_profits = np.empty(len(sets))
     for row in range(len(sets)):
         hired = sets[row].copy()
-        covers = np.zeros(len(layers.weights), np.int64)
+        covers = np.zeros(len(layers.weights))
         profit = 0.0
         for agent in range(size):
             if hired[agent]:
-                profit += _toggle(layers, agent, 1, covers) - duals[agent]
+                profit += _toggle(layers, amounts, agent, 1, covers) - duals[agent]
         best_profits[row] = profit
         tenure = thresholds.LEAST_TABU_TENURE + row % thresholds.TABU_TENURES
         last_moved = np.full(size, -size)
@@ -165,15 +187,15 @@ def _tabu_search(layers: Layers, duals: Floats, sets: Bools) -> Floats:
             mover = 0
             for agent in range(size):
                 step = -1 if hired[agent] else 1
-                gain = _toggle(layers, agent, step, covers) - step * duals[agent]
-                _toggle(layers, agent, -step, covers)
+                gain = _toggle(layers, amounts, agent, step, covers) - step * duals[agent]
+                _toggle(layers, amounts, agent, -step, covers)
                 if gain <= best_gain:
                     continue
                 if move - last_moved[agent] > tenure or profit + gain > best_profits[row] + thresholds.TABU_ASPIRATION:
                     best_gain = gain
                     mover = agent
             step = -1 if hired[mover] else 1
-            profit += _toggle(layers, mover, step, covers) - step * duals[mover]
+            profit += _toggle(layers, amounts, mover, step, covers) - step * duals[mover]
             hired[mover] = step > 0
             last_moved[mover] = move
             if profit > best_profits[row]:

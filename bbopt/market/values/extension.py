@@ -15,13 +15,14 @@ from bbopt.common.thresholds.common import LEAST_ERROR
 from bbopt.market.values.closed_forms import of_layers, of_table, of_totals
 from bbopt.market.values.forms import Estimate
 from bbopt.market.values.set_function import SetFunction
+from bbopt.market.values.target_extension import of_targets
 
 
 def multilinear(value: SetFunction, q: Floats, samples: int, seed: int) -> Estimate:
     """V(q)."""
     if value.additive_weights is not None:
         return Estimate(float(value.additive_weights @ q))
-    closed_form = _closed_form(value, q)
+    closed_form = _closed_form(value, q, samples)
     if closed_form is not None:
         return Estimate(closed_form[0])
     enumerated = _by_enumeration(value.of_sets, q, samples)
@@ -32,7 +33,7 @@ def multilinear(value: SetFunction, q: Floats, samples: int, seed: int) -> Estim
 
 def gradient(value: SetFunction, q: Floats, samples: int, seed: int) -> Estimate:
     """The gradient of V at q."""
-    closed_form = _closed_form(value, q)
+    closed_form = _closed_form(value, q, samples)
     if closed_form is not None:
         return Estimate(closed_form[1], np.zeros(len(q)))
     enumerated = _by_enumeration(value.gains, q, samples)
@@ -49,12 +50,14 @@ def most_added(value: SetFunction) -> Floats:
     return np.maximum(value.singles(), best_set)
 
 
-def _closed_form(value: SetFunction, q: Floats) -> tuple[float, Floats] | None:
+def _closed_form(value: SetFunction, q: Floats, samples: int) -> tuple[float, Floats] | None:
     """V(q) and its gradient, if the function's structure gives them."""
     if value.additive_weights is not None:
         return float(value.additive_weights @ q), value.additive_weights
     if value.links is not None:
         return of_layers(value.links.layers, q)
+    if value.totals is not None and not value.is_tabulated:
+        return of_targets(value.totals, q, require_int(samples, "samples", 2))
     by_totals = None if value.sum_form is None else of_totals(value.sum_form, q)
     if by_totals is None and value.is_tabulated:
         return of_table(value.table(), q)

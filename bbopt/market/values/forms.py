@@ -128,12 +128,7 @@ def table_of_layers(layers: Layers) -> Floats:
     return table
 
 
-class Totals(NamedTuple):
-    """v(S) = the sum over targets t of `weights[t]` times min(`caps[t]`, the total amount that S has at t).
-
-    Agent i has the positive `amounts[starts[i]:starts[i + 1]]` at the distinct `targets` beside them.
-    """
-
+class _TotalsFields(NamedTuple):
     starts: Ints
     targets: Ints
     amounts: Floats
@@ -141,12 +136,53 @@ class Totals(NamedTuple):
     caps: Floats
     labels: Sequence[Hashable]
 
+
+class Totals(_TotalsFields):
+    """v(S) = the sum over targets t of `weights[t]` times min(`caps[t]`, the total amount that S has at t).
+
+    Agent i has the positive `amounts[starts[i]:starts[i + 1]]` at the distinct `targets` beside them.
+    """
+
     def weighted(self) -> CappedSums:
         """The same function with the weights multiplied in, and without the links that add nothing."""
+        return self._weighted
+
+    @cached_property
+    def _weighted(self) -> CappedSums:
         amounts = self.weights[self.targets] * np.minimum(self.amounts, self.caps[self.targets])
         kept = amounts > 0
         starts = starts_of(kept)[self.starts]
         return CappedSums(starts, self.targets[kept], amounts[kept], self.weights * self.caps)
+
+    @cached_property
+    def suppliers(self) -> Suppliers:
+        """The weighted links, listed by target."""
+        sums = self.weighted()
+        order = np.lexsort((-sums.amounts, sums.targets))
+        starts = starts_of(np.bincount(sums.targets, minlength=len(sums.caps)))
+        return Suppliers(starts, item_rows(sums.starts)[order], sums.amounts[order])
+
+    @cached_property
+    def units(self) -> Floats:
+        """For each target, the largest unit of value that divides every amount below its cap; 0 if none was found.
+
+        Only decimal fractions of the unweighted amounts are tried.
+        """
+        sums = self.weighted()
+        amounts = sums.amounts / self.weights[sums.targets]
+        largest = np.zeros(len(sums.caps))
+        np.maximum.at(largest, sums.targets, amounts)
+        grains = 10.0 ** (np.floor(np.log10(np.where(largest > 0, largest, 1.0))) - thresholds.LATTICE_DIGITS)
+        is_below_cap = sums.amounts < sums.caps[sums.targets]
+        targets = sums.targets[is_below_cap]
+        amounts = amounts[is_below_cap]
+        steps = np.rint(amounts / grains[targets])
+        common = np.zeros(len(sums.caps), dtype=np.int64)
+        np.gcd.at(common, targets, steps.astype(np.int64))
+        units = np.where(common > 0, common * grains * self.weights, sums.caps)
+        is_off_lattice = np.abs(steps * grains[targets] - amounts) > thresholds.LATTICE_SLACK * amounts
+        units[targets[is_off_lattice]] = 0.0
+        return units
 
 
 class CappedSums(NamedTuple):
@@ -160,11 +196,9 @@ class CappedSums(NamedTuple):
     amounts: Floats
     caps: Floats
 
-    def by_target(self) -> Suppliers:
-        """The same links, listed by target."""
-        order = np.lexsort((-self.amounts, self.targets))
-        starts = starts_of(np.bincount(self.targets, minlength=len(self.caps)))
-        return Suppliers(starts, item_rows(self.starts)[order], self.amounts[order])
+    def as_layers(self) -> Layers:
+        """One layer for each target, which weighs its cap. A link fills its layer only by its amount."""
+        return Layers(self.starts, self.targets, self.targets + 1, self.caps, np.zeros(len(self.caps), dtype=bool))
 
 
 class Suppliers(NamedTuple):
@@ -175,15 +209,15 @@ class Suppliers(NamedTuple):
     amounts: Floats
 
 
-def table_of_capped_sums(sums: CappedSums) -> Floats:
+def table_of_totals(totals: Totals) -> Floats:
     """The value of every set, by bit mask."""
-    size = len(sums.starts) - 1
-    suppliers = sums.by_target()
+    size = len(totals.starts) - 1
+    suppliers = totals.suppliers
     table = np.zeros(2**size)
-    for target in np.unique(sums.targets):
+    for target in np.flatnonzero(np.diff(suppliers.starts)):
         links = slice(suppliers.starts[target], suppliers.starts[target + 1])
         amounts = np.bincount(suppliers.agents[links], suppliers.amounts[links], size).astype(np.float64)
-        table += np.minimum(subset_sums(amounts), sums.caps[target])
+        table += np.minimum(subset_sums(amounts), totals.weighted().caps[target])
     return table
 
 

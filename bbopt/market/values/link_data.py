@@ -9,6 +9,7 @@ import numpy as np
 
 from bbopt.common.arrays import Ints
 from bbopt.common.errors import InputError, unknown_name_error
+from bbopt.common.numbers import WHOLE_FLOATS
 from bbopt.market.amounts import Amounts
 from bbopt.market.labels import is_default
 
@@ -85,6 +86,12 @@ def numbers_by_target(data: Any, labels: Sequence[Hashable], field: str, *, by_c
 def has_columns(data: Any) -> bool:
     """Whether the data are a matrix, of any type, rather than a mapping for each agent."""
     return _is_matrix(data) or not isinstance(data, Iterable) or not all(isinstance(row, Mapping) for row in data)
+
+
+def are_whole(numbers: Amounts) -> bool:
+    """Whether they are all whole numbers that floats hold exactly."""
+    floats = numbers.floats
+    return not numbers.unrounded and bool(np.all((floats == np.rint(floats)) & (floats < WHOLE_FLOATS)))
 
 
 def target_names(labels: Sequence[Hashable]) -> list[str]:

@@ -12,7 +12,7 @@ import numpy as np
 from bbopt.common import limits
 from bbopt.common.arrays import Bools, Floats, Ints, item_rows, sets_of, subset_sums
 from bbopt.common.thresholds import market as thresholds
-from bbopt.market.values.forms import Links, SumForm, Totals, table_of_capped_sums, table_of_layers
+from bbopt.market.values.forms import Links, SumForm, Totals, table_of_layers, table_of_totals
 from bbopt.market.values.shape import MONOTONE_SUBMODULAR, Shape, shape_of_table
 
 
@@ -159,7 +159,7 @@ class StructuredFunction(ABC):
         if self.links is not None:
             return table_of_layers(self.links.layers)
         if self.totals is not None:
-            return table_of_capped_sums(self.totals.weighted())
+            return table_of_totals(self.totals)
         blocks = []
         for first in range(0, 2**self.size, thresholds.SETS_AT_ONCE):
             masks = np.arange(first, min(first + thresholds.SETS_AT_ONCE, 2**self.size))

@@ -20,7 +20,7 @@ from bbopt.market.values.base import Value, ValueSpec
 from bbopt.market.values.facility import ByTarget, SparseMatrix
 from bbopt.market.values.forms import CappedSums, Suppliers, Totals
 from bbopt.market.values.labelled import Labelled
-from bbopt.market.values.link_data import amount_links, has_columns, numbers_by_target, target_names
+from bbopt.market.values.link_data import amount_links, are_whole, has_columns, numbers_by_target, target_names
 
 
 class Targets(Labelled):
@@ -88,14 +88,6 @@ class Targets(Labelled):
             self._starts, self._targets, self._amounts.floats, weights, self._caps.floats, self._target_labels
         )
 
-    @cached_property
-    def _sums(self) -> CappedSums:
-        return self.totals.weighted()
-
-    @cached_property
-    def _suppliers(self) -> Suppliers:
-        return self._sums.by_target()
-
     def exact(self, agents: Iterable[int]) -> Fraction:
         return self._value_of(self._held_by(dict.fromkeys(agents, 1).items()))
 
@@ -112,20 +104,20 @@ class Targets(Labelled):
         return sum(parts, Fraction())
 
     def of_sets(self, hired: Bools) -> Floats:
-        return _capped_totals(np.ascontiguousarray(hired), self._sums)
+        return _capped_totals(np.ascontiguousarray(hired), self.totals.weighted())
 
     def gains(self, hired: Bools) -> Floats:
-        return _gains(np.ascontiguousarray(hired), self._sums)
+        return _gains(np.ascontiguousarray(hired), self.totals.weighted())
 
     def gain_of(self, hired: Bools, agents: Ints) -> Floats:
-        return _newcomer_gains(np.ascontiguousarray(hired), agents, self._sums, self._suppliers)
+        return _newcomer_gains(np.ascontiguousarray(hired), agents, self.totals.weighted(), self.totals.suppliers)
 
     def _caps_by_share(self, counts: Ints) -> Amounts:
         assert self._shares is not None
         target_count = len(self._target_labels)
         amounts = self._amounts.floats
         sums = np.bincount(self._targets, amounts * counts[item_rows(self._starts)], target_count)
-        if not self._amounts.unrounded and np.all(amounts == np.rint(amounts)) and np.all(sums < WHOLE_FLOATS):
+        if are_whole(self._amounts) and np.all(sums < WHOLE_FLOATS):
             held = dict(enumerate(map(Fraction, sums.tolist())))  # floats add whole numbers exactly, and far sooner
         else:
             held = self._held_by(enumerate(counts.tolist()))
@@ -136,19 +128,21 @@ class Targets(Labelled):
             return self
         return self._replace(_counts=counts, _caps=self._caps_by_share(counts))
 
-    def _with_caps(self, caps: Amounts) -> Targets:
-        """The same amounts under caps that no longer follow the market."""
-        return self._replace(_shares=None, _caps=caps)
-
-    def for_members(self, entry_of: Ints) -> Value:
-        starts, links = gather_rows(self._starts, entry_of)
-        return self._with_caps(self._caps)._replace(
-            size=len(entry_of),
+    def _with_links(self, starts: Ints, links: Ints, caps: Amounts) -> Targets:
+        """The function whose agent i has `links[starts[i]:starts[i + 1]]`. Its caps no longer follow the market."""
+        return self._replace(
+            size=len(starts) - 1,
             _labels=None,
             _starts=starts,
             _targets=self._targets[links],
             _amounts=self._amounts.take(links),
+            _shares=None,
+            _caps=caps,
         )
+
+    def for_members(self, entry_of: Ints) -> Value:
+        starts, links = gather_rows(self._starts, entry_of)
+        return self._with_links(starts, links, self._caps)
 
     def to_spec(self, names: Sequence[str]) -> ValueSpec:
         labels = target_names(self._target_labels)

@@ -27,6 +27,8 @@ from bbopt.plans.schedule import Schedule, arrives_at_random
 def find_resolving_policy(solver: ExAnteSolver, options: PricingOptions, tuned: Offers) -> Resolving | None:
     """The best of a few policies, in which the budget recursion on marginal values says what money is worth."""
     market = solver.market
+    if _can_be_negative(market):
+        return None
     bins = thresholds.resolving_bins(market.agent_count)
     grid = SearchGrid.of(solver, bins, thresholds.RESOLVING_PRICES * bins * market.agent_count)
     if not len(grid.prices):
@@ -43,6 +45,17 @@ def find_resolving_policy(solver: ExAnteSolver, options: PricingOptions, tuned: 
     schedules = [Schedule.of(market, tuned, policy=policy) for policy in policies]
     sample = draw_sample(market, schedules, arrives_at_random(market), samples, options.search_seed)
     return policies[max(range(len(policies)), key=sample.value)]
+
+
+def _can_be_negative(market: Market) -> bool:
+    """Whether some sellers take away from the value of the owned. A stored policy cannot hold such a function."""
+    value = market.members().value
+    if value.shape.monotone:
+        return False
+    form = value.sum_form
+    if form is not None and form.levels is not None:
+        return bool(form.levels.min() < 0)
+    return value.is_tabulated and bool(value.table().min() < 0)
 
 
 def _policy_near(grid: SearchGrid, tuned: PriceList, seed: int) -> Resolving:

@@ -16,7 +16,7 @@ from bbopt.market.market import Market
 from bbopt.market.offers import Offers
 from bbopt.market.values import Value
 from bbopt.market.values.forms import Estimate
-from bbopt.programs.algorithms.lazy_greedy import lazy_greedy
+from bbopt.programs.algorithms.lazy_greedy import lazy_greedy, lazy_greedy_on_draws
 from bbopt.programs.algorithms.linear_bounds import fresh_value, value_and_bound
 from bbopt.programs.algorithms.multiplier_search import solve_lagrangian
 from bbopt.programs.algorithms.owned import counting_the_owned
@@ -114,6 +114,8 @@ def greedy_quantiles(
     """
     if value.links is not None:
         return lazy_greedy(value.links.layers, pieces, float(budget), float(work))
+    if value.totals is not None and not _buys_piece_by_piece(value, len(pieces.money)):
+        return lazy_greedy_on_draws(value.totals.weighted(), pieces, float(budget), float(work), seed)
     return _greedy_by_gradients(value, pieces, budget, seed, deadline or Deadline())
 
 
@@ -157,7 +159,10 @@ def _round_budget(value: Value, piece_count: int, budget: float) -> float:
     """The money that a round may spend on one set of marginal values. At 0 it buys only the leading run."""
     if value.additive_weights is not None:  # its marginal values never move
         return np.inf
+    return 0.0 if _buys_piece_by_piece(value, piece_count) else budget / thresholds.GREEDY_ROUNDS
+
+
+def _buys_piece_by_piece(value: Value, piece_count: int) -> bool:
+    """Whether a fresh gradient for every piece is affordable."""
     has_quick_gradient = value.size <= thresholds.MOST_SINGLE_AGENTS or value.sum_form is not None
-    if has_quick_gradient and piece_count <= thresholds.MOST_SINGLE_PIECES:
-        return 0.0
-    return budget / thresholds.GREEDY_ROUNDS
+    return has_quick_gradient and piece_count <= thresholds.MOST_SINGLE_PIECES

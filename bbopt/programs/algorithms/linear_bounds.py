@@ -6,19 +6,20 @@ then at most a plus the additive optimum for the weights y.
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from bbopt.common.arrays import Floats
+from bbopt.common.arrays import Floats, item_rows
 from bbopt.common.jit import kernel
 from bbopt.common.thresholds import programs as thresholds
 from bbopt.market.curves import Curves
 from bbopt.market.market import Market
-from bbopt.market.price_grid import PriceGrid
 from bbopt.market.values import Value
 from bbopt.market.values.closed_forms import of_layers
-from bbopt.market.values.forms import Estimate, Layers, SumForm
+from bbopt.market.values.forms import CappedSums, Estimate, Layers, SumForm
 from bbopt.programs.algorithms.multiplier_search import solve_weighted
 from bbopt.programs.algorithms.segments import buy_segments
 
@@ -108,37 +109,74 @@ def _bound_without_links(members: Market, quantiles: Floats, cap_prices: bool, c
     return min(bounds, default=Bound(np.inf, f"nothing, since {value.shape.reason}"))
 
 
-def bound_by_layers(members: Market, layers: Layers, cap_prices: bool) -> Bound:
-    """The compact LP of coverage and facility values, approached from its dual side.
+class Parts(NamedTuple):
+    """A value as parts of these `weights`, each earned as far as it is covered, up to once.
 
-    Any share of each layer's weight may be charged to the agents who cover it, and the rest conceded. Every
+    `covers` gives each part's expected cover at some quantiles. `charges` gives what each agent is charged if these
+    shares of the weights are charged to those who cover them. `name` is that of the LP on the expected covers.
+    """
+
+    weights: Floats
+    covers: Callable[[Floats], Floats]
+    charges: Callable[[Floats], Floats]
+    name: str
+
+    @classmethod
+    def of(cls, value: Value) -> Parts | None:
+        """The layers of a coverage or facility value, or the targets of a targets value; None for any other."""
+        if value.links is not None:
+            return cls._of_layers(value.links.layers)
+        return None if value.totals is None else cls._of_sums(value.totals.weighted())
+
+    @classmethod
+    def _of_layers(cls, layers: Layers) -> Parts:
+        def charges(shares: Floats) -> Floats:
+            return agent_charges(layers, shares * layers.weights)
+
+        return cls(layers.weights, partial(expected_covers, layers), charges, "the compact coverage LP")
+
+    @classmethod
+    def _of_sums(cls, sums: CappedSums) -> Parts:
+        agents = item_rows(sums.starts)
+        most_totals = np.minimum(sums.caps, np.bincount(sums.targets, sums.amounts, len(sums.caps)))
+        link_covers = sums.amounts / most_totals[sums.targets]
+
+        def covers(quantiles: Floats) -> Floats:
+            return np.bincount(sums.targets, link_covers * quantiles[agents], len(most_totals)).astype(np.float64)
+
+        def charges(shares: Floats) -> Floats:
+            return np.bincount(agents, sums.amounts * shares[sums.targets], len(sums.starts) - 1).astype(np.float64)
+
+        return cls(most_totals, covers, charges, "the LP on each target's expected total")
+
+
+def bound_by_parts(members: Market, parts: Parts, cap_prices: bool) -> Bound:
+    """The LP that maximises the parts' value at their expected covers, approached from its dual side.
+
+    Any share of each part's weight may be charged to the agents who cover it, and the rest conceded. Every
     choice of shares gives a bound, so the descent on them may stop anywhere.
     """
     is_large = len(members) > thresholds.MOST_FINE_DESCENT_AGENTS
-    resolution = thresholds.COARSE_GRID if is_large else None
-    curves = Curves.of(
-        PriceGrid.of(members.costs, members.price_range(cap_prices=cap_prices), resolution), members.outlays
-    )
-    shares = _descend_on_shares(members, layers, curves)
-    conceded = float(layers.weights @ (1 - shares))
-    charged = additive_bound(members, agent_charges(layers, shares * layers.weights), cap_prices, curves)
-    return Bound(conceded + charged, "a dual solution of the compact coverage LP")
+    curves = members.curves(cap_prices=cap_prices, resolution=thresholds.COARSE_GRID if is_large else None)
+    shares = _descend_on_shares(members, parts, curves)
+    conceded = float(parts.weights @ (1 - shares))
+    charged = additive_bound(members, parts.charges(shares), cap_prices, curves)
+    return Bound(conceded + charged, f"a dual solution of {parts.name}")
 
 
-def _descend_on_shares(members: Market, layers: Layers, curves: Curves) -> Floats:
-    """Subgradient descent with momentum: charge less for a layer that is covered more than once in expectation."""
-    shares = np.full(len(layers.weights), 0.5)
+def _descend_on_shares(members: Market, parts: Parts, curves: Curves) -> Floats:
+    """Subgradient descent with momentum: charge less for a part that is covered more than once in expectation."""
+    shares = np.full(len(parts.weights), 0.5)
     direction = np.zeros(len(shares))
     best_shares = shares
     best_bound = np.inf
     for step in range(thresholds.DESCENT_STEPS):
-        charges = agent_charges(layers, shares * layers.weights)
-        purchase = buy_segments(curves, charges, members.counts, members.budget)
-        bound = float(layers.weights @ (1 - shares)) + purchase.bound
+        purchase = buy_segments(curves, parts.charges(shares), members.counts, members.budget)
+        bound = float(parts.weights @ (1 - shares)) + purchase.bound
         if bound < best_bound:
             best_bound = bound
             best_shares = shares
-        excess_cover = np.clip(expected_covers(layers, purchase.quantiles) - 1, -1, thresholds.MOST_EXCESS_COVER)
+        excess_cover = np.clip(parts.covers(purchase.quantiles) - 1, -1, thresholds.MOST_EXCESS_COVER)
         direction = thresholds.DESCENT_MOMENTUM * direction + (1 - thresholds.DESCENT_MOMENTUM) * excess_cover
         step_size = thresholds.DESCENT_FIRST_STEP * thresholds.DESCENT_DECAY**step
         shares = np.clip(shares - step_size * direction, 0, 1)

@@ -12,7 +12,7 @@ from bbopt.market.market import Market, derived
 from bbopt.market.ownership import open_market
 from bbopt.programs.algorithms.closed_forms import solve_closed_form
 from bbopt.programs.algorithms.greedy import greedy_quantiles, offers_to_members
-from bbopt.programs.algorithms.linear_bounds import Bound, bound_by_layers, bound_by_totals, value_and_bound
+from bbopt.programs.algorithms.linear_bounds import Bound, Parts, bound_by_parts, bound_by_totals, value_and_bound
 from bbopt.programs.algorithms.owned import counting_the_owned
 from bbopt.programs.algorithms.pieces import Pieces
 from bbopt.programs.solution import Solution, set_maker, status_of
@@ -88,7 +88,5 @@ def _bound_without_sets(market: Market, cap_prices: bool, deadline: Deadline) ->
         members.value, Pieces.of_curves(curves), market.budget, work=thresholds.BOUND_GREEDY_WORK, deadline=deadline
     )
     _, bound = value_and_bound(members, quantiles, cap_prices, curves, seed=0)
-    links = members.value.links
-    if links is not None:
-        bound = min(bound, bound_by_layers(members, links.layers, cap_prices))
-    return bound
+    parts = Parts.of(members.value)
+    return bound if parts is None else min(bound, bound_by_parts(members, parts, cap_prices))

@@ -13,24 +13,27 @@ from bbopt.market.values.forms import Layers
 
 
 class CompiledValue(NamedTuple):
-    """A value function as arrays, in one of three forms.
+    """A value function as arrays, in one of four forms.
 
-    If `layers` has any, it is their coverage. Otherwise each hire adds its item of `steps` to a total. The value is
-    then linear between `levels` at evenly spaced `knots` or, with no knots, the item of `levels` at that total.
+    If `layers` has any, it is their coverage; or, if there are `amounts`, each link fills its layer by its amount,
+    up to the layer's weight. Otherwise each hire adds its item of `steps` to a total. The value is then linear
+    between `levels` at evenly spaced `knots` or, with no knots, the item of `levels` at that total.
     """
 
     steps: Floats
     knots: Floats
     levels: Floats
     layers: Layers
+    amounts: Floats
 
 
 class Hires(NamedTuple):
-    """`hired[agent, scenario]`, with each scenario's total of steps and its count of hires on each layer."""
+    """`hired[agent, scenario]`, with each scenario's total of steps, and its hires or its amount on each layer."""
 
     hired: Bools
     totals: Floats
     covers: Any
+    filled: Floats
 
 
 def compile_value(value: Value) -> CompiledValue | None:
@@ -40,21 +43,30 @@ def compile_value(value: Value) -> CompiledValue | None:
     no_layers = Layers(np.zeros(1, dtype=np.int64), no_places, no_places, no_numbers, np.zeros(0, dtype=bool))
     # Copies can be written to, like the other arrays, so that one compiled kernel serves every form.
     if value.is_tabulated:
-        return CompiledValue(2.0 ** np.arange(value.size), no_numbers, value.table().copy(), no_layers)
+        return CompiledValue(2.0 ** np.arange(value.size), no_numbers, value.table().copy(), no_layers, no_numbers)
     form = value.sum_form
     if form is not None:
         knots = np.array([0, form.weights.sum() + 1]) if form.knots is None else form.knots.copy()
-        return CompiledValue(form.weights.copy(), knots, form.of_totals(knots), no_layers)
-    if value.links is None or not len(value.links.scores):
+        return CompiledValue(form.weights.copy(), knots, form.of_totals(knots), no_layers, no_numbers)
+    layers = no_layers
+    amounts: Floats = no_numbers
+    if value.links is not None:
+        layers = value.links.layers
+    elif value.totals is not None:
+        layers = value.totals.weighted().as_layers()
+        amounts = value.totals.weighted().amounts
+    if not len(layers.first):
         return None
-    return CompiledValue(np.zeros(value.size), no_numbers, np.zeros(1), value.links.layers)
+    return CompiledValue(np.zeros(value.size), no_numbers, np.zeros(1), layers, amounts)
 
 
 def no_hires(value: CompiledValue, scenarios: int) -> Hires:
     """Nobody hired in any scenario."""
     hired = np.zeros((len(value.steps), scenarios), dtype=bool)
-    covers = np.zeros((scenarios, len(value.layers.weights)), dtype=np.int32)
-    return Hires(hired, np.zeros(scenarios), covers)
+    layer_count = len(value.layers.weights)
+    filled_count = layer_count if len(value.amounts) else 0
+    covers = np.zeros((scenarios, layer_count - filled_count), dtype=np.int32)
+    return Hires(hired, np.zeros(scenarios), covers, np.zeros((scenarios, filled_count)))
 
 
 @shared_with_kernels
@@ -69,6 +81,13 @@ def flip_hire(value: CompiledValue, hires: Hires, agent: int, scenario: int) -> 
         hires.totals[scenario] += sign * value.steps[agent]
         return _at_total(value, hires.totals[scenario]) - before
     change = 0.0
+    if len(value.amounts):
+        for link in range(layers.starts[agent], layers.starts[agent + 1]):
+            layer = layers.first[link]
+            before = min(hires.filled[scenario, layer], layers.weights[layer])
+            hires.filled[scenario, layer] += sign * value.amounts[link]
+            change += min(hires.filled[scenario, layer], layers.weights[layer]) - before
+        return change
     for link in range(layers.starts[agent], layers.starts[agent + 1]):
         for layer in range(layers.first[link], layers.end[link]):
             hires.covers[scenario, layer] += sign
