@@ -10,11 +10,11 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bbopt.common.arrays import Floats, item_rows
+from bbopt.common.arrays import Floats
 from bbopt.common.thresholds import programs as thresholds
 from bbopt.market.curves import Curves
 from bbopt.market.market import Market, derived
@@ -22,7 +22,7 @@ from bbopt.market.ownership import open_market
 from bbopt.market.price_grid import PriceGrid
 from bbopt.market.values import Value
 from bbopt.market.values.correlated import has_closed_form, of_mean_hires
-from bbopt.programs.algorithms.linear_bounds import Bound, agent_charges, concave_envelope, expected_covers
+from bbopt.programs.algorithms.linear_bounds import Bound, Parts, ShareDescent, concave_envelope
 from bbopt.programs.algorithms.segments import buy_segments
 from bbopt.programs.algorithms.upper_bound import upper_bound
 
@@ -80,11 +80,11 @@ def _bound_under_caps(market: Market) -> Bound | None:
         return Bound(conceded + most_of(charges), "the concave closure program")
     if market.value.sum_form is not None:
         return _bound_by_total(market.value, most_of)
-    covering = _Covering.of(market.value)
-    if covering is not None:
-        shares = _descend_on_shares(market, rows, covering)
-        conceded = float(covering.weights @ (1 - shares))
-        return Bound(conceded + most_of(covering.charges(shares)), "a dual solution of the compact coverage LP")
+    parts = Parts.of(market.value)
+    if parts is not None:
+        shares = _descend_on_shares(market, rows, parts)
+        conceded = float(parts.weights @ (1 - shares))
+        return Bound(conceded + most_of(parts.charges(shares)), f"a dual solution of {parts.name}")
     if market.value.shape.fits_theorems:
         return Bound(most_of(market.value.singles()), "submodularity, at the single values")
     return None
@@ -104,40 +104,7 @@ def _bound_by_total(value: Value, most_of: Callable[[Floats], float]) -> Bound:
     return Bound(float(np.interp(largest_total, form.knots, envelope)), "the value of the largest expected total")
 
 
-class _Covering(NamedTuple):
-    """A value as parts of these `weights`, each earned as far as it is covered, up to once.
-
-    `covers` gives each part's expected cover at some quantiles. `charges` gives what each agent is charged if these
-    shares of the weights are charged to those who cover them.
-    """
-
-    weights: Floats
-    covers: Callable[[Floats], Floats]
-    charges: Callable[[Floats], Floats]
-
-    @classmethod
-    def of(cls, value: Value) -> _Covering | None:
-        """None for a value that has no such form."""
-        if value.links is not None:
-            layers = value.links.layers
-            return cls(
-                layers.weights,
-                lambda quantiles: expected_covers(layers, quantiles),
-                lambda shares: agent_charges(layers, shares * layers.weights),
-            )
-        if value.totals is None:
-            return None
-        sums = value.totals.weighted()
-        agents = item_rows(sums.starts)
-        parts = sums.amounts / sums.caps[sums.targets]
-        return cls(
-            sums.caps,
-            lambda quantiles: np.bincount(sums.targets, parts * quantiles[agents], len(sums.caps)).astype(np.float64),
-            lambda shares: np.bincount(agents, sums.amounts * shares[sums.targets], value.size).astype(np.float64),
-        )
-
-
-def _descend_on_shares(members: Market, rows: CapRows, covering: _Covering) -> Floats:
+def _descend_on_shares(members: Market, rows: CapRows, parts: Parts) -> Floats:
     """The descent of `linear_bounds`, with the budget and the caps merged into one row by a weighted mean.
 
     The weight of a row that is overdrawn grows at each step, and that of a slack one shrinks.
@@ -146,25 +113,15 @@ def _descend_on_shares(members: Market, rows: CapRows, covering: _Covering) -> F
     entries = curves.entries
     left_ends = curves.quantiles - curves.widths
     row_weights = np.ones(len(rows))
-    shares = np.full(len(covering.weights), 0.5)
-    direction = np.zeros(len(shares))
-    best_shares = shares
-    best_bound = np.inf
-    for step in range(thresholds.DESCENT_STEPS):
+    descent = ShareDescent(parts)
+    for step_size in descent.step_sizes():
         hire_charges, spend_charges = rows.charges(row_weights)
         merged = replace(curves, slopes=hire_charges[entries] + spend_charges[entries] * curves.slopes)
-        purchase = buy_segments(merged, covering.charges(shares), members.counts, float(row_weights.sum()))
-        bound = float(covering.weights @ (1 - shares)) + purchase.bound
-        if bound < best_bound:
-            best_bound = bound
-            best_shares = shares
-        step_size = thresholds.DESCENT_FIRST_STEP * thresholds.DESCENT_DECAY**step
-        excess_cover = np.clip(covering.covers(purchase.quantiles) - 1, -1, thresholds.MOST_EXCESS_COVER)
-        direction = thresholds.DESCENT_MOMENTUM * direction + (1 - thresholds.DESCENT_MOMENTUM) * excess_cover
-        shares = np.clip(shares - step_size * direction, 0, 1)
+        purchase = buy_segments(merged, parts.charges(descent.shares), members.counts, float(row_weights.sum()))
+        descent.advance(purchase, step_size)
 
         bought = np.clip(purchase.quantiles[entries] - left_ends, 0, curves.widths)
         spends = np.bincount(entries, bought * curves.slopes, len(curves))
         overdrawn = np.clip(rows.hires @ purchase.quantiles + rows.spend @ spends - 1, -1, 1)
         row_weights = row_weights * np.exp(thresholds.ROW_WEIGHT_PACE * step_size * overdrawn)
-    return best_shares
+    return descent.best_shares

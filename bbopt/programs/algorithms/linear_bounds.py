@@ -21,7 +21,7 @@ from bbopt.market.values import Value
 from bbopt.market.values.closed_forms import of_layers
 from bbopt.market.values.forms import CappedSums, Estimate, Layers, SumForm
 from bbopt.programs.algorithms.multiplier_search import solve_weighted
-from bbopt.programs.algorithms.segments import buy_segments
+from bbopt.programs.algorithms.segments import Purchase, buy_segments
 
 _BY_EVERYONE = "the value of hiring everyone"
 _BY_MARGINALS = "submodularity, at the marginal values"
@@ -131,9 +131,9 @@ class Parts(NamedTuple):
     @classmethod
     def _of_layers(cls, layers: Layers) -> Parts:
         def charges(shares: Floats) -> Floats:
-            return agent_charges(layers, shares * layers.weights)
+            return _agent_charges(layers, shares * layers.weights)
 
-        return cls(layers.weights, partial(expected_covers, layers), charges, "the compact coverage LP")
+        return cls(layers.weights, partial(_expected_covers, layers), charges, "the compact coverage LP")
 
     @classmethod
     def _of_sums(cls, sums: CappedSums) -> Parts:
@@ -164,27 +164,43 @@ def bound_by_parts(members: Market, parts: Parts, cap_prices: bool) -> Bound:
     return Bound(conceded + charged, f"a dual solution of {parts.name}")
 
 
-def _descend_on_shares(members: Market, parts: Parts, curves: Curves) -> Floats:
+class ShareDescent:
     """Subgradient descent with momentum: charge less for a part that is covered more than once in expectation."""
-    shares = np.full(len(parts.weights), 0.5)
-    direction = np.zeros(len(shares))
-    best_shares = shares
-    best_bound = np.inf
-    for step in range(thresholds.DESCENT_STEPS):
-        purchase = buy_segments(curves, parts.charges(shares), members.counts, members.budget)
-        bound = float(parts.weights @ (1 - shares)) + purchase.bound
-        if bound < best_bound:
-            best_bound = bound
-            best_shares = shares
-        excess_cover = np.clip(parts.covers(purchase.quantiles) - 1, -1, thresholds.MOST_EXCESS_COVER)
-        direction = thresholds.DESCENT_MOMENTUM * direction + (1 - thresholds.DESCENT_MOMENTUM) * excess_cover
-        step_size = thresholds.DESCENT_FIRST_STEP * thresholds.DESCENT_DECAY**step
-        shares = np.clip(shares - step_size * direction, 0, 1)
-    return best_shares
+
+    def __init__(self, parts: Parts) -> None:
+        self._parts = parts
+        self._direction: Floats = np.zeros(len(parts.weights))
+        self._best_bound = np.inf
+        self.shares: Floats = np.full(len(parts.weights), 0.5)
+        self.best_shares = self.shares
+
+    def advance(self, purchase: Purchase, step_size: float) -> None:
+        """Take a step, given the best `purchase` at the charges of the present shares."""
+        bound = float(self._parts.weights @ (1 - self.shares)) + purchase.bound
+        if bound < self._best_bound:
+            self._best_bound = bound
+            self.best_shares = self.shares
+        excess_cover = np.clip(self._parts.covers(purchase.quantiles) - 1, -1, thresholds.MOST_EXCESS_COVER)
+        momentum = thresholds.DESCENT_MOMENTUM
+        self._direction = momentum * self._direction + (1 - momentum) * excess_cover
+        self.shares = np.clip(self.shares - step_size * self._direction, 0, 1)
+
+    @staticmethod
+    def step_sizes() -> list[float]:
+        """The size of each step in turn."""
+        first = thresholds.DESCENT_FIRST_STEP
+        return [first * thresholds.DESCENT_DECAY**step for step in range(thresholds.DESCENT_STEPS)]
+
+
+def _descend_on_shares(members: Market, parts: Parts, curves: Curves) -> Floats:
+    descent = ShareDescent(parts)
+    for step_size in descent.step_sizes():
+        descent.advance(buy_segments(curves, parts.charges(descent.shares), members.counts, members.budget), step_size)
+    return descent.best_shares
 
 
 @kernel
-def agent_charges(layers: Layers, layer_charges: Floats) -> Floats:
+def _agent_charges(layers: Layers, layer_charges: Floats) -> Floats:
     """What each agent is charged for the layers that it covers."""
     from_here_down = layer_charges.copy()  # a link covers its first layer and all of that target's below it
     for layer in range(len(from_here_down) - 1, 0, -1):
@@ -198,7 +214,7 @@ def agent_charges(layers: Layers, layer_charges: Floats) -> Floats:
 
 
 @kernel
-def expected_covers(layers: Layers, quantiles: Floats) -> Floats:
+def _expected_covers(layers: Layers, quantiles: Floats) -> Floats:
     """The expected number of hired agents on each layer."""
     covers = np.zeros(len(layers.weights))
     for agent in range(len(quantiles)):
