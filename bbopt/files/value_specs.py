@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from typing import Any, ClassVar
 
 from bbopt.common.errors import InputError, unknown_name_error
@@ -96,7 +97,12 @@ class _Linked(ValueSpec, TableSpec):
             sources.remarks.append(
                 f"{self.file}: {len(unlinked):,} agent(s), such as {unlinked[0]!r}, have no row and add no value."
             )
-        return [links.get(name, {}) for name in names]
+        rows = [links.get(name, {}) for name in names]
+        if pair := _alike_targets(rows):
+            sources.remarks.append(
+                f"{self.file}: {pair[0]!r} and {pair[1]!r} count as two targets. If they are one, spell them alike."
+            )
+        return rows
 
     def _inline_links(self, entries: Entries) -> list[Any]:
         """Each entry's links, as `[[agents]]` gives them."""
@@ -104,6 +110,16 @@ class _Linked(ValueSpec, TableSpec):
         if all(row is None for row in rows):
             raise InputError(f"no agent has `{self.uses}`. Give them, or name a `file` of links.", "kind")
         return [row or {} for row in rows]
+
+
+def _alike_targets(rows: list[dict[str, Any]]) -> tuple[str, str] | None:
+    """Two targets whose names differ only in case, in the width of letters or by a full stop at the end."""
+    spellings: dict[str, str] = {}
+    for target in dict.fromkeys(target for row in rows for target in row):
+        plain = unicodedata.normalize("NFKC", target).casefold().rstrip(".")
+        if spellings.setdefault(plain, target) != target:
+            return spellings[plain], target
+    return None
 
 
 class _Coverage(_Linked):

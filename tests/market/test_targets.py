@@ -110,7 +110,7 @@ def test_a_share_follows_the_counts_and_is_saved_exactly(tmp_path):
 
 
 def from_table(folder, rows, **keys):
-    (folder / "amounts.csv").write_text("seller,habitat,hectares\n" + "\n".join(rows))
+    (folder / "amounts.csv").write_text("seller,habitat,hectares\n" + "\n".join(rows), encoding="utf-8")
     value = {"kind": "targets", "file": str(folder / "amounts.csv"), "agent": "seller", "target": "habitat", **keys}
     return bbopt.from_dict({"budget": 20, "value": value, "roster": {"cost": {"kind": "fixed", "amount": 10}}})
 
@@ -126,6 +126,13 @@ def test_a_long_table(tmp_path):
         from_table(tmp_path, rows, cap=[1, 2])
     with pytest.raises(bbopt.InputError, match=r"value\.cap: it has no number for the target 'marsh'"):
         from_table(tmp_path, rows, cap={"heath": 9})
+
+
+@pytest.mark.parametrize("spelling", ["Heath", "heath.", "\uff48eath"])
+def test_targets_that_are_spelt_nearly_alike_get_a_notice(tmp_path, spelling):
+    market = from_table(tmp_path, ["A,heath,3", f"B,{spelling},4"], amount="hectares", cap=5)
+    assert market.value({0, 1}) == 7
+    assert ["count as two targets" in notice for notice in market.notices] == [True]
 
 
 @pytest.mark.parametrize("digits", [0, 1, 15])
