@@ -134,15 +134,14 @@ class _BudgetMaster(RestrictedMaster):
     def _declare_prices(self, agents: Ints, prices: Floats, quantiles: Floats) -> None:
         """Add a column for each price. It has a term in its agent's marginal and offer rows, and in the budget."""
         count = len(agents)
-        if not count:
-            return
         usage = self._rows.usage(agents, quantiles, self._members.outlays.expected(prices, quantiles, agents))
-        # A price far above the budget can only be a rare offer.
-        scales = 1 / np.maximum(usage.max(axis=1).toarray().ravel(), 1.0)
-        own_rows = np.column_stack([agents, self._size + 1 + agents]).ravel()
-        own_terms = np.column_stack([-quantiles, np.ones(count)]).ravel()
-        own = sparse.csr_array((own_terms, own_rows, 2 * np.arange(count + 1)), (count, 2 * self._size + 1))
-        self._model.add_columns(np.zeros(count), sparse.diags_array(scales) @ sparse.hstack([own, usage]))
+        scales = 1 / np.maximum(usage.max(axis=1), 1.0)  # a price far above the budget can only be a rare offer
+        cap_rows = np.arange(2 * self._size + 1, self._model.row_count)
+        rows = np.column_stack([agents, self._size + 1 + agents, np.broadcast_to(cap_rows, usage.shape)])
+        terms = np.column_stack([-quantiles, np.ones(count), usage]) * scales[:, None]
+        starts = rows.shape[1] * np.arange(count + 1)
+        columns = sparse.csr_array((terms.ravel(), rows.ravel(), starts), (count, self._model.row_count))
+        self._model.add_columns(np.zeros(count), columns)
         self._is_set += [False] * count
         self._price_agents = np.append(self._price_agents, agents)
         self._price_supplies = np.append(self._price_supplies, quantiles * scales)

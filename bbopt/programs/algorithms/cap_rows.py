@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -49,13 +50,22 @@ class CapRows:
 
     def charges(self, duals: Floats) -> tuple[Floats, Floats]:
         """What the rows' duals charge each entry for a hire, and for a unit of spend."""
-        return duals @ self.hires, duals @ self.spend
+        per_hire, per_spend = self._transposed
+        return per_hire @ duals, per_spend @ duals
 
-    def usage(self, entries: Ints, hires: Floats, spends: Floats) -> sparse.csr_array:
-        """The share of each row that these hires and spends of `entries` take, with one matrix row for each item."""
-        by_hires = sparse.diags_array(hires) @ sparse.csr_array(self.hires.T)[entries]
-        by_spend = sparse.diags_array(spends) @ sparse.csr_array(self.spend.T)[entries]
-        return sparse.csr_array(by_hires + by_spend)
+    @cached_property
+    def _transposed(self) -> tuple[sparse.csc_array, sparse.csc_array]:
+        return self.hires.T, self.spend.T
+
+    def usage(self, entries: Ints, hires: Floats, spends: Floats) -> Floats:
+        """The share of each row that these hires and spends of `entries` take, as an (items, rows) matrix."""
+        per_hire, per_spend = self._by_entry
+        return hires[:, None] * per_hire[entries] + spends[:, None] * per_spend[entries]
+
+    @cached_property
+    def _by_entry(self) -> tuple[Floats, Floats]:
+        """Both matrices, dense and transposed. Only markets that are small enough for a master of sets ask for them."""
+        return self.hires.toarray().T, self.spend.toarray().T
 
 
 def _shares(rows: list[tuple[Ints, float]], entry_count: int) -> sparse.csr_array:
