@@ -3,42 +3,53 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from bbopt.common.arrays import Floats, Ints
-from bbopt.common.errors import LimitError
 from bbopt.common.progress import task
 from bbopt.common.thresholds import mechanisms as thresholds
-from bbopt.market.offers import Offers
+from bbopt.market.market import Market
+from bbopt.market.price_range import round_to_digits
 from bbopt.mechanisms.choosing import choose_best, inherit_guarantee
 from bbopt.mechanisms.ex_ante_solver import ExAnteSolver
+from bbopt.mechanisms.merit import has_floors
 from bbopt.mechanisms.options import PricingOptions
-from bbopt.mechanisms.scoring import round_for_ranking
-from bbopt.mechanisms.symmetric import agents_are_alike
-from bbopt.mechanisms.tuning.budget_recursion import as_policy, solve_recursion, swap_neighbours
-from bbopt.mechanisms.tuning.exact_search import exact_table
+from bbopt.mechanisms.thrift.notes import after_thrift
+from bbopt.mechanisms.thrift.search import ThriftSearch, money_may_be_idle
+from bbopt.mechanisms.thrift.short_lists import condensed
+from bbopt.mechanisms.thrift.stopping import hires_that_count
+from bbopt.mechanisms.thrift.yardstick import Verdict, Yardstick
+from bbopt.mechanisms.tuned import OPTIMALITY_NOTES
+from bbopt.mechanisms.tuning.exact_search import ExactSearch
+from bbopt.mechanisms.tuning.recursion_search import RecursionSearch
 from bbopt.mechanisms.tuning.resolving_search import find_resolving_policy
-from bbopt.mechanisms.tuning.search_grid import PriceList, SearchGrid
 from bbopt.mechanisms.unevaluated import Guarantee, UnevaluatedPlan
-from bbopt.plans.policies.base import Policy
+from bbopt.plans.policies.base import Policy, StepPolicy
 from bbopt.plans.policy_runs import usual_offers
-from bbopt.plans.schedule import arrives_at_random
 
 _UNPROVED = Guarantee(None, "no theorem covers the adaptive prices, and their lead over a proved plan rests on samples")
 _OPTIMAL = "No other way of posting the permitted prices is worth more."
+_OPTIMAL_FOR_FLOORS = "No other way of posting the permitted prices that meets the floors is worth more."
 _NO_BETTER = "No adaptive policy was found that beats this fixed list."
+_NO_THRIFTIER = "No adaptive policy was found that is thriftier than this fixed list."
+_EXACT = "dynamic-program"
 
 
 class _Found(NamedTuple):
-    """A policy, the search that made it, and whether none is better on the prices that the search could use."""
+    """A policy, the search that made it, and whether none is better on the prices that the search could use.
+
+    `saving` gives that search's policy when money left over has a worth. It `is_quick` if that takes no time.
+    """
 
     policy: Policy
     search: str
+    saving: Callable[[float], Policy | None]
     is_optimal: bool = False
+    is_quick: bool = False
 
 
 def adaptive(
@@ -46,93 +57,105 @@ def adaptive(
 ) -> UnevaluatedPlan:
     """The best policy that can be found, or of the `rivals`. Where none beats the `tuned` list, that list is it."""
     market = solver.market
-    solver = solver.with_group_prices(tuned.group_prices)
+    # Thrift is measured from the best value found, so the list's own must not count twice.
+    richest = tuned.before_thrift or tuned
+    solver = solver.with_group_prices(richest.group_prices)
     with task("Adapting prices"):
-        found = _exact_policy(solver, options) or _heuristic_policy(solver, options, tuned.offers)
+        found = _exact_policy(solver, options) or _heuristic_policy(solver, options, richest, tuned)
         if found is None and not rivals:
-            return replace(tuned, notes=(_NO_BETTER,))
-        is_optimal = found is not None and found.is_optimal and not len(solver.groups)
-        adapted = []
-        if found is not None:
-            adapted = [replace(tuned, policy=found.policy, search=found.search, guarantee=_UNPROVED, stats=None)]
-        # In a tie a policy wins, so that an adaptive plan is a fixed list only where that is better.
-        if is_optimal:
-            chosen = choose_best(market, options, adapted, [])
-        else:
-            chosen = choose_best(market, options, [*adapted, *rivals], [tuned])
-        best = inherit_guarantee(market, chosen, [tuned])
-    if best.policy is None:
-        return replace(best, notes=(_NO_BETTER,))
-    largest = int(best.policy.prices.max(initial=0)) * best.policy.unit
+            return _as_fixed_list(tuned, _NO_BETTER)
+        own = [] if found is None else [_as_plan(market, richest, found.policy, found.search)]
+        if found is not None and found.is_optimal and not len(solver.groups):
+            best = replace(choose_best(market, options, own, []), notes=(_optimality_note(market),))
+        else:  # in a tie a policy wins, so that an adaptive plan is a fixed list only where that is better
+            best = replace(choose_best(market, options, [*own, *rivals], [richest]), notes=())
+        yardstick = Yardstick(market, options, best)
+        thrifty = _thrifty_plan(yardstick, found, tuned, [*own, *rivals])
+        if best.policy is None and (thrifty is None or thrifty.plan.policy is None):
+            return _as_fixed_list(tuned, _NO_BETTER if tuned.before_thrift is None else _NO_THRIFTIER)
+        plan = inherit_guarantee(market, after_thrift(yardstick, thrifty), [richest])
+    if plan.policy is None:
+        return replace(plan, notes=(*plan.notes, _NO_THRIFTIER))
+    offers = usual_offers(market, plan.policy) if isinstance(plan.policy, StepPolicy) else plan.offers
+    largest = int(plan.policy.prices.max(initial=0)) * plan.policy.unit
     return replace(
-        best,
-        offers=usual_offers(market, best.policy),
+        plan,
+        offers=offers if plan.search == _EXACT else condensed(market, offers),
         market_size=float(market.exact_budget / largest) if largest else math.inf,
-        notes=(_OPTIMAL,) if is_optimal else (),
     )
 
 
+def _optimality_note(market: Market) -> str:
+    return _OPTIMAL_FOR_FLOORS if has_floors(market) else _OPTIMAL
+
+
+def _as_fixed_list(tuned: UnevaluatedPlan, reason: str) -> UnevaluatedPlan:
+    return replace(tuned, notes=(*(note for note in tuned.notes if note not in OPTIMALITY_NOTES), reason))
+
+
+def _as_plan(market: Market, tuned: UnevaluatedPlan, policy: Policy, search: str) -> UnevaluatedPlan:
+    """A policy makes no offer that adds nothing. So it has a stop only to show where a sum stops rising."""
+    stop = None if market.value.sum_form is None else hires_that_count(market)
+    return replace(tuned, policy=policy, search=search, guarantee=_UNPROVED, stats=None, stop_after=stop)
+
+
+def _thrifty_plan(
+    yardstick: Yardstick, found: _Found | None, tuned: UnevaluatedPlan, policies: Sequence[UnevaluatedPlan]
+) -> Verdict | None:
+    """A plan that thrift prefers to the yardstick's: a new policy, one of the `policies`, or the `tuned` list."""
+    market = yardstick.market
+    spend = yardstick.merit.spend
+    if not spend:
+        return None
+    search = ThriftSearch(yardstick)
+    is_idle = tuned.before_thrift is not None or money_may_be_idle(yardstick)
+
+    def plan_at(worth_of_money: float) -> UnevaluatedPlan | None:
+        policy = None if found is None else found.saving(worth_of_money)
+        return None if found is None or policy is None else _as_plan(market, yardstick.best, policy, found.search)
+
+    if found is not None and (is_idle or found.is_quick):
+        search.bisect_worth_of_money(plan_at)
+    for plan in [*policies, tuned] if is_idle else ():
+        if plan.policy is None or plan.policy is not yardstick.best.policy:
+            search.consider(plan)
+    return search.result()
+
+
 def _exact_policy(solver: ExAnteSolver, options: PricingOptions) -> _Found | None:
-    table = exact_table(solver, options)
-    if table is None:
-        return None
-    try:
-        return _Found(table.policy(thresholds.MOST_POLICY_MOVES), "dynamic-program", is_optimal=True)
-    except LimitError:
+    search = ExactSearch.for_policies(solver, options)
+    best = None if search is None else search.best_policy()
+    if search is None or best is None:
         return None
 
+    def saving(worth_of_money: float) -> Policy | None:
+        found = search.best_policy(worth_of_money)
+        return None if found is None else found.policy
 
-def _heuristic_policy(solver: ExAnteSolver, options: PricingOptions, tuned: Offers) -> _Found | None:
+    return _Found(best.policy, _EXACT, saving, best.is_optimal, search.is_quick)
+
+
+def _heuristic_policy(
+    solver: ExAnteSolver, options: PricingOptions, richest: UnevaluatedPlan, tuned: UnevaluatedPlan
+) -> _Found | None:
     """The budget recursion for additive and symmetric values, and re-solving for the rest."""
     market = solver.market
     if market.agent_count > thresholds.MOST_SEARCHED_AGENTS or market.budget == 0:
         return None
-    factors = _factors_by_hires(solver)
-    if factors is not None and market.agent_count * len(factors) <= thresholds.MOST_RECURSION_ROWS:
-        return _Found(_by_budget_recursion(solver, options, tuned, factors), "budget-recursion")
+    recursion = RecursionSearch.of(solver, options, richest.offers)
+    if recursion is not None:
+        return _Found(recursion.policy(), "budget-recursion", lambda worth: recursion.policy(worth, tuned.offers))
     if market.agent_count > thresholds.MOST_RESOLVED_AGENTS:
         return None
-    policy = find_resolving_policy(solver, options, tuned)
-    return None if policy is None else _Found(policy, "re-solving")
-
-
-def _factors_by_hires(solver: ExAnteSolver) -> Floats | None:
-    """What a hire is multiplied by after 0, 1, 2, ... others, until that settles; None if no recursion applies."""
-    market = solver.market
-    form = market.value.sum_form
-    if form is None or (arrives_at_random(market) and not agents_are_alike(market, solver.allowed)):
+    policy = find_resolving_policy(solver, options, richest.offers)
+    if policy is None:
         return None
-    if form.knots is None:
-        return np.ones(1)
-    if np.ptp(form.weights) > 0:
-        return None
-    gains = np.diff(form.of_totals(np.arange(market.agent_count + 2) * form.weights[0]))
-    last_change = np.flatnonzero(np.diff(gains)).max(initial=-1)
-    return gains[: last_change + 2]
+    # A policy that is to save money should expect the later hires of the list that does.
+    near_the_tuned = cache(lambda: policy if tuned is richest else find_resolving_policy(solver, options, tuned.offers))
 
+    def saving(worth_of_money: float) -> Policy:
+        base = near_the_tuned() or policy
+        savings = np.linspace(0, worth_of_money * float(base.span * base.unit), base.continuation.shape[1])
+        return replace(base, continuation=base.continuation + round_to_digits(savings, thresholds.POLICY_DIGITS))
 
-def _by_budget_recursion(solver: ExAnteSolver, options: PricingOptions, tuned: Offers, factors: Floats) -> Policy:
-    market = solver.market
-    work = thresholds.RECURSION_WORK * max(options.effort, thresholds.LEAST_RECURSION_EFFORT) / len(factors)
-    bins = thresholds.budget_bins(market.agent_count * len(factors), options.effort)
-    grid = SearchGrid.of(solver, bins, work / thresholds.RECURSION_PASSES)
-    additive = market.value.additive_weights
-    weights = np.ones(market.agent_count) if additive is None else additive[market.entry_of]
-    alike = agents_are_alike(market, solver.allowed)
-    orders = [np.arange(market.agent_count)] if alike else _promising_orders(grid, grid.nearest_list(tuned), weights)
-    solutions = (solve_recursion(grid, order, weights, factors) for order in orders)
-    best = max(solutions, key=lambda solution: round_for_ranking(solution.value))
-    if additive is not None and not alike:
-        for _ in range(thresholds.swapping_passes(work / grid.pass_work, len(orders))):
-            value_before = best.value
-            best = swap_neighbours(grid, best, weights)
-            if best.value <= value_before * (1 + thresholds.AGREEMENT):
-                break
-    return as_policy(grid, best, chooses=not arrives_at_random(market))
-
-
-def _promising_orders(grid: SearchGrid, tuned: PriceList, weights: Floats) -> list[Ints]:
-    """The tuned order; and valuable, costly or uncertain agents first, which leaves the small to use up the rest."""
-    prices, accept = grid.prices_and_acceptance(tuned)
-    keys = (weights, prices, weights * np.sqrt(accept * (1 - accept)))
-    return [tuned.order, *(tuned.order[np.argsort(-key[tuned.order], kind="stable")] for key in keys)]
+    return _Found(policy, "re-solving", saving)

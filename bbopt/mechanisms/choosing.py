@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cache
 
 from bbopt.common.thresholds import mechanisms as thresholds
 from bbopt.market.market import Market
+from bbopt.mechanisms.merit import Merit, has_floors
 from bbopt.mechanisms.options import PricingOptions
+from bbopt.mechanisms.scoring import affordable_samples
 from bbopt.mechanisms.unevaluated import Guarantee, UnevaluatedPlan
 from bbopt.plans.estimation import exact_stats
 from bbopt.plans.outcomes import OutcomeStats
-from bbopt.plans.policy_runs import default_policy_samples
 from bbopt.plans.sampling import Sample, draw_sample
 from bbopt.plans.schedule import Schedule, arrives_at_random
-from bbopt.plans.simulation import default_samples
 from bbopt.programs.algorithms.upper_bound import upper_bound
 
 
@@ -23,18 +24,24 @@ def choose_best(
 ) -> UnevaluatedPlan:
     """The best plan, with its `stats` if they can be computed.
 
-    A rival replaces a start only by an exact or a clear lead, on draws that no search saw.
+    Those that meet the floors come first or, if none does, those with the best chance. Among them, a rival replaces
+    a start only by an exact or a clear lead, on draws that no search saw.
     """
     plans = [*starts, *rivals]
     sample = _sample(market, options, plans)
-    leader = max(range(len(plans)), key=sample.value)
-    lags = [sample.lead(leader, index, sample.unseen_value) for index in range(len(plans))]
-    contenders = [index for index, lag in enumerate(lags) if lag < thresholds.HOPELESS_LAG]
-    exact = {index: _exact_stats(market, plans[index], sample.schedules[index]) for index in contenders}
+
+    @cache
+    def exact(index: int) -> OutcomeStats | None:
+        return _exact_stats(market, plans[index], sample.schedules[index])
+
+    eligible = _best_for_floors(sample, exact) if has_floors(market) else range(len(plans))
+    leader = max(eligible, key=sample.value)
+    lags = {index: sample.lead(leader, index, sample.unseen_value) for index in eligible}
+    contenders = [index for index, lag in lags.items() if lag < thresholds.HOPELESS_LAG]
 
     def beats(challenger: int, holder: int) -> bool:
-        challengers = exact[challenger]
-        holders = exact[holder]
+        challengers = exact(challenger)
+        holders = exact(holder)
         if challengers is not None and holders is not None:
             return challengers.value > holders.value * (1 + thresholds.TIE)
         replaces_a_start = holder < len(starts) <= challenger
@@ -44,16 +51,33 @@ def choose_best(
     for challenger in challengers:
         if beats(challenger, best):
             best = challenger
-    return replace(plans[best], stats=exact[best])
+    return replace(plans[best], stats=exact(best))
+
+
+def _best_for_floors(sample: Sample, exact: Callable[[int], OutcomeStats | None]) -> list[int]:
+    """The schedules that meet the floors; or else those with the best chance; or with none, the least shortfall."""
+    market = sample.market
+    sampled = [Merit.of_sample(sample, index) for index in range(len(sample.schedules))]
+    needed = min(market.confidence, max(merit.chance for merit in sampled))
+    merits = {}
+    for index, merit in enumerate(sampled):
+        if merit.chance + thresholds.HOPELESS_LAG * (merit.chance_error + 1 / merit.samples) >= needed:
+            stats = exact(index)
+            merits[index] = merit if stats is None else Merit.of_stats(market, stats)
+    meeting = [index for index, merit in merits.items() if merit.reaches(market.confidence)]
+    if meeting:
+        return meeting
+    best_chance = max(merit.chance for merit in merits.values())
+    if best_chance > thresholds.CHANCE_ROUNDING:
+        return [index for index, merit in merits.items() if merit.chance >= best_chance - thresholds.CHANCE_ROUNDING]
+    least = min(merit.shortfall for merit in merits.values())
+    return [index for index, merit in merits.items() if merit.shortfall <= least + thresholds.CHANCE_ROUNDING]
 
 
 def _sample(market: Market, options: PricingOptions, plans: Sequence[UnevaluatedPlan]) -> Sample:
-    if any(plan.policy is not None for plan in plans):
-        affordable = default_policy_samples(market, thresholds.CHOOSING_POLICY_WORK)
-    else:
-        affordable = default_samples(market, arrives_at_random(market), thresholds.CHOOSING_LIST_WORK)
-    samples = min(affordable, thresholds.MOST_CHOOSING_SAMPLES)
     schedules = [plan.schedule(market) for plan in plans]
+    affordable = affordable_samples(market, schedules, thresholds.CHOOSING_LIST_WORK)
+    samples = min(affordable, thresholds.MOST_CHOOSING_SAMPLES)
     return draw_sample(market, schedules, arrives_at_random(market), samples, options.choice_seed)
 
 

@@ -11,6 +11,7 @@ from bbopt.plans.draws import require_seed
 #: Added to a user's seed, which lies below 2^62, so that each stage has draws of its own.
 _SEARCH_SEEDS = 2**62 + 1
 _CHOICE_SEEDS = 2**62 + 2**61
+_THRIFT_SEEDS = 2**62 + 2**60
 
 
 @dataclass(frozen=True)
@@ -41,3 +42,8 @@ class PricingOptions:
     def choice_seed(self) -> int:
         """The seed of the draws on which the best of their results is chosen."""
         return _CHOICE_SEEDS + self.seed
+
+    @property
+    def thrift_seed(self) -> int:
+        """The seed of the draws on which a cheaper or shorter plan is checked against the best."""
+        return (_THRIFT_SEEDS + self.seed) % 2**63

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from bbopt.common.thresholds import mechanisms as thresholds
 from bbopt.market.market import Market
 from bbopt.market.offers import Offers
+from bbopt.mechanisms.merit import Merit
 from bbopt.mechanisms.options import PricingOptions
 from bbopt.plans.estimation import exact_stats
-from bbopt.plans.sampling import draw_sample
+from bbopt.plans.policy_runs import default_policy_samples
+from bbopt.plans.sampling import draw_sample, usual_samples
 from bbopt.plans.schedule import Schedule, arrives_at_random
 from bbopt.plans.simulation import default_samples
 
@@ -17,26 +21,44 @@ def round_for_ranking(value: float) -> float:
     return float(f"{value:.{thresholds.RANKING_DIGITS}g}")
 
 
+def list_key(offers: Offers) -> bytes:
+    """Something that only equal lists share."""
+    return b"".join(array.tobytes() for array in (offers.entries, offers.counts, offers.prices, offers.probabilities))
+
+
+def affordable_samples(market: Market, schedules: Sequence[Schedule], list_work: float) -> int:
+    """Runs of each schedule that `list_work` simulated offers pay for, or far fewer if any is a policy."""
+    in_random_order = arrives_at_random(market)
+    policies = [schedule for schedule in schedules if schedule.policy is not None]
+    if not policies:
+        return default_samples(market, in_random_order, list_work)
+    reported = min(usual_samples(market, schedule, in_random_order) for schedule in policies)
+    return min(default_policy_samples(market, thresholds.CHOOSING_POLICY_WORK), reported)
+
+
 class Scorer:
     """Call it on a list for its value under the market's arrival. The score depends on that list alone.
 
-    `work` bounds each call.
+    `work` bounds each call. If it `heeds_floors`, a list that misses the floors scores below all that meet them.
     """
 
-    def __init__(self, market: Market, options: PricingOptions, work: float = thresholds.SCORING_WORK) -> None:
+    def __init__(
+        self,
+        market: Market,
+        options: PricingOptions,
+        work: float = thresholds.SCORING_WORK,
+        *,
+        heeds_floors: bool = False,
+    ) -> None:
         self._market = market
         self._seed = options.search_seed
         self._in_random_order = arrives_at_random(market)
-        self._exact_work, sampling_work = thresholds.scoring_budgets(work)
-        self._samples = min(
-            default_samples(market, self._in_random_order, sampling_work), thresholds.MOST_SCORING_SAMPLES
-        )
+        self._exact_work, self._sampling_work = thresholds.scoring_budgets(work)
+        self._heeds_floors = heeds_floors
         self._scores: dict[bytes, float] = {}
 
     def __call__(self, offers: Offers) -> float:
-        key = b"".join(
-            array.tobytes() for array in (offers.entries, offers.counts, offers.prices, offers.probabilities)
-        )
+        key = list_key(offers)
         if len(key) > thresholds.LARGEST_REMEMBERED_LIST:
             return self._score(offers)
         if key not in self._scores:
@@ -44,8 +66,14 @@ class Scorer:
         return self._scores[key]
 
     def _score(self, offers: Offers) -> float:
-        schedule = Schedule.of(self._market, offers)
-        exact = exact_stats(self._market, schedule, self._in_random_order, self._exact_work)
+        merit = self.merit(Schedule.of(self._market, offers))
+        return merit.score(self._market.confidence) if self._heeds_floors else merit.value
+
+    def merit(self, schedule: Schedule) -> Merit:
+        """The figures of a list or a policy."""
+        market = self._market
+        exact = exact_stats(market, schedule, self._in_random_order, self._exact_work)
         if exact is not None:
-            return exact.value
-        return draw_sample(self._market, [schedule], self._in_random_order, self._samples, self._seed).value()
+            return Merit.of_stats(market, exact)
+        samples = min(affordable_samples(market, [schedule], self._sampling_work), thresholds.MOST_SCORING_SAMPLES)
+        return Merit.of_sample(draw_sample(market, [schedule], self._in_random_order, samples, self._seed))

@@ -7,6 +7,8 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from bbopt.common.choices import MechanismName
 from bbopt.common.errors import NotApplicableError
 from bbopt.common.progress import task
@@ -15,23 +17,32 @@ from bbopt.market.market import Market
 from bbopt.market.offers import Offers
 from bbopt.mechanisms.choosing import choose_best, inherit_guarantee
 from bbopt.mechanisms.ex_ante_solver import ExAnteSolver
+from bbopt.mechanisms.merit import Merit, has_floors
 from bbopt.mechanisms.oblivious import distinct_agents
 from bbopt.mechanisms.options import PricingOptions
 from bbopt.mechanisms.proving import market_size
 from bbopt.mechanisms.scoring import Scorer, round_for_ranking
+from bbopt.mechanisms.thrift.cheaper_lists import thrifty_list
+from bbopt.mechanisms.thrift.known_costs import cheapest_full_list
+from bbopt.mechanisms.thrift.notes import after_thrift, short_list_note
+from bbopt.mechanisms.thrift.short_lists import is_short, short_list
+from bbopt.mechanisms.thrift.stopping import with_stop
+from bbopt.mechanisms.thrift.yardstick import Yardstick
 from bbopt.mechanisms.tuning.annealing.search import anneal
 from bbopt.mechanisms.tuning.budget_recursion import solve_recursion, typical_list
 from bbopt.mechanisms.tuning.budget_scan import scan_budgets
 from bbopt.mechanisms.tuning.coordinate_ascent import CoordinateAscent
-from bbopt.mechanisms.tuning.exact_search import exact_list
+from bbopt.mechanisms.tuning.exact_search import ExactSearch
 from bbopt.mechanisms.tuning.local_search import find_group_prices, search_locally
 from bbopt.mechanisms.tuning.search_grid import SearchGrid
 from bbopt.mechanisms.unevaluated import Guarantee, UnevaluatedPlan
-from bbopt.plans.offer_rule import OfferRule
+from bbopt.plans.offer_rule import EVERY, OfferRule, fits, full_capacity
 from bbopt.plans.schedule import arrives_at_random
 
 _UNPROVED = Guarantee(None, "no theorem covers the tuned prices, and their lead over a proved plan rests on samples")
 _OPTIMAL = "No other list of the permitted cost points is worth more."
+_OPTIMAL_FOR_FLOORS = "No other list of the permitted cost points that meets the floors is worth more."
+OPTIMALITY_NOTES = (_OPTIMAL, _OPTIMAL_FOR_FLOORS)
 
 #: Gives another mechanism's plan for the same market.
 Designer = Callable[[MechanismName], UnevaluatedPlan]
@@ -63,31 +74,73 @@ def tuned(
 
         group_prices = find_group_prices(solver, options) if len(solver.groups) else None
         solver = solver.with_group_prices(group_prices)
-        exact = exact_list(solver, options)
+        search = ExactSearch.for_lists(solver, options)
+        exact = None if search is None else search.best_list()
         found = [] if exact is None else [_Found(exact.offers, "branch-and-bound")]
-        if exact is None or not exact.is_optimal:
+        proved = exact if exact is not None and exact.is_optimal else None
+        if proved is None:
             known = [*found, *(_Found(plan.offers, plan.search) for plan in starts), *_lottery_branches(market, given)]
             found += _search(solver, options, known)
-        advance(1)
-
+        full = cheapest_full_list(solver) if proved is None else None
         rivals = [each.as_plan() for each in found]
-        best = choose_best(market, options, starts, rivals)
+        if full is not None:  # in a tie the first plan wins
+            starts.insert(0, _Found(full, "cheapest-set").as_plan())
         advance(1)
 
-    notes: tuple[str, ...] = ()
-    if exact is not None and exact.is_optimal and group_prices is None:
-        notes = (_OPTIMAL,)
-        if best.stats is None or best.stats.value < exact.value * (1 - thresholds.AGREEMENT):
+        best = choose_best(market, options, starts, rivals)
+        is_optimal = proved is not None and group_prices is None
+        if proved is not None and is_optimal and not _attains(market, best, proved.value):
             best = choose_best(market, options, rivals, [])  # samples cannot overrule a proof
+        best = replace(inherit_guarantee(market, best, papers), group_prices=group_prices)
+        best = replace(with_stop(market, best), notes=(_optimality_note(market),) if is_optimal else ())
+        others = [*starts, *rivals] if group_prices is None else []
+        plan = _economised(solver, options, best, None if proved is None else search, others)
+        if plan.offers is not best.offers:
+            plan = inherit_guarantee(market, plan, papers)
+        advance(1)
+
     return replace(
-        inherit_guarantee(market, best, papers),
+        plan,
         order="any" if arrives_at_random(market) else "listed",
-        market_size=market_size(market, best.offers),
+        market_size=market_size(market, plan.offers),
         paper_guarantee=None,
         epsilon=None,
-        notes=notes,
-        group_prices=group_prices,
     )
+
+
+def _attains(market: Market, plan: UnevaluatedPlan, optimum: float) -> bool:
+    """Whether the plan is known to meet the floors, and to be worth the optimum."""
+    if plan.stats is None:
+        return False
+    merit = Merit.of_stats(market, plan.stats)
+    return merit.reaches(market.confidence) and merit.value >= optimum * (1 - thresholds.AGREEMENT)
+
+
+def _optimality_note(market: Market) -> str:
+    return _OPTIMAL_FOR_FLOORS if has_floors(market) else _OPTIMAL
+
+
+def _economised(
+    solver: ExAnteSolver,
+    options: PricingOptions,
+    best: UnevaluatedPlan,
+    proof: ExactSearch | None,
+    others: Sequence[UnevaluatedPlan],
+) -> UnevaluatedPlan:
+    """The `best` list after thrift and, unless the exact search is its `proof`, after it is shortened."""
+    market = solver.market
+    yardstick = Yardstick(market, options, best)
+    thrifty = thrifty_list(solver, yardstick, proof, others)
+    plan = after_thrift(yardstick, thrifty)
+    if proof is not None or is_short(plan.offers):
+        return plan
+    if thrifty is None:
+        short = short_list(yardstick, options, plan, others)
+    else:
+        short = short_list(Yardstick(market, options, plan), options, plan, ())
+    if short is None:
+        return plan
+    return replace(short.plan, notes=(*plan.notes, short_list_note(short, len(plan.offers))))
 
 
 def _papers_plans(market: Market, design: Designer) -> Iterator[UnevaluatedPlan]:
@@ -100,8 +153,13 @@ def _papers_plans(market: Market, design: Designer) -> Iterator[UnevaluatedPlan]
 
 
 def _as_listed(market: Market, plan: UnevaluatedPlan) -> UnevaluatedPlan:
-    """A deterministic plan with its order written out."""
-    return replace(plan, offers=plan.schedule(market).offers, order="listed")
+    """A deterministic plan with its order written out, and without the offers that cannot lead to a hire."""
+    schedule = plan.schedule(market)
+    can_be_made = fits(schedule.tariff, EVERY, full_capacity(schedule.tariff, 1), 0)
+    can_hire = can_be_made & (schedule.acceptance(market) > 0)
+    if can_hire.all():
+        return replace(plan, offers=schedule.offers, order="listed")
+    return replace(plan, offers=schedule.offers.take(np.flatnonzero(can_hire)), order="listed", stats=None)
 
 
 def _lottery_branches(market: Market, plans: Sequence[UnevaluatedPlan]) -> Iterator[_Found]:
@@ -115,22 +173,22 @@ def _lottery_branches(market: Market, plans: Sequence[UnevaluatedPlan]) -> Itera
 def _search(solver: ExAnteSolver, options: PricingOptions, known: list[_Found]) -> list[_Found]:
     """The best start, and what the search that suits the market makes of the best few."""
     market = solver.market
-    scorer = Scorer(market, options)
+    scorer = Scorer(market, options, heeds_floors=True)
     starts = _best_starts(solver, options, scorer, known)
     if market.agent_count > thresholds.MOST_SEARCHED_AGENTS or options.effort == 0 or market.budget == 0:
         return starts[:1]
     lists = [start.offers for start in starts]
-    suits_the_recursion = (
-        market.value.additive_weights is not None
-        and not arrives_at_random(market)
-        and OfferRule.of(market).is_budget_alone
-    )
-    improved = (
-        _by_coordinate_ascent(solver, options, lists)
-        if suits_the_recursion
-        else _by_annealing(solver, options, scorer, lists)
-    )
-    return [starts[0], *improved]
+    rule = OfferRule.of(market)
+    suits_the_recursion = market.value.additive_weights is not None and not arrives_at_random(market)
+    if not suits_the_recursion:
+        return [starts[0], *_by_annealing(solver, options, scorer, lists)]
+    if rule.has_one_resource:
+        return [starts[0], *_by_coordinate_ascent(solver, options, lists)]
+    # The ascent knows no limits, but finds the better list where they do not bind. So each search gets half the work.
+    halved = replace(options, effort=options.effort / 2)
+    ascended = _by_coordinate_ascent(solver, halved, lists)
+    lists = sorted([*lists, *(each.offers for each in ascended)], key=lambda each: -round_for_ranking(scorer(each)))
+    return [starts[0], *ascended, *_by_annealing(solver, halved, scorer, lists)]
 
 
 def _best_starts(solver: ExAnteSolver, options: PricingOptions, scorer: Scorer, known: list[_Found]) -> list[_Found]:

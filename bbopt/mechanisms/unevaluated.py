@@ -25,7 +25,8 @@ class Guarantee(NamedTuple):
 class UnevaluatedPlan:
     """A plan before its value is worked out. `stats` is set if the mechanism has already done that.
 
-    `group_prices` has the common price of each group, where a search chose them. The rest is as in `Plan`.
+    `group_prices` has the common price of each group, where a search chose them. `before_thrift` is the plan of the
+    best value found, where this one was preferred for spending less. The rest is as in `Plan`.
     """
 
     offers: Offers
@@ -41,6 +42,7 @@ class UnevaluatedPlan:
     search: str | None = None
     group_prices: Floats | None = None
     stop_after: int | None = None
+    before_thrift: UnevaluatedPlan | None = None
 
     def schedule(self, market: Market) -> Schedule:
         """The plan, ready to run in the market that it was made for."""

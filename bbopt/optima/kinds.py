@@ -17,6 +17,7 @@ from bbopt.market.market import Market
 from bbopt.market.money import IntegerPrices
 from bbopt.market.price_grid import PriceGrid
 from bbopt.market.price_range import PriceRange
+from bbopt.plans.offer_rule import OfferRule
 
 #: Which agents share a kind: `all` that are interchangeable, only the members of one of the `entries`, or `none`.
 Merge = Literal["all", "entries", "none"]
@@ -70,8 +71,8 @@ class Kinds:
 
     @cached_property
     def integer_prices(self) -> IntegerPrices:
-        """The budget and the cost points in whole units."""
-        return IntegerPrices.of(self.prices, self.market.price_book, self.market.exact_budget)
+        """The budget and the cost points in whole units, which measure the fees too."""
+        return OfferRule.of(self.market).integer_prices(self.prices, self.market.price_book)
 
     def points(self, kind: int) -> range:
         """The cost points of a kind."""
@@ -122,9 +123,10 @@ def _group_agents(market: Market, grid: PriceGrid, merge: Merge) -> tuple[Ints, 
 
 
 def _signature(market: Market, grid: PriceGrid, entry: int) -> Hashable:
-    """Something that two entries share only if their agents are interchangeable, in value and in cost."""
+    """Something that two entries share only if their agents are interchangeable: in value, cost and limits."""
     prices, accept = grid.of_entry(entry)
-    return _role_in_value(market, entry), prices.tobytes(), accept.tobytes()
+    resources = OfferRule.of(market).resources.by_entry[entry]
+    return _role_in_value(market, entry), prices.tobytes(), accept.tobytes(), resources.tobytes()
 
 
 def _role_in_value(market: Market, entry: int) -> Hashable:

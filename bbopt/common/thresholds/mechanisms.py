@@ -12,6 +12,8 @@ STEP_TIE = 1e-13
 RANKING_DIGITS = 11
 #: How far two computations of one quantity may differ, such as a solver's and a recursion's.
 AGREEMENT = 1e-9
+#: Rounding in a computed probability, absolutely. A chance that falls short by less still meets the confidence.
+CHANCE_ROUNDING = 1e-11
 #: How far the expected spend may fall short of the budget while that still counts as binding.
 BINDING_SLACK = 1e-7
 #: Stands in for a zero divisor; its reciprocal times any amount stays finite.
@@ -65,6 +67,82 @@ CLEAR_LEAD = 2.0
 HOPELESS_LAG = 6.0
 #: Bytes of a list past which its score is not remembered, since it will hardly come up again.
 LARGEST_REMEMBERED_LIST = 100_000
+
+# Floors.
+
+#: What a search counts the shortfall at, beside the chance of meeting the floors. It guides where that chance is 0.
+SHORTFALL_WEIGHT = 1e-3
+#: Multipliers on meeting the floors, as multiples of the best value, that may bound the search for a list.
+FLOOR_MULTIPLIERS = (0.1, 0.4, 1.6, 6.4, 25.6)
+#: The multiplier, in the same unit, at which the chance comes first and the value only breaks ties.
+OVERRIDING_MULTIPLIER = 1e7
+#: Policies that are solved between the most valuable and the likeliest to meet the floors.
+MOST_FLOOR_CORNERS = 12
+#: Standard errors by which annealing's scenarios must pass the confidence, so that fresh draws still do.
+ANNEALING_FLOOR_MARGIN = 3.0
+#: What annealing charges for each unit of missing chance or of shortfall, as a multiple of all the value there is.
+ANNEALING_FLOOR_SLOPE = 100.0
+
+# Thrift.
+
+#: The share of the best value that a plan may give up, if it spends under this share of what the best plan does.
+THRIFT_LOSS = 1e-4
+THRIFT_SPEND = 0.9
+#: The share of what unlimited money would buy, from which a plan's last spending may be adding next to nothing.
+NEARLY_FULL = 0.98
+#: The share of the value past which a plan that saves too little shows that its family has nothing to offer.
+HOPELESS_LOSS = 0.01
+#: The factor between the first plans tried of a family, and how many such steps are taken at most.
+THRIFT_STEP = 4.0
+MOST_THRIFT_STEPS = 14
+#: Times that the last step is halved: to 2% for lists, and to 9% for odds or a worth, which move prices less.
+THRIFT_HALVINGS = 6
+WORTH_HALVINGS = 4
+#: The first ex ante budget that is tried, as a share of the best plan's spend.
+FIRST_THRIFT_SHARE = 0.8
+#: The first odds of keeping a yes when prices are lowered, which loses a fifth of them.
+FIRST_SHADING = 4.0
+#: How much more, relatively, the next plan must spend after one fails its second look. It doubles each time.
+THRIFT_RETREAT = 0.02
+#: State updates for computing a plan that is only being tried; a few hundredths of a second.
+TRIAL_EXACT_WORK = 5e6
+#: The share of the runs that a first glance at a plan takes, and the fewest runs that say anything.
+GLANCE_SHARE = 1 / 16
+LEAST_GLANCE_SAMPLES = 32
+#: Runs that compare a plan with the best, which see a loss of 0.01% several times over.
+MOST_THRIFT_SAMPLES = 80_000
+#: The standard error, relatively, below which the best plan's sampled value is set against a computed one.
+STEADY_ERROR = 1e-5
+#: Classes of sellers with different limits up to which each class has its prices lowered alone too.
+MOST_SHADED_CLASSES = 6
+#: How many times as many runs are taken where those leave the verdict open.
+SECOND_LOOK_FACTOR = 5
+#: States times cost points up to which an exact search is repeated for thrift even where money is scarce; 10 ms.
+QUICK_TABLE_WORK = 3e6
+#: Significant digits of a lowered price without a tick.
+THRIFT_DIGITS = 3
+#: A row's expected yeses, against its highest price's chance, below which it is left out. It would print as 0%.
+LONG_SHOT = 0.005
+
+# Short lists.
+
+#: Rows for one entry, and the share of the value that more rows must add.
+MOST_ROWS_FOR_AN_ENTRY = 3
+SHORT_LIST_LOSS = 0.005
+#: Work for scoring one short list, in simulated offers.
+SHORTENING_WORK = 5e6
+#: The shares of its range by which a row's size or price is moved, pass by pass.
+SHORTENING_STEPS = (0.25, 0.1, 0.04)
+#: The relative gain for which a change is kept; less is not worth the trials that it leads to.
+SHORTENING_GAIN = 1e-5
+#: The share of the long list's value within which a short one is good enough, and is changed no further.
+SHORTENING_GOAL = 2e-4
+#: The share of an entry's members up to which a row is a stray; what merging strays may lose; and how many are tried.
+STRAY_SHARE = 0.01
+STRAY_LOSS = 5e-5
+MOST_STRAY_ROWS = 4
+#: One merge is made at once for each so many rows, so that thousands of rows take few rounds.
+ROWS_FOR_EACH_MERGE = 16
 
 # The flat price.
 
@@ -307,6 +385,16 @@ def group_trials(entries: int, effort: float) -> int:
 def local_search_trials(agents: int, effort: float) -> int:
     """Single changes that are scored."""
     return math.ceil(effort * min(20 * agents, 120))
+
+
+def thrift_halvings(entries: int) -> int:
+    """Times that thrift halves its last step in the ex ante budget; fewer where each solve is slow."""
+    return THRIFT_HALVINGS if entries <= MOST_SEARCHED_AGENTS else 4
+
+
+def shortening_trials(agents: int, effort: float) -> int:
+    """Changes to a short list that are scored, in about a tenth of the time that the search for the long one took."""
+    return math.ceil(effort * _clip(25_000 / agents, 20, 100))
 
 
 def budget_bins(rows: int, effort: float) -> int:

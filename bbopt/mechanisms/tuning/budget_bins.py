@@ -1,10 +1,11 @@
 """The budget recursion's steps: one offer's effect on arrays with an item for each bin of the budget left.
 
-    W_before(b) = W_after(b) + F(p) (v + W_after(b - p) - W_after(b))    for p <= b
+    W_before(b) = F(p) (v + W_after(b - c)) + (1 - F(p)) W_after(b - f)    for c <= b
 
-W is the continuation value: what the rest of the list will bring in. A price that ends between two bins is shared
-between them. These kernels know of the budget alone, which is what makes a pass so cheap. They only propose plans,
-and whatever they propose is then judged and run under the whole offer rule.
+W is the continuation value: what the rest of the list will bring in. An offer at price p takes c in all if it is
+accepted, and the fee f if it is not. An amount that ends between two bins is shared between them. These kernels know
+of the budget alone, which is what makes a pass so cheap. They only propose plans, and whatever they propose is then
+judged and run under the whole offer rule.
 """
 
 from __future__ import annotations
@@ -23,11 +24,15 @@ NO_CHOICE = -1
 
 
 class Choices(NamedTuple):
-    """Agent a's choices are `starts[a]:starts[a + 1]`: ascending prices, in `bins`, accepted with `accept`."""
+    """Agent a's choices are `starts[a]:starts[a + 1]`: ascending prices, which are accepted with `accept`.
+
+    A yes takes `bins` of the budget, with every fee, and a no takes `refusal_bins`.
+    """
 
     starts: Ints
     bins: Floats
     accept: Floats
+    refusal_bins: float = 0.0
 
 
 def full_budget(bin_count: int) -> Floats:
@@ -63,6 +68,11 @@ def continuation_before(choices: Choices, choice: int, value: float, after: Floa
     for left in range(len(affordable)):
         hired = value + (1 - share) * paying_fewer[left] + share * paying_more[left]
         affordable[left] += accept * (hired - refused[left])
+    if choices.refusal_bins:
+        fee_fewer, fee_more, fee_share = _split(choices.refusal_bins)
+        _add_multiple(affordable, accept - 1, refused)
+        _add_multiple(affordable, (1 - accept) * (1 - fee_share), after[more - fee_fewer :][: len(affordable)])
+        _add_multiple(affordable, (1 - accept) * fee_share, after[more - fee_more :][: len(affordable)])
 
 
 @kernel
@@ -90,6 +100,11 @@ def distribution_after(choices: Choices, choice: int, before: Floats, after: Flo
     _add_multiple(after[more - fewer :], accept * (1 - share), affordable)
     if share:
         _add_multiple(after, accept * share, affordable)
+    if choices.refusal_bins:
+        fee_fewer, fee_more, fee_share = _split(choices.refusal_bins)
+        _add_multiple(after[more:], accept - 1, affordable)
+        _add_multiple(after[more - fee_fewer :], (1 - accept) * (1 - fee_share), affordable)
+        _add_multiple(after[more - fee_more :], (1 - accept) * fee_share, affordable)
 
 
 @shared_with_kernels
@@ -115,16 +130,35 @@ def offer_gain(
     choices: Choices, choice: int, value: float, distribution: Floats, after: Floats, likely: tuple[int, int]
 ) -> float:
     """What an offer adds, between the distribution of the bins left before it and the continuation `after` it."""
-    fewer, more, share = _split(choices.bins[choice])
+    _, more, _ = _split(choices.bins[choice])
     first = max(likely[0], more)
     masses = distribution[first : likely[1]]
+    accept = choices.accept[choice]
+    gain = accept * _gain_of_answer(choices.bins[choice], value, masses, after, first)
+    if choices.refusal_bins:
+        gain += (1 - accept) * _gain_of_answer(choices.refusal_bins, 0.0, masses, after, first)
+    return gain
+
+
+@shared_with_kernels
+def _gain_of_answer(bins: float, value: float, masses: Floats, after: Floats, first: int) -> float:
+    """What an answer adds that brings `value` and takes `bins`, where the bins from `first` on have `masses`."""
+    fewer, more, share = _split(bins)
     paying_fewer = after[first - fewer :]
     paying_more = after[first - more :]
-    refused = after[first:]
+    unasked = after[first:]
     total = 0.0
     for left in range(len(masses)):
-        total += masses[left] * (value + (1 - share) * paying_fewer[left] + share * paying_more[left] - refused[left])
-    return choices.accept[choice] * total
+        total += masses[left] * (value + (1 - share) * paying_fewer[left] + share * paying_more[left] - unasked[left])
+    return total
+
+
+@shared_with_kernels
+def _continuation_before_paying(bins: float, after: Floats, before: Floats) -> None:
+    """Fill in the continuation value `before` a sure payment of `bins`, wherever that can be made."""
+    fewer, more, share = _split(bins)
+    for left in range(more, len(before)):
+        before[left] = (1 - share) * after[left - fewer] + share * after[left - more]
 
 
 @kernel
@@ -135,12 +169,16 @@ def best_offers(
     for left in range(len(before)):
         before[left] = if_not[left]
         best[left] = NO_CHOICE
+    if_refused = if_not
+    if choices.refusal_bins:
+        if_refused = np.zeros(len(if_not))
+        _continuation_before_paying(choices.refusal_bins, if_not, if_refused)
     for choice in range(choices.starts[agent], choices.starts[agent + 1]):
         fewer, more, share = _split(choices.bins[choice])
         accept = choices.accept[choice]
         paying_fewer = if_hired[more - fewer :]
         paying_more = if_hired
-        refused = if_not[more:]
+        refused = if_refused[more:]
         best_values = before[more:]
         best_choices = best[more:]
         for left in range(len(best_values)):
@@ -162,4 +200,10 @@ def distribution_after_best_offers(choices: Choices, best: Ints, before: Floats)
             after[left] -= hired
             after[left - fewer] += hired * (1 - share)
             after[left - more] += hired * share
+            if choices.refusal_bins:
+                fewer, more, share = _split(choices.refusal_bins)
+                refused = before[left] - hired
+                after[left] -= refused
+                after[left - fewer] += refused * (1 - share)
+                after[left - more] += refused * share
     return after

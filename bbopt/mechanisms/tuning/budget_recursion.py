@@ -32,12 +32,18 @@ class BestOffers(NamedTuple):
         return float(self.continuation[0, -1])
 
 
-def solve_recursion(grid: SearchGrid, order: Ints, weights: Floats, factors: Floats | None = None) -> BestOffers:
-    """Agent a adds `weights[a]`, times `factors[h]` after h hires; the last factor holds from there on."""
+def solve_recursion(
+    grid: SearchGrid, order: Ints, weights: Floats, factors: Floats | None = None, worth_of_money: float = 0.0
+) -> BestOffers:
+    """Agent a adds `weights[a]`, times `factors[h]` after h hires; the last factor holds from there on.
+
+    Each amount of 1 that is left at the end adds `worth_of_money`.
+    """
     by_hires = [1.0] if factors is None else factors.tolist()
     choices = np.empty((len(order), len(by_hires), grid.bin_count + 1), dtype=np.int64)
     continuation = np.zeros((len(order) + 1, grid.bin_count + 1))
-    after = np.zeros((len(by_hires), grid.bin_count + 1))
+    continuation[-1] = np.linspace(0, worth_of_money * float(grid.span * grid.integer_prices.unit), grid.bin_count + 1)
+    after = np.tile(continuation[-1], (len(by_hires), 1))
     for step, agent in reversed(list(enumerate(order.tolist()))):
         before = np.empty_like(after)
         for hires, factor in enumerate(by_hires):
@@ -101,10 +107,8 @@ def as_policy(grid: SearchGrid, solution: BestOffers, *, chooses: bool) -> Budge
     """The choices as step functions of the money left."""
     by_bin = solution.choices.reshape(-1, grid.bin_count + 1)
     rows, bins = np.nonzero(np.diff(by_bin, axis=1, prepend=NO_CHOICE - 1))
-    budget = max(grid.integer_prices.budget, 1)
-    least_money = np.array(
-        [-(-number * budget // grid.bin_count) for number in range(grid.bin_count + 1)]
-    )  # rounded up
+    span = max(grid.span, 1)
+    least_money = np.array([-(-number * span // grid.bin_count) for number in range(grid.bin_count + 1)])  # rounded up
     return BudgetTable(
         unit=grid.integer_prices.unit,
         sequence=solution.order if chooses else None,

@@ -66,11 +66,11 @@ def _best_list(solver: ExAnteSolver, scorer: Scorer, budget_share: float) -> Sco
     branches = [offers.branch(True)]
     if offers.is_lottery.any() and len(offers) < thresholds.MOST_ROWS_FOR_BOTH_BRANCHES:
         branches.append(offers.branch(False))
-    lists = [ordered for branch in branches for ordered in _in_natural_orders(solver.market, branch)]
+    lists = [ordered for branch in branches for ordered in in_natural_orders(solver.market, branch)]
     return max((ScoredList(scorer(each), each) for each in lists), key=lambda scored: scored.rank)
 
 
-def _in_natural_orders(market: Market, offers: Offers) -> list[Offers]:
+def in_natural_orders(market: Market, offers: Offers) -> list[Offers]:
     """Deterministic offers by descending value per price and by descending value; or as they are, at random arrival."""
     if arrives_at_random(market):
         return [offers]

@@ -10,13 +10,14 @@ from bbopt.common.arrays import Floats
 from bbopt.common.thresholds import mechanisms as thresholds
 from bbopt.mechanisms.ex_ante_solver import ExAnteSolver
 from bbopt.mechanisms.groups import subsample
+from bbopt.mechanisms.merit import has_floors
 from bbopt.mechanisms.options import PricingOptions
 from bbopt.mechanisms.scoring import Scorer
 from bbopt.mechanisms.tuning.budget_bins import (
     NO_CHOICE,
 )
 from bbopt.mechanisms.tuning.budget_scan import scan_budgets
-from bbopt.mechanisms.tuning.exact_search import exact_list
+from bbopt.mechanisms.tuning.exact_search import ExactSearch
 from bbopt.mechanisms.tuning.search_grid import PriceList, SearchGrid
 from bbopt.plans.schedule import arrives_at_random
 
@@ -30,7 +31,7 @@ def search_locally(grid: SearchGrid, start: PriceList, scorer: Scorer, options: 
     for trial in range(thresholds.local_search_trials(size, options.effort)):
         changed = _change_one(grid, best, trial % size, generator)
         value = scorer(grid.offers(changed))
-        if value > best_value * (1 + thresholds.TIE):
+        if value > best_value + abs(best_value) * thresholds.TIE:
             best = changed
             best_value = value
     return best
@@ -50,7 +51,7 @@ def _change_one(grid: SearchGrid, price_list: PriceList, place: int, generator: 
 def find_group_prices(solver: ExAnteSolver, options: PricingOptions) -> Floats:
     """Each group's price, chosen for the ex post value, one group at a time."""
     groups = solver.groups
-    scorer = Scorer(solver.market, options, thresholds.GROUP_SCORING_WORK)
+    scorer = Scorer(solver.market, options, thresholds.GROUP_SCORING_WORK, heeds_floors=True)
     tried: set[bytes] = set()
     trials = thresholds.group_trials(len(solver.market), options.effort)
     best = groups.prices_at(1.0)
@@ -76,8 +77,11 @@ def find_group_prices(solver: ExAnteSolver, options: PricingOptions) -> Floats:
 
 
 def _value_with_group_prices(solver: ExAnteSolver, options: PricingOptions, scorer: Scorer) -> float:
-    exact = exact_list(solver, options, thresholds.GROUP_EXACT_SHARE)
-    return scan_budgets(solver, scorer, trials=3)[0].value if exact is None else exact.value
+    search = ExactSearch.for_lists(solver, options, thresholds.GROUP_EXACT_SHARE)
+    if search is None:
+        return scan_budgets(solver, scorer, trials=3)[0].value
+    exact = search.best_list()
+    return scorer(exact.offers) if has_floors(solver.market) else exact.value
 
 
 def _with_one_changed(prices: Floats, number: int, candidates: Floats, reach: float) -> list[Floats]:

@@ -21,7 +21,7 @@ from bbopt.mechanisms.tuning.budget_bins import (
     NO_CHOICE,
     Choices,
 )
-from bbopt.plans.offer_rule import OfferRule, Tariff
+from bbopt.plans.offer_rule import ON_SEND, OfferRule, Tariff
 from bbopt.plans.schedule import Schedule
 
 #: The round amounts around a power of ten, as multiples of it.
@@ -41,13 +41,19 @@ class PriceList(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class SearchGrid:
-    """Each agent's `choices`, whose `prices` are also given as `integer_prices`, with a budget of `bin_count` bins."""
+    """Each agent's `choices`, whose `prices` are also given as `integer_prices`.
+
+    `span` of those units, which is all of the budget that can be spent, are cut into `bin_count` bins.
+    """
 
     market: Market
     choices: Choices
     prices: Floats
     integer_prices: IntegerPrices
     bin_count: int
+    span: int
+    #: Whether every charge is a whole number of bins, so that the recursions are exact.
+    is_exact: bool
 
     @classmethod
     def of(cls, solver: ExAnteSolver, most_bins: int, pass_work: float) -> SearchGrid:
@@ -59,15 +65,13 @@ class SearchGrid:
         by_entry = OfferRule.of(market).integer_prices(grid.prices, market.price_book)
         starts, places = gather_rows(grid.starts, grid.rows[market.entry_of])
         integer_prices = replace(by_entry, prices=by_entry.prices[places])
-        bin_count = max(min(integer_prices.budget, most_bins), 1)
-        bins_per_unit = bin_count / max(integer_prices.budget, 1)
-        choices = Choices(starts, integer_prices.prices * bins_per_unit, grid.accept[places])
-        return cls(market, choices, grid.prices[places], integer_prices, bin_count)
-
-    @property
-    def is_exact(self) -> bool:
-        """Whether a bin is one unit of money, so that the recursions are exact."""
-        return self.integer_prices.budget <= self.bin_count
+        on_refusal, on_hire = _outlays(market, by_entry)
+        step = _common_step(np.append(on_hire, on_refusal), by_entry.budget)
+        steps = by_entry.budget // step
+        bin_count = max(min(steps, most_bins), 1)
+        bins_per_unit = bin_count / max(steps * step, 1)
+        choices = Choices(starts, on_hire[places] * bins_per_unit, grid.accept[places], on_refusal * bins_per_unit)
+        return cls(market, choices, grid.prices[places], integer_prices, bin_count, steps * step, steps <= bin_count)
 
     @property
     def pass_work(self) -> float:
@@ -109,6 +113,20 @@ class SearchGrid:
     def prices_and_acceptance(self, price_list: PriceList) -> tuple[Floats, Floats]:
         """Each agent's price in a list and the probability that they accept it; both 0 if they get no offer."""
         return np.append(self.prices, 0.0)[price_list.choices], np.append(self.choices.accept, 0.0)[price_list.choices]
+
+
+def _outlays(market: Market, money: IntegerPrices) -> tuple[int, Ints]:
+    """The units of money that a refused offer takes, and that an accepted one takes in all at each price."""
+    if not market.fees:
+        return 0, money.prices
+    anyone = np.zeros(len(money.prices), dtype=np.int64)
+    charges = OfferRule.of(market).tariff(anyone, money.prices, money.unit).charges[:, 0]
+    return int(charges[:, ON_SEND].max(initial=0)), charges.sum(axis=1)
+
+
+def _common_step(outlays: Ints, budget: int) -> int:
+    """The most units of money that divide every affordable outlay."""
+    return int(np.gcd.reduce(outlays[outlays <= budget])) or 1
 
 
 def on_working_tick(solver: ExAnteSolver, most_bins: int) -> PriceRange:

@@ -42,32 +42,39 @@ class _Moves(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class AdaptiveTable:
-    """`continuation` is the value still to be had from each state, when the buyer `chooses` the order or not."""
+    """`continuation` is the value still to be had from each state, when the buyer `chooses` the order or not.
+
+    It includes a reward of `endings[h]` for ending at holding h, by which a search may prize money or floors.
+    """
 
     kinds: Kinds
     holdings: Holdings
     continuation: Floats
     chooses: bool
+    endings: Floats
 
     @classmethod
     def of(
-        cls, kinds: Kinds, prices: IntegerPrices, chooses: bool, most_states: float, deadline: Deadline
+        cls,
+        kinds: Kinds,
+        prices: IntegerPrices,
+        chooses: bool,
+        most_states: float,
+        deadline: Deadline,
+        stop_after: int | None = None,
     ) -> AdaptiveTable | None:
-        """The filled table, or None if time ran out."""
-        holdings = list_holdings(kinds, prices, most_states)
-        offsets = holdings.offsets
-        continuation = np.zeros(offsets[-1])
-        first = 0
-        with task("Adaptive prices", len(continuation)) as advance:
-            while first < len(holdings.radices):
-                if deadline.passed:
-                    return None
-                last_within = int(np.searchsorted(offsets, offsets[first] + thresholds.STATES_AT_ONCE)) - 1
-                end = max(last_within, first + 1)
-                _fill(holdings, continuation, first, end, chooses)
-                advance(offsets[end] - offsets[first])
-                first = end
-        return cls(kinds, holdings, continuation, chooses)
+        """The filled table with no rewards, or None if time ran out."""
+        holdings = list_holdings(kinds, prices, most_states, stop_after)
+        endings = np.zeros(len(holdings.radices))
+        continuation = _continuations(holdings, endings, chooses, deadline)
+        return None if continuation is None else cls(kinds, holdings, continuation, chooses, endings)
+
+    def rewarding(self, endings: Floats, *, counts_value: bool = True) -> AdaptiveTable:
+        """The table for these rewards, which are not negative, and for the value too if it `counts_value`."""
+        holdings = self.holdings if counts_value else self.holdings._replace(gains=np.zeros_like(self.holdings.gains))
+        continuation = _continuations(holdings, endings, self.chooses, Deadline())
+        assert continuation is not None
+        return AdaptiveTable(self.kinds, holdings, continuation, self.chooses, endings)
 
     @property
     def value(self) -> float:
@@ -105,10 +112,11 @@ class AdaptiveTable:
         """For asking one of `kind` at each node: the best cost point to offer, and the continuation value with it."""
         holdings, unasked = level
         rest = np.maximum(unasked - (np.arange(len(self.kinds)) == kind), 0)
-        refused = self.continuation[self._states(holdings, rest)]
+        passed_over = self.continuation[self._states(holdings, rest)]
+        refused = self.continuation[self._states(self.holdings.refusals[holdings, kind], rest)]
         points = np.full(len(holdings), _NO_POINT)
         # A buyer who chooses never needs to pass anyone over, and in a tie must not stop for want of a gain.
-        best = np.full(len(holdings), -1.0) if self.chooses else refused.copy()
+        best = np.full(len(holdings), -1.0) if self.chooses else passed_over
         for point in self.kinds.points(kind):
             children = self.holdings.children[holdings, point]
             able = np.flatnonzero((children != UNAFFORDABLE) & (unasked[:, kind] > 0))
@@ -131,17 +139,20 @@ class AdaptiveTable:
         tie_breakers = thresholds.STEP_TIE * self.holdings.gains[level.holdings] * (points != _NO_POINT)
         nodes = np.arange(len(points))
         kinds = (values + tie_breakers).argmax(axis=1)
-        return _Moves(nodes, kinds, points[nodes, kinds], values[nodes, kinds] > thresholds.MOVE_ROUNDING * self.value)
+        gains = values[nodes, kinds] - self.endings[level.holdings]
+        return _Moves(nodes, kinds, points[nodes, kinds], gains > thresholds.MOVE_ROUNDING * self.value)
 
     def _follow(self, level: _Nodes, moves: _Moves) -> tuple[_Nodes, Ints]:
         """The nodes that the live moves lead to, and each move's place among them after a yes and after a no."""
         nodes = moves.nodes[moves.live]
         points = moves.points[moves.live]
-        if_not = level.holdings[nodes]
-        if_hired = if_not.copy()
+        kinds = moves.kinds[moves.live]
+        present = level.holdings[nodes]
         offered = points != _NO_POINT
-        if_hired[offered] = self.holdings.children[if_not[offered], points[offered]]
-        rest = level.unasked[nodes] - (np.arange(len(self.kinds)) == moves.kinds[moves.live, None])
+        if_hired = present.copy()
+        if_hired[offered] = self.holdings.children[present[offered], points[offered]]
+        if_not = np.where(offered, self.holdings.refusals[present, kinds], present)
+        rest = level.unasked[nodes] - (np.arange(len(self.kinds)) == kinds[:, None])
         holdings = np.concatenate([if_hired, if_not])
         unasked = np.tile(rest, (2, 1))
         _, firsts, places = np.unique(self._states(holdings, unasked), return_index=True, return_inverse=True)
@@ -152,6 +163,24 @@ class AdaptiveTable:
         by_kind = np.concatenate(self.kinds.members)
         places = np.cumsum(self.kinds.sizes)[moves.kinds] - level.unasked[moves.nodes, moves.kinds]
         return np.where(moves.live, by_kind[np.minimum(places, len(by_kind) - 1)], NOBODY)
+
+
+def _continuations(holdings: Holdings, endings: Floats, chooses: bool, deadline: Deadline) -> Floats | None:
+    """The value still to be had from every state, or None if time ran out."""
+    offsets = holdings.offsets
+    continuation = np.zeros(offsets[-1])
+    continuation[offsets[:-1]] = endings  # in a holding's first state, nobody is unasked
+    first = 0
+    with task("Adaptive prices", len(continuation)) as advance:
+        while first < len(holdings.radices):
+            if deadline.passed:
+                return None
+            last_within = int(np.searchsorted(offsets, offsets[first] + thresholds.STATES_AT_ONCE)) - 1
+            end = max(last_within, first + 1)
+            _fill(holdings, continuation, first, end, chooses)
+            advance(offsets[end] - offsets[first])
+            first = end
+    return continuation
 
 
 @kernel
@@ -202,9 +231,9 @@ def _value_of_asking(
     lower_digits: int,
 ) -> float:
     """The value of the best offer to one of `kind`, whose `digit` in the state's number has the weight `stride`."""
-    refused = continuation[holdings.offsets[holding] + state - stride]
+    refused = continuation[holdings.offsets[holdings.refusals[holding, kind]] + state - stride]
     higher_digits = (state - lower_digits) // (stride * holdings.radices[holding, kind])
-    best = refused
+    best = continuation[holdings.offsets[holding] + state - stride]  # with no offer
     for point in range(holdings.point_starts[kind], holdings.point_starts[kind + 1]):
         child = holdings.children[holding, point]
         if child == UNAFFORDABLE:

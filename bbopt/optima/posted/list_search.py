@@ -19,10 +19,29 @@ from bbopt.optima.posted.holdings import UNAFFORDABLE, Holdings
 
 #: In place of a cost point, or of a place in an array: none.
 _NONE = -1
+#: In place of a list's value: it misses the floors. Any value is higher.
+_MISSES = -1.0
+
+
+class Floors(NamedTuple):
+    """A list must meet every floor with this `chance`. The table rewards that event with the `multiplier`.
+
+    A list that does so is worth at most its value plus multiplier * (its own chance - `chance`), so the table still
+    bounds every branch.
+    """
+
+    chance: float = 0.0
+    multiplier: float = 0.0
+
+
+_NO_FLOORS = Floors()
 
 
 class BestList(NamedTuple):
-    """The best list found, its `value`, and a `bound` on every list's."""
+    """The best list found, its `value` with the table's rewards, and a `bound` on every list's.
+
+    The value is negative if no list that meets the floors was found.
+    """
 
     offers: Offers
     value: float
@@ -31,15 +50,16 @@ class BestList(NamedTuple):
     @property
     def is_optimal(self) -> bool:
         """Whether the search ran to its end."""
-        return self.bound <= self.value * (1 + thresholds.TIE)
+        return 0 <= self.bound <= self.value * (1 + thresholds.TIE)
 
 
 class _Tree(NamedTuple):
-    """What the search looks up: the adaptive buyer's table, and the kind of each cost point."""
+    """What the search looks up: the adaptive buyer's table, the kind of each cost point, and the floors."""
 
     holdings: Holdings
     continuation: Floats
     point_kinds: Ints
+    floors: Floors
 
 
 class _Stack(NamedTuple):
@@ -71,16 +91,22 @@ def list_count(kinds: Kinds) -> int:
     return orders * pricings
 
 
-def best_list(table: AdaptiveTable, deadline: Deadline, work: float = math.inf) -> BestList:
-    """Search until done, out of time, or past `work` state updates."""
+def best_list(
+    table: AdaptiveTable,
+    deadline: Deadline,
+    work: float = math.inf,
+    floors: Floors = _NO_FLOORS,
+    enough: float = math.inf,
+) -> BestList:
+    """Search until done, out of time, past `work` state updates, or with a list whose value is `enough`."""
     kinds = table.kinds
-    tree = _Tree(table.holdings, table.continuation, kinds.point_kinds)
+    tree = _Tree(table.holdings, table.continuation, kinds.point_kinds, floors)
     stack = _empty_stack(kinds, len(table.holdings.radices))
     _bound_next_offers(tree, stack, 0)
     depth = 0
-    value = 0.0
+    value = _MISSES if floors.chance else float(table.endings[-1])
     with task("Searching lists") as advance:
-        while depth >= 0 and work > 0:
+        while depth >= 0 and work > 0 and value < enough:
             depth, value = _search(tree, stack, depth, value, thresholds.LIST_WORK_AT_ONCE)
             work -= thresholds.LIST_WORK_AT_ONCE
             advance(1)
@@ -122,13 +148,28 @@ def _search(tree: _Tree, stack: _Stack, depth: int, best: float, work: int) -> t
         stack.ceilings[depth, point] = -np.inf
         _append_offer(tree, stack, depth, point)
         depth += 1
-        if stack.earned[depth] > best:
-            best = stack.earned[depth]
+        value = _value_if_it_ends(tree, stack, depth)
+        if value > best:
+            best = value
             for place in range(len(stack.chosen)):
                 stack.best_list[place] = stack.chosen[place] if place < depth else _NONE
         _bound_next_offers(tree, stack, depth)
         work -= stack.sizes[depth] * len(tree.point_kinds)
     return depth, best
+
+
+@shared_with_kernels
+def _value_if_it_ends(tree: _Tree, stack: _Stack, depth: int) -> float:
+    """The value of the list so far with the table's rewards, but none for more chance than the floors ask."""
+    total = stack.earned[depth]
+    chance = 0.0
+    for branch in range(stack.sizes[depth]):
+        holding = stack.holdings[depth, branch]
+        probability = stack.probabilities[depth, branch]
+        total += probability * tree.continuation[tree.holdings.offsets[holding]]
+        chance += probability * tree.holdings.floors_met[holding]
+    spare_chance = chance - tree.floors.chance
+    return total - tree.floors.multiplier * spare_chance if spare_chance >= -thresholds.CHANCE_ROUNDING else _MISSES
 
 
 @shared_with_kernels
@@ -153,8 +194,9 @@ def _append_offer(tree: _Tree, stack: _Stack, depth: int, point: int) -> None:
         probability = stack.probabilities[depth, branch]
         child = tree.holdings.children[holding, point]
         hiring = 0.0 if child == UNAFFORDABLE else probability * tree.holdings.accept[point]
+        otherwise = holding if child == UNAFFORDABLE else tree.holdings.refusals[holding, kind]
         stack.earned[depth + 1] += hiring * tree.holdings.gains[holding, kind]
-        _add_probability(stack, depth + 1, holding, probability - hiring)
+        _add_probability(stack, depth + 1, otherwise, probability - hiring)
         _add_probability(stack, depth + 1, child, hiring)
     for branch in range(stack.sizes[depth + 1]):
         stack.places[stack.holdings[depth + 1, branch]] = _NONE
@@ -201,18 +243,20 @@ def _is_searched_the_other_way_round(holdings: Holdings, stack: _Stack, depth: i
 def _ceiling(tree: _Tree, stack: _Stack, depth: int, point: int) -> float:
     """The value of the list with this offer next, if an adaptive buyer then took over; -inf if it never fits."""
     holdings = tree.holdings
+    kind = tree.point_kinds[point]
     total = stack.earned[depth]
     ever_fits = False
     for branch in range(stack.sizes[depth]):
         holding = stack.holdings[depth, branch]
         probability = stack.probabilities[depth, branch]
-        refused = _continuation(tree, holding, stack.unasked)
-        total += probability * refused
         child = holdings.children[holding, point]
-        if child != UNAFFORDABLE:
-            hired = holdings.gains[holding, tree.point_kinds[point]] + _continuation(tree, child, stack.unasked)
-            total += probability * holdings.accept[point] * (hired - refused)
-            ever_fits = True
+        if child == UNAFFORDABLE:
+            total += probability * _continuation(tree, holding, stack.unasked)
+            continue
+        refused = _continuation(tree, holdings.refusals[holding, kind], stack.unasked)
+        hired = holdings.gains[holding, kind] + _continuation(tree, child, stack.unasked)
+        total += probability * (refused + holdings.accept[point] * (hired - refused))
+        ever_fits = True
     return total if ever_fits else -np.inf
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from bbopt.common.arrays import Bools, Floats, Ints
 from bbopt.common.jit import kernel, shared_with_kernels
 from bbopt.common.thresholds import mechanisms as thresholds
+from bbopt.mechanisms.tuning.annealing.floors import Floors, charge_for_floors
 from bbopt.mechanisms.tuning.annealing.hires import CompiledValue, Hires, flip_hire, no_hires
 from bbopt.mechanisms.tuning.annealing.moves import ACCEPTANCE, DRAWS_PER_MOVE, Move, list_after, no_move, propose_move
 from bbopt.mechanisms.tuning.annealing.scenarios import Scenarios
@@ -33,18 +34,20 @@ class Problem(NamedTuple):
     tariff: Tariff
     scenarios: Scenarios
     value: CompiledValue
+    floors: Floors
 
 
 class _List(NamedTuple):
     """The agents `asked[:length[0]]` in order, each agent's choice, and the list's value in `value[0]`.
 
-    The length and the value are arrays of one item, so that a kernel can change them.
+    `charge[0]` is taken off that for missing the floors. Each is an array of one item, which a kernel can change.
     """
 
     asked: Ints
     chosen: Ints
     length: Ints
     value: Floats
+    charge: Floats
 
 
 class _Replay(NamedTuple):
@@ -65,8 +68,9 @@ class Chain:
     def __init__(self, problem: Problem, start: PriceList) -> None:
         size, scenarios = problem.scenarios.draws.shape
         self._problem = problem
-        self._present = _empty_list(size, 0.0)
-        self._best = _empty_list(size, -1.0)
+        self._present = _empty_list(size)
+        self._best = _empty_list(size)
+        self._best.charge[0] = math.inf
         self._replay = _Replay(
             asked=np.zeros(size + 1, dtype=np.int64),
             left=np.zeros((len(problem.tariff.capacity), scenarios), dtype=np.int64),
@@ -104,8 +108,8 @@ class Chain:
         return PriceList(np.concatenate([asked, np.setdiff1d(np.arange(size), asked)]), choices)
 
 
-def _empty_list(size: int, value: float) -> _List:
-    return _List(np.zeros(size, np.int64), np.full(size, NO_CHOICE), np.zeros(1, np.int64), np.array([value]))
+def _empty_list(size: int) -> _List:
+    return _List(np.zeros(size, np.int64), np.full(size, NO_CHOICE), np.zeros(1, np.int64), np.zeros(1), np.zeros(1))
 
 
 @kernel
@@ -143,11 +147,13 @@ def _try_move(problem: Problem, present: _List, hires: Hires, replay: _Replay, m
     _replay_scenarios(problem, replay.asked[:length], present.chosen, replay)
     flips = replay.flips[: _find_flips(hires, replay, move, length)]
     gain = _flip_all(problem, hires, flips)
-    if gain < least_gain - thresholds.STEP_TIE * present.value[0]:
+    charge = charge_for_floors(problem.floors, replay.left, problem.scenarios.weights)
+    if gain - (charge - present.charge[0]) < least_gain - thresholds.STEP_TIE * present.value[0]:
         _flip_all(problem, hires, flips)
         _choose(present, move, leavers_choice, joiners_choice)
         return False
     present.value[0] += gain
+    present.charge[0] = charge
     _keep_those_ever_hired(present, replay.asked[:length], hires)
     return True
 
@@ -165,7 +171,7 @@ def _replay_scenarios(problem: Problem, asked: Ints, chosen: Ints, replay: _Repl
     """Run the list in every scenario, and note in `replay.would_hire` whom it hires."""
     tariff = problem.tariff
     accept = problem.choices.accept
-    weights, draws, arrivals = problem.scenarios
+    weights, draws, arrivals, _ = problem.scenarios
     for resource in range(len(tariff.capacity)):
         for scenario in range(len(weights)):
             replay.left[resource, scenario] = tariff.capacity[resource]
@@ -244,8 +250,9 @@ def _is_ever_hired(hires: Hires, agent: int) -> bool:
 
 @shared_with_kernels
 def _remember_if_best(present: _List, best: _List) -> None:
-    if present.value[0] <= best.value[0] * (1 + thresholds.TIE):
+    if present.value[0] - present.charge[0] <= best.value[0] * (1 + thresholds.TIE) - best.charge[0]:
         return
+    best.charge[0] = present.charge[0]
     best.value[0] = present.value[0]
     best.length[0] = present.length[0]
     for turn in range(present.length[0]):

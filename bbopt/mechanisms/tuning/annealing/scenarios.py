@@ -18,12 +18,14 @@ from bbopt.plans.schedule import arrives_at_random
 class Scenarios(NamedTuple):
     """In scenario r, of probability `weights[r]`, agent a accepts what is accepted more often than `draws[a, r]`.
 
-    `arrivals[r]` is the order in which agents turn up; it has no rows where the buyer chooses.
+    `arrivals[r]` is the order in which agents turn up; it has no rows where the buyer chooses. Unless they
+    `are_sampled`, the scenarios are every profile of costs.
     """
 
     weights: Floats
     draws: Floats
     arrivals: Ints
+    are_sampled: bool
 
 
 def make_scenarios(grid: SearchGrid, count: int, generator: np.random.Generator) -> Scenarios:
@@ -46,7 +48,7 @@ def _every_profile(edges: list[Floats]) -> Scenarios:
             weights = np.outer(np.diff(own), weights).ravel()
             draws = np.tile(draws, len(own) - 1)
             draws[agent] = own[:-1].repeat(earlier_profiles)
-    return Scenarios(weights, draws, np.zeros((0, 0), dtype=np.int64))
+    return Scenarios(weights, draws, np.zeros((0, 0), dtype=np.int64), are_sampled=False)
 
 
 def _latin_hypercube(grid: SearchGrid, count: int, generator: np.random.Generator) -> Scenarios:
@@ -55,7 +57,7 @@ def _latin_hypercube(grid: SearchGrid, count: int, generator: np.random.Generato
     draws = (strata + generator.random((size, count))) / count
     shuffled = count if arrives_at_random(grid.market) else 0
     arrivals = generator.permuted(np.tile(np.arange(size), (shuffled, 1)), axis=1)
-    return Scenarios(_force_rare_acceptances(grid, draws, generator), draws, arrivals)
+    return Scenarios(_force_rare_acceptances(grid, draws, generator), draws, arrivals, are_sampled=True)
 
 
 def _force_rare_acceptances(grid: SearchGrid, draws: Floats, generator: np.random.Generator) -> Floats:

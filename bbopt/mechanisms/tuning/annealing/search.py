@@ -11,6 +11,7 @@ from bbopt.common.arrays import Floats
 from bbopt.common.jit import in_threads
 from bbopt.common.thresholds import mechanisms as thresholds
 from bbopt.mechanisms.tuning.annealing.chain import Chain, Problem
+from bbopt.mechanisms.tuning.annealing.floors import Floors
 from bbopt.mechanisms.tuning.annealing.hires import compile_value
 from bbopt.mechanisms.tuning.annealing.scenarios import make_scenarios
 from bbopt.mechanisms.tuning.budget_bins import (
@@ -50,7 +51,7 @@ def anneal(grid: SearchGrid, starts: list[PriceList], work: float, seed: int) ->
     ):
         return []
 
-    problem = Problem(grid.choices, unrolled(grid.tariff()), scenarios, value)
+    problem = Problem(grid.choices, unrolled(grid.tariff()), scenarios, value, Floors.of(grid, scenarios))
     cooling = _plan_cooling(grid, moves, move_work)
     stop = threading.Event()
 
