@@ -12,6 +12,7 @@ from bbopt.plans.draws import require_seed
 _SEARCH_SEEDS = 2**62 + 1
 _CHOICE_SEEDS = 2**62 + 2**61
 _THRIFT_SEEDS = 2**62 + 2**60
+_CHECKING_SEEDS = 2**63 + 2**62
 
 
 @dataclass(frozen=True)
@@ -47,3 +48,8 @@ class PricingOptions:
     def thrift_seed(self) -> int:
         """The seed of the draws on which a cheaper or shorter plan is checked against the best."""
         return (_THRIFT_SEEDS + self.seed) % 2**63
+
+    @property
+    def checking_seed(self) -> int:
+        """The seed of the draws on which a searched plan's chances are checked."""
+        return _CHECKING_SEEDS + self.seed

@@ -62,6 +62,11 @@ class _Counts(NamedTuple):
 
 def default_samples(market: Market, in_random_order: bool, work: float = thresholds.LIST_SIMULATION_WORK) -> int:
     """As many runs as `work` simulated offers allow."""
+    return thresholds.list_samples(list_run_work(market, in_random_order), work)
+
+
+def list_run_work(market: Market, in_random_order: bool) -> float:
+    """The simulated offers that one run of a list costs."""
     value = market.value
     agents = market.agent_count
     run_work = thresholds.asking_work(agents, in_random_order or market.waves is not None)
@@ -74,7 +79,7 @@ def default_samples(market: Market, in_random_order: bool, work: float = thresho
         run_work += thresholds.valuing_work(agents, links, is_opaque=False)
     elif value.sum_form is None:
         run_work += thresholds.valuing_work(agents, 0, value.is_opaque)
-    return thresholds.list_samples(run_work, work)
+    return run_work
 
 
 def simulate(market: Market, schedule: Schedule, in_random_order: bool, draws: Draws) -> Runs:

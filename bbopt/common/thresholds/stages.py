@@ -1,6 +1,6 @@
 """Thresholds of plans that are made in stages. Work is in steps of planning, of which a core does 10^7 in a second."""
 
-import math
+from typing import Any
 
 # What a stage may offer, and how it foresees the value.
 
@@ -20,15 +20,28 @@ STAGES_IN_TURN = 6
 
 
 def menu_size(entries: int) -> int:
-    """About half the prices on an entry's menu. Among many entries, the errors of a coarse menu cancel."""
-    return int(min(max(200 / math.sqrt(entries), 6), 100))
+    """The prices of an entry's menu before it is thinned. At 50, a lognormal market loses under 0.1% to the grid."""
+    return int(min(max(500_000 / entries, 8), 50 if entries > 40 else 120))
 
+
+#: Items of all menus up to which none is dropped.
+MOST_UNTHINNED_ITEMS = 12_000
+#: Beyond that, the items that are kept, by how many places they lie from one that is likely to be offered.
+KEPT_DISTANCES = (0, 1, 2, 4, 7, 12, 20, 33, 54, 88)
+#: The standard deviations of hires to spare at which those are found.
+USUAL_FLOOR_MARGIN = 2.0
 
 # The worth of a place under a cap, and of a hire that a floor needs.
 
 #: Halvings of the range in which they are sought, which runs from this factor below a typical worth to as far above.
 MULTIPLIER_ROUNDS = 12
 MULTIPLIER_RANGE = 1000.0
+
+
+def full_at(caps: Any) -> Any:
+    """The expected hires from which a cap counts as full. Whole offers seldom fill it to the brim."""
+    return 0.98 * caps - 0.25
+
 
 # Simulation.
 
@@ -58,18 +71,20 @@ def runs_at_once(entries: int) -> int:
 
 # The search for settings.
 
-#: Steps for the whole search, and for each check of the result on fresh draws.
-SEARCH_WORK = 5e7
+#: Steps for each check of the result on fresh draws.
 CHECKING_WORK = 6e6
 #: Simulated offers of a price list that take as long as one step.
 OFFERS_PER_STEP = 100
 #: Passes over all settings, and the usual number of trials for one setting in one pass.
 SWEEPS = 5
 TRIALS_PER_SETTING = 1.7
-#: Runs for one trial: the least that can rank settings by value, the least that can by a chance, and the most.
+#: How many times those trials are made, where the work allows more than the most runs need.
+SPARE_TRIALS = 1.5
+#: Runs for one trial: the least that can rank settings by value, and the least that can by a chance.
 LEAST_RUNS = 24
 LEAST_RUNS_FOR_CHANCES = 120
-MOST_RUNS = 8000
+#: The relative spread below which two measures of a run's luck count as one.
+COLLINEAR = 1e-3
 #: The factors on a setting's step after it helped, and after it did not.
 STEP_GROWTH = 1.5
 STEP_SHRINKAGE = 0.55
@@ -82,8 +97,34 @@ PENALTY_SCALE = 0.4
 #: The standard deviations that missing the floors by their whole size counts for, where no run meets them.
 SHORTFALL_DEVIATIONS = 10.0
 
+#: The most that a penalty's weight changes after one pass, as a power of e.
+MOST_REWEIGHING = 2.0
+#: Stand in for a value of zero, and for a spend of zero as a share of the budget, under a logarithm.
+LEAST_VALUE = 1e-300
+LEAST_SPEND = 1e-9
+#: Decimals of a score that count, so that rounding breaks no tie.
+SCORE_DECIMALS = 10
+
+
+def search_work(entries: int) -> float:
+    """Steps for the whole search: a few seconds, and more where few runs would otherwise be left for a trial."""
+    return 4e7 * max(entries / 1000, 1) ** 0.5
+
+
+def share_of_trials(effort: float, entries: int) -> float:
+    """The share of the usual trials that are made. Each has a fixed cost by the entry, and large markets need few."""
+    return min(effort, 4) ** 0.5 * min(2000 / entries, 1)
+
+
+def most_runs(stages: int, effort: float) -> int:
+    """Runs for one trial beyond which the noise is below what settings can gain. A list has no control variates."""
+    return int((4000 if stages > 1 else 20_000) * min(max(effort, 0.05), 10))
+
+
 # Checking a chance.
 
+#: The share of a reported figure's exact work that one check of a list may take.
+EXACT_CHECKING_SHARE = 0.05
 #: Standard errors by which a sampled chance must be on the safe side of its target.
 SAFE_ERRORS = 3.0
 #: Failures that a check must expect to see at the target, and how many times its usual runs it may take for that.

@@ -99,14 +99,14 @@ def read_integers(spec: Mapping[str, Any], key: str, least: int, below: float, l
     return np.array(items, dtype=np.int64)
 
 
-def read_floats(spec: Mapping[str, Any], key: str, shape: tuple[int | None, ...] | None = None) -> Floats:
+def read_floats(spec: Mapping[str, Any], key: str, shape: tuple[int | None, ...]) -> Floats:
     """Stored numbers that are not negative, checked. In a `shape`, None is any length."""
     try:
         numbers = Amounts.computed(spec.get(key), key).floats.copy()
     except InputError:
         raise damage_error(key) from None
-    if shape is None:
-        return numbers
+    if np.any(numbers < 0):
+        raise damage_error(key)
     if len(shape) != numbers.ndim or any(
         size not in (None, own) for size, own in zip(shape, numbers.shape, strict=True)
     ):

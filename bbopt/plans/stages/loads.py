@@ -61,7 +61,7 @@ def _load(menus: Menus, item: int, is_money: bool) -> tuple[float, float, float,
     """One offer's `MEAN`, `VARIANCE`, `WHOLE` and `SENDING`, of money or of hires."""
     accept = menus.accept[item]
     sending = menus.sending[item] if is_money else 0.0
-    hiring = menus.hiring[item] if is_money else float(item != NO_ITEM)
+    hiring = menus.hiring[item] if is_money else 1.0 * (item != NO_ITEM)
     return sending + accept * hiring, accept * (1 - accept) * hiring * hiring, sending + hiring, sending
 
 

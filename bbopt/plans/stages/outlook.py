@@ -49,7 +49,7 @@ class Outlook(NamedTuple):
         value = market.value
         none = np.zeros(0)
         if value.additive_weights is not None:
-            return cls._of_one_total(ADDITIVE, value.additive_weights, none, none)
+            return cls.additive(value.additive_weights)
         form = value.sum_form
         if form is not None and form.knots is not None and form.levels is not None:
             return cls._of_one_total(CURVE, form.weights, form.knots, form.levels)
@@ -63,7 +63,12 @@ class Outlook(NamedTuple):
             return cls._of_one_total(TABLE, np.ones(len(market)), none, value.table())
         quantiles = np.full(market.agent_count, thresholds.TYPICAL_HIRING_CHANCE)
         gains = market.members().value.gradient(quantiles, samples=thresholds.GAIN_SAMPLES, seed=seed).value
-        return cls._of_one_total(ADDITIVE, np.maximum(market.mean_by_entry(gains), 0), none, none)
+        return cls.additive(np.maximum(market.mean_by_entry(gains), 0))
+
+    @classmethod
+    def additive(cls, weights: Floats) -> Outlook:
+        """Each hire adds its entry's weight."""
+        return cls._of_one_total(ADDITIVE, weights, np.zeros(0), np.zeros(0))
 
     @classmethod
     def _of_one_total(cls, kind: int, weights: Floats, knots: Floats, levels: Floats) -> Outlook:

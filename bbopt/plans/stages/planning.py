@@ -208,7 +208,9 @@ def _rate(
         draft.picks[entry, _NEXT] = best
         if best == NO_ITEM or has_room(menus, draft.loads, Upgrade(entry, low, best), 1, settings.risk_margin):
             return best_benefit / best_weight
-        end = best
+        end = first
+        while end < best and has_room(menus, draft.loads, Upgrade(entry, low, end), 1, settings.risk_margin):
+            end += 1
 
 
 @shared_with_kernels

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, Literal, get_args
@@ -179,6 +180,16 @@ class StagePlanner:
             bonuses=policy.bonuses.copy(),
             typical_outlay=policy.typical_price * parts,
         )
+
+    def with_policy(self, policy: StagedPolicy) -> StagePlanner:
+        """The planner of another policy with the same menus, whose tariff need not be worked out again."""
+        other = copy(self)
+        other.policy = policy
+        typical_outlay = policy.typical_price * int(policy.unit / self.unit)
+        other.menus = self.menus._replace(
+            crowding=policy.crowding.copy(), bonuses=policy.bonuses.copy(), typical_outlay=typical_outlay
+        )
+        return other
 
     def start(self) -> Progress:
         """A campaign in which nobody has been asked."""

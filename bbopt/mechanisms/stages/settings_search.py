@@ -1,0 +1,107 @@
+"""Tune a staged policy's settings, one at a time and on common draws.
+
+The floors' confidence and the risk of overspending are held by the exponential method of multipliers: falling
+short of either costs a penalty, whose weight is raised after each pass that ends short and lowered after the others.
+"""
+
+from __future__ import annotations
+
+import math
+
+from bbopt.common.thresholds import stages as thresholds
+from bbopt.mechanisms.options import PricingOptions
+from bbopt.mechanisms.stages.knobs import Knobs
+from bbopt.mechanisms.stages.safety import Requirement
+from bbopt.mechanisms.stages.trials import Trial, Trials
+from bbopt.plans.draws import Draws
+
+
+class SettingsSearch:
+    """`run` gives the best trial, and then the safest that was seen."""
+
+    def __init__(self, trials: Trials, knobs: Knobs, requirements: list[Requirement], options: PricingOptions) -> None:
+        self._trials = trials
+        self._knobs = knobs
+        self._requirements = requirements
+        self._weights = [thresholds.COST_OF_SAFETY] * len(requirements)
+        self._positions = [knob.start for knob in knobs.knobs]
+        self._steps = [knob.step for knob in knobs.knobs]
+
+        size = len(trials.market)
+        affordable = thresholds.search_work(size) * options.effort / trials.run_work(knobs.settings(self._positions))
+        wanted = thresholds.SWEEPS * thresholds.TRIALS_PER_SETTING * max(len(knobs.knobs), 1)
+        wanted *= thresholds.share_of_trials(options.effort, size)
+        least = thresholds.LEAST_RUNS_FOR_CHANCES if requirements else thresholds.LEAST_RUNS
+        most = thresholds.most_runs(knobs.stage_count, options.effort)
+        self._draws = Draws(options.search_seed, int(min(max(affordable / max(wanted, 1), least), most)))
+        self._trials_left = min(affordable / self._draws.count, thresholds.SPARE_TRIALS * wanted)
+        self._seen: dict[tuple[float, ...], Trial] = {}
+        self._best = self._try(self._positions)
+
+    def run(self) -> tuple[Trial, Trial]:
+        """Search until the work is used up."""
+        while self._trials_left > 0:
+            tried = len(self._seen)
+            for number in range(len(self._positions)):
+                if self._trials_left > 0:
+                    self._turn(number)
+            if len(self._seen) == tried:
+                break
+            self._reweigh()
+        return self._best, max(self._seen.values(), key=self._safety_then_value)
+
+    def _turn(self, number: int) -> None:
+        """Move one knob on while that helps, or else try the other way."""
+        step = self._steps[number]
+        for direction in (1, -1):
+            if self._move(number, direction * step):
+                step *= direction * thresholds.STEP_GROWTH
+                while self._trials_left > 0 and self._move(number, step):
+                    step *= thresholds.STEP_GROWTH
+                self._steps[number] = step / thresholds.STEP_GROWTH
+                return
+        self._steps[number] = step * thresholds.STEP_SHRINKAGE
+
+    def _move(self, number: int, step: float) -> bool:
+        knob = self._knobs.knobs[number]
+        positions = list(self._positions)
+        positions[number] = min(max(positions[number] + step, knob.low), knob.high)
+        trial = self._try(positions)
+        if self._score(trial) <= self._score(self._best):
+            return False
+        self._best = trial
+        self._positions = positions
+        return True
+
+    def _try(self, positions: list[float]) -> Trial:
+        key = tuple(positions)
+        if key not in self._seen:
+            self._trials_left -= 1
+            self._seen[key] = self._trials.run(self._knobs.settings(positions), self._draws)
+        return self._seen[key]
+
+    def _score(self, trial: Trial) -> float:
+        budget = self._trials.market.budget
+        score = math.log(max(trial.value, thresholds.LEAST_VALUE))
+        score -= thresholds.WORTH_OF_THRIFT * math.log(trial.spend + thresholds.LEAST_SPEND * (budget or 1.0))
+        for requirement, weight in zip(self._requirements, self._weights, strict=True):
+            score -= weight * thresholds.PENALTY_SCALE * _penalty(requirement.deviations_short(trial))
+        return round(score, thresholds.SCORE_DECIMALS)
+
+    def _reweigh(self) -> None:
+        for number, requirement in enumerate(self._requirements):
+            short = requirement.deviations_short(self._best) / thresholds.PENALTY_SCALE
+            self._weights[number] *= math.exp(min(max(short, -thresholds.MOST_REWEIGHING), thresholds.MOST_REWEIGHING))
+
+    def _safety_then_value(self, trial: Trial) -> tuple[float, float]:
+        short = sum(
+            max(requirement.deviations_short(trial), -thresholds.PENALTY_SCALE) for requirement in self._requirements
+        )
+        return -short, trial.value
+
+
+def _penalty(deviations_short: float) -> float:
+    """Exponential, but straight beyond a point, so that a hopeless start still has a slope and no overflow."""
+    scaled = deviations_short / thresholds.PENALTY_SCALE
+    bend = thresholds.MOST_REWEIGHING
+    return math.exp(scaled) if scaled < bend else math.exp(bend) * (1 + scaled - bend)
