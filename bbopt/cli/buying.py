@@ -14,9 +14,11 @@ from bbopt.common.errors import InputError
 from bbopt.common.results import Result
 
 if TYPE_CHECKING:
-    from bbopt.plans.plan import EvaluatedPlan
+    from bbopt.plans.next_steps import NextWave
+    from bbopt.plans.plan import EvaluatedPlan, Plan
 
 _OFFERS_SHOWN = 12
+_LABELS_SHOWN = 24
 
 
 def init(
@@ -59,12 +61,12 @@ def price(
 ) -> None:
     """Say what to offer to whom, in what order, and what that is worth."""
     from bbopt.files.plan_files import PLAN_ENDINGS
-    from bbopt.mechanisms.pricing import adapts
+    from bbopt.mechanisms.pricing import may_have_a_policy
 
     name = cast(MechanismName | None, mechanism)
     with working_on(market, budget) as loaded:
         if out is not None:
-            endings = (".json",) if adapts(name) else PLAN_ENDINGS
+            endings = (".json",) if may_have_a_policy(loaded, name) else PLAN_ENDINGS
             require_writable(out, endings, loaded.sources)
         plan = bbopt.price(loaded, name, seed=seed, effort=effort, epsilon=epsilon, exact_search=exact_search)
         if out is not None:
@@ -78,19 +80,37 @@ def price(
 def _show_plan(plan: "EvaluatedPlan", market_name: str, saved_to: Path | None) -> None:
     from bbopt.reports import narrative, text_tables
 
+    for warning in narrative.warnings(plan):
+        say(warning, "")
     say(f"The {plan.mechanism} plan for {market_name}", "")
     show_table(text_tables.offers_table(plan, _OFFERS_SHOWN))
     hidden = len(plan.schedule.offers) - _OFFERS_SHOWN
     if hidden > 0:
         hint = " Save them all with --out plan.csv." if saved_to is None and not plan.adapts else ""
         say(f"... and {hidden:,} more.{hint}", "")
+    _show_breakdown(plan)
     say(narrative.instructions(plan))
     say(*narrative.expectations(plan, plan.upper_bound))
     if plan.search is None:  # of a plan that a search found, the share of the bound says more
         say(narrative.guarantee(plan))
-    say_notes(plan.notes)
+    say_notes(narrative.other_notes(plan))
     if saved_to is not None:
         say(f"Saved the plan to {saved_to}.")
+
+
+def _show_breakdown(plan: "EvaluatedPlan") -> None:
+    from bbopt.plans.breakdown import accuracy_of
+    from bbopt.reports import text_tables
+
+    tables = [text_tables.limits_table(plan, _LABELS_SHOWN), text_tables.tags_table(plan, _LABELS_SHOWN)]
+    if not any(table.rows for table in tables):
+        return
+    say(f"What a whole campaign comes to, on average ({accuracy_of(plan)}):", "")
+    for table in tables:
+        show_table(table)
+    labels = [len(by_label) for tag, by_label in plan.by_tag.items() if tag != "name"]
+    if max([len(plan.limits), *labels]) > _LABELS_SHOWN:
+        say(f"Each table shows the first {_LABELS_SHOWN}. Add --json for them all.", "")
 
 
 def evaluate(
@@ -132,18 +152,28 @@ def next_offer(
     ],
     who: Annotated[str | None, typer.Argument(metavar="[AGENT]", help="The same as --agent.")] = None,
     agent: Annotated[str | None, typer.Option(help="With random arrival: the agent who has just turned up.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="WAVE.csv", help="With waves: write the rows to add to your sheet.")
+    ] = None,
     sheet: options.Sheet = None,
     decimal: options.Decimal = None,
     encoding: options.Encoding = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Give the next offer of a plan, from your sheet of answers."""
+    """Give the next offer or wave of a plan, from your sheet of answers."""
     from bbopt.files.tables.writing import NameReader
 
     mark = cast(DecimalMark | None, decimal)
     loaded = bbopt.load_plan(plan)
     campaign = bbopt.resume(loaded, responses, sheet=sheet, decimal=mark, encoding=encoding)
     name = agent or who
+    if loaded.waves is not None:
+        if name is not None:
+            raise InputError("this plan sends its offers in waves, so nobody turns up. Leave the name out.", "agent")
+        _show_wave(loaded, campaign.status(), out, [str(plan), str(responses)], as_json)
+        return
+    if out is not None:
+        raise InputError("it writes a wave, and this plan makes its offers one at a time. Leave it out.", "out")
     if name is not None:
         name = NameReader(loaded.schedule.names).typed(name)
     offer = campaign.next_offer(name)
@@ -151,6 +181,30 @@ def next_offer(
         print_json(offer)
     else:
         print(offer.sentence())  # unwrapped, so that the name can be copied whole
+
+
+def _show_wave(plan: "Plan", status: "NextWave", out: Path | None, inputs: list[str], as_json: bool) -> None:
+    from bbopt.common.atomic_writes import write_text
+    from bbopt.common.limits import FILE_BYTES
+    from bbopt.files.response_sheets import wave_sheet_text
+    from bbopt.reports import text_tables
+
+    if out is not None:
+        write_text(require_writable(out, (".csv",), inputs), wave_sheet_text(plan, status.offers), FILE_BYTES)
+    if as_json:
+        print_json(status)
+        return
+    say(status.sentence(), "")
+    for heading, offers in (("To send:", status.offers), ("Pending:", status.pending)):
+        if offers and status.pending:
+            say(heading)
+        show_table(text_tables.wave_table(offers))
+    if status.turned_away:
+        say(f"Turn away, since their yes no longer fitted: {', '.join(status.turned_away)}.")
+    if out is not None and status.offers:
+        say(f"Wrote the offers to {out}. Add its rows to your sheet, and fill in `accepted` as the replies come.")
+    elif out is not None:
+        say(f"There is no offer to send, so {out} has no rows.")
 
 
 def budgets(

@@ -124,3 +124,11 @@ def format_figure(figure: float, digits: int = 6) -> str:
     decimals = max(0, digits - 1 - exponent)
     text = f"{figure:,.{decimals}f}"
     return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def format_chance(chance: float) -> str:
+    """A percentage with one decimal at most, which says 0% or 100% only where that is so."""
+    text = f"{chance:.1%}".replace(".0%", "%")
+    if text == "0%" and chance > 0:
+        return "under 0.1%"
+    return "over 99.9%" if text == "100%" and chance < 1 else text

@@ -14,21 +14,35 @@ from bbopt.common.numbers import require_int, require_non_negative
 from bbopt.files.market_files import from_dict
 from bbopt.files.schema import inside
 from bbopt.market.amounts import Amounts
-from bbopt.market.market import Market, require_counts
+from bbopt.market.arguments import require_counts
+from bbopt.market.market import Market
 from bbopt.market.names import Names
 from bbopt.market.values import Value
 from bbopt.plans.draws import require_seed
-from bbopt.plans.offer_rule import OfferRule
-from bbopt.plans.own_plans import TypedOffer, read_offer, schedule_for, schedule_of
+from bbopt.plans.own_plans import TypedOffer, read_offer, schedule_for, schedule_of, stopping_after
 from bbopt.plans.plan import FIXED_POLICY, STORED_FIELDS, Plan
 from bbopt.plans.policies.base import Policy, damage_error
 from bbopt.plans.policies.budget_table import BudgetTable
 from bbopt.plans.policies.decision_graph import DecisionGraph
 from bbopt.plans.policies.resolving import Resolving
 from bbopt.plans.schedule import Schedule
+from bbopt.plans.stages.policy import StagedPolicy
+from bbopt.plans.stored_rule import rule_from_dict
 
-_POLICIES = {policy.kind: policy for policy in (BudgetTable, DecisionGraph, Resolving)}
-_SCHEDULE_KEYS = ("budget", "order", "arrival", "seed", "offers", "agents", "values", "policy")
+_POLICIES = {policy.kind: policy for policy in (BudgetTable, DecisionGraph, Resolving, StagedPolicy)}
+_SCHEDULE_KEYS = (
+    "budget",
+    "order",
+    "arrival",
+    "seed",
+    "offers",
+    "agents",
+    "values",
+    "sizes",
+    "stop_after",
+    "rules",
+    "policy",
+)
 _KEYS = ("format", "mechanism", *_SCHEDULE_KEYS, *STORED_FIELDS)
 #: The stored fields that are not numbers.
 _FIELD_TYPES: dict[str, Any] = {
@@ -38,6 +52,10 @@ _FIELD_TYPES: dict[str, Any] = {
     "cost_of_rules": dict,
     "notes": list,
     "search": str,
+    "currency": str,
+    "limits": list,
+    "by_tag": dict,
+    "breakdown_samples": int,
 }
 
 
@@ -48,16 +66,25 @@ def read_plan_document(document: Mapping[str, Any], market: Market | None) -> Pl
             raise unknown_name_error("key", key, _KEYS)
     if not isinstance(document.get("offers"), list):
         raise InputError("it is missing, or no list. Save a plan with `bbopt price --out`.", "offers")
-    schedule = _read_schedule(document, market)
+    schedule = stopping_after(_read_schedule(document, market), document.get("stop_after"))
     stored = {key: _read_field(key, document[key]) for key in STORED_FIELDS if document.get(key) is not None}
     mechanism = document.get("mechanism")
+    rows = len(schedule.offers)
     return Plan(
         replace(schedule, seed=require_seed(document.get("seed", 0))),
         mechanism=None if mechanism is None else str(mechanism),
-        accept=_read_accept(document["offers"], len(schedule.offers)),
+        accept=_read_chances(document["offers"], "accept_probability", rows),
+        asked=_read_chances(document["offers"], "chance_asked", rows),
+        sizes=market.size if market is not None and schedule.names is market.names else _read_sizes(document, schedule),
         adapts=document.get("policy") is not None,
         **stored,
     )
+
+
+def _read_sizes(document: Mapping[str, Any], schedule: Schedule) -> Floats | None:
+    if document.get("sizes") is None:
+        return None
+    return Amounts.computed(document["sizes"], "sizes").broadcast((len(schedule.names),), "sizes").floats
 
 
 def _read_schedule(document: Mapping[str, Any], market: Market | None) -> Schedule:
@@ -87,7 +114,7 @@ def _stored_schedule(document: Mapping[str, Any], typed: list[TypedOffer], order
     values = None
     if order == "bang-per-buck":
         values = Amounts.computed(document.get("values"), "values").broadcast((len(agents),), "values").floats
-    rule = OfferRule(require_non_negative(document["budget"], "budget"), len(names))
+    rule = rule_from_dict(document.get("rules", {}), require_non_negative(document["budget"], "budget"), names, arrival)
     schedule = schedule_of(typed, names, counts, rule, order, arrival, values)
 
     policy = read_policy(document.get("policy"), int(counts.sum()))
@@ -95,23 +122,53 @@ def _stored_schedule(document: Mapping[str, Any], typed: list[TypedOffer], order
         fits_the_plan = arrival == "chosen" and order == "listed" if policy.chooses else arrival == "random"
         if not fits_the_plan:
             raise damage_error("kind")
+        if isinstance(policy, StagedPolicy):
+            policy.require_rule(rule)
+        elif rule.waves is not None:
+            raise damage_error("kind")
     return replace(schedule, policy=policy)
 
 
-def _read_accept(offers: list[Any], rows: int) -> Floats | None:
-    """Each offer's probability of a yes, if every one of the schedule's `rows` has it."""
-    given = [offer.get("accept_probability") if isinstance(offer, dict) else None for offer in offers]
+def _read_chances(offers: list[Any], key: str, rows: int) -> Floats | None:
+    """Each offer's chance under this key, if every one of the schedule's `rows` has it."""
+    given = [offer.get(key) if isinstance(offer, dict) else None for offer in offers]
     if None in given or len(given) != rows:
         return None
-    return Amounts(given, "accept_probability").vector("accept_probability").floats
+    return Amounts.computed(given, key).vector(key).floats
 
 
 def _read_field(key: str, item: Any) -> Any:
     if not isinstance(item, _FIELD_TYPES.get(key, int | float | Decimal)):
-        raise InputError("it has the wrong type. Save the plan again, or remove the key.", key)
+        raise _wrong_type_error(key)
     if key == "notes":
         return tuple(map(str, item))
+    if key == "limits":
+        return tuple(_read_limit_figures(limit) for limit in item)
+    if key == "by_tag":
+        return _with_floats(item)
     return item if key in _FIELD_TYPES else float(Amounts.computed(item, key).floats)
+
+
+def _read_limit_figures(limit: Any) -> dict[str, Any]:
+    figures = ("expected_hires", "expected_spend", "chance_met")
+    if not isinstance(limit, dict) or not isinstance(limit.get("name"), str) or not set(figures) <= set(limit):
+        raise _wrong_type_error("limits")
+    return _with_floats(limit) | {key: _read_field(key, limit[key]) for key in figures}
+
+
+def _with_floats(figures: dict[str, Any]) -> dict[str, Any]:
+    """Stored figures, in tables of any depth, with their decimals as the floats that they were."""
+
+    def read(item: Any) -> Any:
+        if isinstance(item, dict):
+            return _with_floats(item)
+        return float(item) if isinstance(item, Decimal) else item
+
+    return {key: read(item) for key, item in figures.items()}
+
+
+def _wrong_type_error(key: str) -> InputError:
+    return InputError("it has the wrong type. Save the plan again, or remove the key.", key)
 
 
 def read_policy(spec: Any, agent_count: int) -> Policy | None:

@@ -14,6 +14,7 @@ from bbopt.files.plan_documents import read_plan_document, read_policy
 from bbopt.files.price_lists import price_list_text, read_price_list
 from bbopt.files.tables.table import Table
 from bbopt.market.market import Market
+from bbopt.plans.own_plans import without_the_owned
 from bbopt.plans.plan import Plan
 
 PLAN_ENDINGS = (".json", ".csv")
@@ -50,7 +51,9 @@ def save_plan(plan: Plan, path: PathLike) -> None:
         write_json(path, document)
         return
     if plan.adapts:
-        raise InputError("an adaptive plan is more than a price list. Save it as .json.", file=str(path))
+        raise InputError(
+            "an adaptive plan, or one with several waves, is more than a price list. Save it as .json.", file=str(path)
+        )
     with reading(path):
         text = price_list_text(plan)
     write_text(path, text, limits.FILE_BYTES)
@@ -101,4 +104,5 @@ def load_plan(
         table = Table.read(
             path, ["agent", "price"], sheet=sheet, decimal=decimal, encoding=encoding, is_log=True, expected=names
         )
-        return Plan(read_price_list(table, market), notes=tuple(table.notices))
+        schedule, notes = without_the_owned(market, read_price_list(table, market))
+        return Plan(schedule, notes=(*table.notices, *notes), sizes=market.size, currency=market.currency)

@@ -8,7 +8,7 @@ from bbopt.common.errors import InputError
 from bbopt.files.tables.table import Table
 from bbopt.files.tables.writing import NameReader, csv_text
 from bbopt.market.market import Market
-from bbopt.plans.own_plans import TypedOffer, schedule_for
+from bbopt.plans.own_plans import TypedOffer, schedule_for, stopping_after
 from bbopt.plans.plan import Plan
 from bbopt.plans.schedule import Schedule
 
@@ -19,7 +19,8 @@ def price_list_text(plan: Plan) -> str:
     """The plan's offers as CSV."""
     names = NameReader(plan.schedule.names)
     rows = [{**row, "agent": names.spelling(row["agent"]), "order": plan.order} for row in plan.records()]
-    return csv_text(_COLUMNS, rows)
+    extras = {"rate": plan.sizes is not None, "stop_after": plan.stop_after is not None}
+    return csv_text([*_COLUMNS, *(column for column, is_used in extras.items() if is_used)], rows)
 
 
 def read_price_list(table: Table, market: Market) -> Schedule:
@@ -36,7 +37,16 @@ def read_price_list(table: Table, market: Market) -> Schedule:
             problem = f"{offer.where} has this number for another agent or count. Number them apart."
             raise table.fault(row, "offer", problem)
         offer.prices.append((prices[row], 1 if probabilities[row] is None else probabilities[row]))
-    return schedule_for(market, list(offers.values()), _read_order(table))
+    return stopping_after(schedule_for(market, list(offers.values()), _read_order(table)), _read_stop(table))
+
+
+def _read_stop(table: Table) -> Any:
+    stops = list(dict.fromkeys(stop for stop in _optional_numbers(table, "stop_after") if stop is not None))
+    if len(stops) > 1:
+        raise InputError(
+            f"it holds {stops[0]} and {stops[1]}. Give one number of hires for all rows.", "column 'stop_after'"
+        )
+    return stops[0] if stops else None
 
 
 def _read_order(table: Table) -> str:

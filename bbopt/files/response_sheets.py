@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, get_args
@@ -10,12 +11,17 @@ from typing import Any, get_args
 from bbopt.common.atomic_writes import PathLike
 from bbopt.common.choices import DecimalMark
 from bbopt.common.errors import InputError
+from bbopt.common.numbers import as_json, to_fraction
 from bbopt.common.thresholds import plans as thresholds
 from bbopt.files.tables.cells import clean_text
 from bbopt.files.tables.table import Table
-from bbopt.files.tables.writing import NameReader, appearance
+from bbopt.files.tables.writing import NameReader, appearance, csv_text
 from bbopt.plans.campaign import Campaign
+from bbopt.plans.next_steps import WaveOffer
 from bbopt.plans.plan import Plan
+
+_COLUMNS = ["agent", "price", "accepted"]
+_NO_REPLY = "no reply"
 
 
 def resume(
@@ -34,6 +40,8 @@ def resume(
         The plan that is being run.
     path : str or path
         A table with the columns `agent`, `price` and `accepted`, and a row for each offer in the order made.
+        For a plan in waves, the answers stand in the order in which they came. A row with an empty `accepted` is
+        pending, and `no reply` is a no.
     sheet : str or int, optional
         A workbook's sheet, by name or number.
     decimal : {".", ","}, optional
@@ -64,9 +72,8 @@ def resume(
             "it does not exist. Check the path or, to start, create it with the line: agent,price,accepted",
             file=str(path),
         )
-    columns = ["agent", "price", "accepted"]
     names = plan.schedule.names[: thresholds.NAMES_FOR_FINDING_HEADERS]
-    table = Table.read(path, columns, sheet=sheet, decimal=decimal, encoding=encoding, is_log=True, expected=names)
+    table = Table.read(path, _COLUMNS, sheet=sheet, decimal=decimal, encoding=encoding, is_log=True, expected=names)
     if decimal is None:
         # Every price must be the plan's, so the plan settles a cell such as 14,750.
         for mark in get_args(DecimalMark):
@@ -75,7 +82,39 @@ def resume(
     return _replay(plan, table)
 
 
+def wave_sheet_text(plan: Plan, offers: Sequence[WaveOffer]) -> str:
+    """The rows to add to a sheet of answers for these offers, as CSV with `accepted` empty."""
+    names = NameReader(plan.schedule.names)
+    rows = [{"agent": names.spelling(agent), "price": as_json(to_fraction(price))} for agent, price in offers]
+    return csv_text(_COLUMNS, rows)
+
+
+def _replay_waves(plan: Plan, table: Table) -> Campaign:
+    """A wave's file may have been added to the sheet whole, so a repeat of the header is passed over."""
+    words = {column: [clean_text(cell).casefold() for cell in table.cells(column)] for column in _COLUMNS}
+    is_header = [all(words[column][row].lstrip("\ufeff") == column for column in _COLUMNS) for row in range(len(table))]
+    rows = [row for row in range(len(table)) if not is_header[row]]
+    replies = [words["accepted"][row] for row in rows]
+    table = table.take(rows)
+    prices = table.amounts("price")
+    answered = [row for row, reply in enumerate(replies) if reply not in ("", _NO_REPLY)]
+    answers = dict(zip(answered, table.take(answered).answers("accepted"), strict=True))
+    campaign = plan.campaign()
+    name_in = NameReader(plan.schedule.names)
+    for row, cell in enumerate(table.cells("agent")):
+        try:
+            if replies[row]:
+                campaign.record(name_in(cell), prices[row], answers.get(row, False))
+            else:
+                campaign.record_sent(name_in(cell), prices[row])
+        except InputError as error:
+            raise table.fault(row, error.field or "agent", error.problem) from None
+    return campaign
+
+
 def _replay(plan: Plan, table: Table) -> Campaign:
+    if plan.waves is not None:
+        return _replay_waves(plan, table)
     prices = table.amounts("price", optional=True)
     campaign = plan.campaign()
     answered = [row for row, cell in enumerate(table.cells("accepted")) if clean_text(cell) or prices[row] is not None]

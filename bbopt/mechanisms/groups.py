@@ -12,12 +12,16 @@ from bbopt.common.thresholds import mechanisms as thresholds
 from bbopt.market.market import Market
 from bbopt.market.price_grid import PriceGrid
 from bbopt.market.price_range import PriceRange
+from bbopt.market.rates import prices_at_rates, rates_reaching
 from bbopt.programs.algorithms.greedy import solve_greedy
 from bbopt.programs.algorithms.multiplier_search import solve_weighted
 
 
 class Groups:
-    """The groups of more than one agent. A member gets the group's price, if it is `allowed`, or no offer."""
+    """The groups of more than one agent. A member gets the group's price, if it is `allowed`, or no offer.
+
+    Where sellers have sizes, a group's "price" is a rate, which each member gets times their size.
+    """
 
     def __init__(self, market: Market, allowed: PriceRange) -> None:
         self.market = market
@@ -37,8 +41,11 @@ class Groups:
         grid = PriceGrid.of(self.market.costs, self.allowed, thresholds.MOST_GROUP_PRICES)
         candidates = []
         for group in self.entries:
-            _, places = gather_rows(grid.starts, np.unique(grid.rows[group]))
-            prices = np.unique(grid.prices[places]) if len(places) else np.zeros(1)
+            if self.market.size is not None:
+                prices = candidate_rates(grid, group, self.market.size)
+            else:
+                _, places = gather_rows(grid.starts, np.unique(grid.rows[group]))
+                prices = np.unique(grid.prices[places]) if len(places) else np.zeros(1)
             candidates.append(subsample(prices, thresholds.MOST_GROUP_PRICES))
         return candidates
 
@@ -68,12 +75,18 @@ class Groups:
 
     def _best_price(self, number: int, generosity: float) -> float:
         group = self.entries[number]
-        prices = self.candidates[number]
         members = group[:, None]
+        prices = self._paid(self.candidates[number], members)
         permitted = (self.allowed.low[members] <= prices) & (prices <= self.allowed.high[members])
-        margins = np.maximum(generosity * self._willingness_to_pay[members] - prices, 0) * permitted
-        surpluses = self.market.counts[group] @ (self.market.costs.cdf(prices, members) * margins)
-        return float(prices[np.argmax(surpluses)])
+        fees = self.market.fees
+        margins = np.maximum(generosity * self._willingness_to_pay[members] - fees.hire_outlays(prices), 0) * permitted
+        surpluses = np.maximum(self.market.costs.cdf(prices, members) * margins - float(fees.per_offer), 0)
+        return float(self.candidates[number][np.argmax(self.market.counts[group] @ surpluses)])
+
+    def _paid(self, common: Floats, entries: Ints) -> Floats:
+        """What these entries get at a group's common price or rate."""
+        sizes = self.market.size
+        return common if sizes is None else prices_at_rates(common, sizes[entries], self.allowed)
 
     def held_at(self, prices: Floats) -> PriceRange:
         """The allowed range with each group held at its price."""
@@ -81,10 +94,18 @@ class Groups:
             return self.allowed
         low = self.allowed.low.copy()
         high = self.allowed.high.copy()
-        for group, price in zip(self.entries, prices, strict=True):
+        for group, common in zip(self.entries, prices, strict=True):
+            price = self._paid(common, group)
             low[group] = np.maximum(low[group], price)
             high[group] = np.minimum(high[group], price)
         return PriceRange(low, high, self.allowed.tick)
+
+
+def candidate_rates(grid: PriceGrid, entries: Ints, sizes: Floats) -> Floats:
+    """In ascending order, the rates that just pay one of these entries one of its prices."""
+    starts, places = gather_rows(grid.starts, grid.rows[entries])
+    rates = rates_reaching(grid.prices[places], sizes[entries].repeat(np.diff(starts)))
+    return np.unique(rates) if len(rates) else np.zeros(1)
 
 
 def subsample(items: Floats, most: int) -> Floats:

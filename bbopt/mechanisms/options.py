@@ -17,12 +17,16 @@ _CHECKING_SEEDS = 2**63 + 2**62
 
 @dataclass(frozen=True)
 class PricingOptions:
-    """`seed` itself draws the reported figures, which are then free of any luck in searching or choosing."""
+    """`seed` itself draws the reported figures, which are then free of any luck in searching or choosing.
+
+    `sample_share` is the share of the usual runs that those figures take, where they are sampled.
+    """
 
     seed: int = 0
     effort: float = 1.0
     epsilon: float | None = None
     exact_search: bool = True
+    sample_share: float = 1.0
 
     @classmethod
     def from_user(

@@ -2,26 +2,29 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import NamedTuple
 
 from bbopt.common.choices import MechanismName
-from bbopt.common.errors import InputError, unknown_name_error
+from bbopt.common.errors import InputError, NotApplicableError, unknown_name_error
 from bbopt.common.numbers import require_non_negative
+from bbopt.common.thresholds.stages import STAGES_IN_TURN
 from bbopt.market.market import Market
+from bbopt.market.ownership import open_market
 from bbopt.mechanisms.adaptive import adaptive
 from bbopt.mechanisms.any_size import any_size
 from bbopt.mechanisms.derandomized import derandomized
 from bbopt.mechanisms.ex_ante import ex_ante
 from bbopt.mechanisms.ex_ante_solver import ExAnteSolver
 from bbopt.mechanisms.finishing import finish
+from bbopt.mechanisms.missed_floors import floor_advice, misses_floors, with_floor_note
 from bbopt.mechanisms.oblivious import oblivious
 from bbopt.mechanisms.options import PricingOptions
+from bbopt.mechanisms.rule_costs import rules_cost
 from bbopt.mechanisms.sequential import sequential
+from bbopt.mechanisms.stages.in_waves import in_waves
+from bbopt.mechanisms.stages.staged import staged
 from bbopt.mechanisms.symmetric import symmetric
 from bbopt.mechanisms.tuned import tuned
 from bbopt.mechanisms.unevaluated import UnevaluatedPlan
@@ -46,12 +49,12 @@ MECHANISMS: dict[MechanismName, Mechanism] = {
     "symmetric": Mechanism(lambda planner: symmetric(planner.solver)),
     "any-size": Mechanism(lambda planner: any_size(planner.solver)),
     "uniform": Mechanism(lambda planner: uniform(planner.solver, planner.options), searches=True),
-    "tuned": Mechanism(lambda planner: tuned(planner.solver, planner.options, planner.design), searches=True),
-    "adaptive": Mechanism(
-        lambda planner: adaptive(planner.solver, planner.options, planner.design("tuned")), searches=True, adapts=True
-    ),
+    "tuned": Mechanism(lambda planner: _tuned(planner), searches=True),
+    "adaptive": Mechanism(lambda planner: _adaptive(planner), searches=True, adapts=True),
 }
 DEFAULT: MechanismName = "tuned"
+#: The mechanisms that plan for limits and waves. The others only obey them.
+PLANNING: tuple[MechanismName, ...] = ("tuned", "adaptive")
 
 
 def price(
@@ -75,7 +78,8 @@ def price(
     mechanism : str, optional
         `tuned`, the default, is the best fixed price list that can be found. `adaptive` sets each price from the
         answers so far, and `uniform` is one flat price. The paper's are `ex-ante`, `sequential`, `derandomized`,
-        `oblivious`, `symmetric` and `any-size`.
+        `oblivious`, `symmetric` and `any-size`. With waves, `tuned` and `adaptive` both price each wave from the
+        answers so far, and the others post their list as one first-come wave.
     seed : int
         Seeds everything random.
     effort : float
@@ -127,48 +131,72 @@ def adapts(name: MechanismName | None) -> bool:
     return find_mechanism(name).adapts
 
 
+def may_have_a_policy(market: Market, name: MechanismName | None) -> bool:
+    """Whether the plan may be more than a price list, for those who must know before it is made."""
+    return adapts(name) or ((name or DEFAULT) in PLANNING and (market.waves or 1) > 1)
+
+
 class Planner:
-    """Makes the plans of one market. A mechanism is designed once, however many others start from it."""
+    """Makes the plans of one market. A mechanism is designed once, however many others start from it.
+
+    Mechanisms see the `market` of those who can still be bought. The plans are for the `whole_market`.
+    """
 
     def __init__(self, market: Market, options: PricingOptions) -> None:
-        self.market: Market = market
+        self.whole_market: Market = market
+        self.market: Market = open_market(market).market
         self.options: PricingOptions = options
-        self.solver: ExAnteSolver = ExAnteSolver.of(market, options.seed)
+        self.solver: ExAnteSolver = ExAnteSolver.of(self.market, options.seed)
         self._designs: dict[MechanismName, UnevaluatedPlan] = {}
 
     def design(self, name: MechanismName) -> UnevaluatedPlan:
         """One mechanism's plan, before it is evaluated."""
+        if self.market.offers == "firm" and name not in PLANNING:
+            cause = f"{name} may ask more sellers than the budget can pay, so it cannot make firm offers"
+            raise NotApplicableError(cause, "mechanism", remedy='Use tuned, or set offers = "first-come".')
         if name not in self._designs:
             self._designs[name] = MECHANISMS[name].design(self)
         return self._designs[name]
 
-    def plan(self, name: MechanismName, *, cost_of_rules: bool = False) -> EvaluatedPlan:
-        """One mechanism's plan with its figures."""
-        plan = finish(self.market, self.design(name), name, self.options.seed, adapts=adapts(name))
-        rules = _buyers_rules(self.market)
-        if not (rules and cost_of_rules):
+    def plan(self, name: MechanismName, *, cost_of_rules: bool = False, advise: bool = True) -> EvaluatedPlan:
+        """One mechanism's plan with its figures. To `advise` is to seek a budget for floors that it misses."""
+        market = self.whole_market
+        plan = finish(
+            market,
+            self.design(name),
+            name,
+            self.options.seed,
+            adapts=adapts(name),
+            sample_share=self.options.sample_share,
+        )
+        if misses_floors(market, plan):
+            advice = floor_advice(self.market, self.options) if advise and name in PLANNING else None
+            plan = with_floor_note(market, plan, advice)
+        if not cost_of_rules:
             return plan
-        free_market = self.market.replace(arrival="chosen", min_price=None, max_price=None, groups=None)
-        free_plan = Planner(free_market, self.options).plan(name)
-        return replace(plan, cost_of_rules=_cost_of_rules(rules, plan, free_plan))
+
+        def price_again(other: Market, options: PricingOptions) -> EvaluatedPlan:
+            return Planner(other, options).plan(name, advise=False)
+
+        return replace(plan, cost_of_rules=rules_cost(market, plan, self.options, price_again))
 
 
-def _buyers_rules(market: Market) -> list[str]:
-    """The keys of the rules that the buyer has set."""
-    present = {
-        "arrival": arrives_at_random(market),
-        "min_price": market.min_prices.any(),
-        "max_price": np.isfinite(market.max_prices).any(),
-        "group": market.groups is not None,
-    }
-    return [rule for rule, is_set in present.items() if is_set]
+def _tuned(planner: Planner) -> UnevaluatedPlan:
+    market = planner.market
+    options = planner.options
+    if market.waves:
+        return in_waves(planner.solver, options, lambda other: Planner(other, options).design("tuned"))
+    more_starts = [staged(planner.solver, options, stages=1)] if market.limits else []
+    return tuned(planner.solver, options, planner.design, more_starts)
 
 
-def _cost_of_rules(rules: list[str], ruled: EvaluatedPlan, free: EvaluatedPlan) -> dict[str, Any]:
-    """A plan that keeps the rules is open to a buyer without them too, so the rules never cost less than nothing."""
-    return {
-        "rules": rules,
-        "value_without_rules": free.expected_value,
-        "cost": max(free.expected_value - ruled.expected_value, 0.0),
-        "standard_error": math.hypot(ruled.standard_error, free.standard_error),
-    }
+def _adaptive(planner: Planner) -> UnevaluatedPlan:
+    market = planner.market
+    fixed_list = planner.design("tuned")
+    if market.waves:
+        return fixed_list
+    rivals = []
+    if market.limits and not arrives_at_random(market):
+        solver = planner.solver.with_group_prices(fixed_list.group_prices)
+        rivals.append(staged(solver, planner.options, STAGES_IN_TURN))
+    return adaptive(planner.solver, planner.options, fixed_list, rivals)

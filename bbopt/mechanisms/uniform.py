@@ -13,8 +13,9 @@ from bbopt.market.market import Market
 from bbopt.market.offers import Offers
 from bbopt.market.price_grid import PriceGrid
 from bbopt.market.price_range import PriceRange, round_to_digits
+from bbopt.market.rates import prices_at_rates
 from bbopt.mechanisms.ex_ante_solver import ExAnteSolver
-from bbopt.mechanisms.groups import subsample
+from bbopt.mechanisms.groups import candidate_rates, subsample
 from bbopt.mechanisms.options import PricingOptions
 from bbopt.mechanisms.proving import market_size
 from bbopt.mechanisms.scoring import Scorer
@@ -25,13 +26,38 @@ from bbopt.plans.schedule import arrives_at_random, descending_order
 
 
 def uniform(solver: ExAnteSolver, options: PricingOptions) -> UnevaluatedPlan:
-    """The single price with the best ex post value, offered by descending value or as agents arrive."""
+    """The single price with the best ex post value, offered by descending value or as agents arrive.
+
+    Where sellers have sizes, it is a single rate for each unit of size.
+    """
     market = solver.market
-    search = _FlatPriceSearch(market, solver.groups.allowed, options)
-    offers = search.offers(search.best_price())
+    if market.size is None:
+        search = _FlatPriceSearch(market, solver.groups.allowed, options)
+        offers = search.offers(search.best_price())
+    else:
+        offers = _at_the_best_rate(market, market.size, solver.groups.allowed, options)
     order: PlanOrder = "any" if arrives_at_random(market) else "listed"
     guarantee = Guarantee(None, "no theorem covers a flat price")
     return UnevaluatedPlan(offers, order, guarantee, market_size(market, offers), search="flat-price")
+
+
+def _at_the_best_rate(market: Market, sizes: Floats, allowed: PriceRange, options: PricingOptions) -> Offers:
+    """At one rate, the best bargains are those with the most value for their size."""
+    values = market.value.singles()
+    entries = descending_order(values / np.maximum(sizes, thresholds.LEAST_DIVISOR), np.arange(len(market)))
+    entries = entries[values[entries] > 0] if market.value.shape.submodular else entries
+    scorer = Scorer(market, options)
+
+    def offers_at(rate: float) -> Offers:
+        prices = prices_at_rates(rate, sizes, allowed)
+        is_asked = (allowed.low <= prices) & (prices <= allowed.high) & (market.costs.cdf(prices) > 0)
+        asked = entries[is_asked[entries]]
+        return Offers.fixed(asked, prices[asked], market.counts[asked])
+
+    grid = PriceGrid.of(market.costs, allowed, thresholds.flat_price_resolution(len(market)))
+    rates = candidate_rates(grid, entries, sizes)
+    at_once = thresholds.flat_values_at_once(market.agent_count)
+    return offers_at(_lowest_best(_zoom(rates, lambda rate: scorer(offers_at(rate)), at_once)))
 
 
 class _FlatPriceSearch:
@@ -62,7 +88,7 @@ class _FlatPriceSearch:
         prices = self._candidates()
         if not len(prices):
             return 0.0
-        if self._market.value.additive_weights is None:
+        if self._market.value.additive_weights is None or self._market.limits:  # the ceilings know of no limit
             return _lowest_best(_zoom(prices, self._value, thresholds.flat_values_at_once(self._market.agent_count)))
         return _lowest_best(self._value_the_hopeful(prices))
 
@@ -88,7 +114,8 @@ class _FlatPriceSearch:
 
     def _affordable_hires(self, price: float) -> int:
         market = self._market
-        return min(market.exact_budget // market.price_book(price), market.agent_count) if price else market.agent_count
+        outlay = market.fees.whole_outlay(market.price_book(price))
+        return min(market.exact_budget // outlay, market.agent_count) if outlay else market.agent_count
 
     def _candidates(self) -> Floats:
         """The highest price that pays m agents, for each m, brought down to the least that is accepted as often."""
@@ -99,7 +126,9 @@ class _FlatPriceSearch:
         if not len(listed) or (market.costs.is_discrete and (are_few or not self._hires_the_best)):
             return listed
         hires = np.unique(np.geomspace(1, market.agent_count, thresholds.flat_hire_counts(market.agent_count)).round())
-        equal_shares: Floats = market.budget / hires
+        fees = market.fees
+        equal_shares: Floats = np.maximum(market.budget / hires - float(fees.per_hire + fees.per_offer), 0)
+        equal_shares /= float(1 + fees.rate)
         if market.costs.is_discrete:
             ceilings = np.append(equal_shares * (1 + thresholds.DIVISION_MARGIN), self._allowed.high)
             below = np.searchsorted(listed, ceilings, side="right") - 1

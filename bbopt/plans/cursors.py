@@ -2,22 +2,32 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
-from bbopt.common import limits
 from bbopt.common.arrays import Floats, Ints
 from bbopt.common.thresholds import plans as thresholds
 from bbopt.plans.draws import ARRIVALS, DRAWS, LOTTERIES, run_keys, uniforms
+from bbopt.plans.listed_wave import fill_wave
 from bbopt.plans.lotteries import lottery_ranges
-from bbopt.plans.offer_rule import MOST_MONEY, Tariff, fits, full_capacity, use_up
+from bbopt.plans.offer_rule import MOST_MONEY, Tariff, fits, full_capacity, take_reply, use_up
 from bbopt.plans.policies.base import NO_OFFER, NOBODY, StepPolicy
-from bbopt.plans.resources import BUDGET
+from bbopt.plans.resources import BUDGET, in_units
 from bbopt.plans.schedule import SORTING_ORDERS, Schedule
 
 #: In place of the number of a price: the agent has none, or has been asked.
 _NO_PRICE = -1
+
+
+class StageRow(NamedTuple):
+    """One price for so many `members` of an entry."""
+
+    entry: int
+    price: Fraction
+    members: int
 
 
 class Ledger:
@@ -49,14 +59,40 @@ class Ledger:
         use_up(self._tariff(agent, price), 0, self._left, 0, 1, int(accepted))
         self.roughly_left = self._round_up()
 
+    def left_in(self, unit: Fraction) -> Ints:
+        """What is left of each resource, with money in whole `unit`s."""
+        is_money = self._schedule.rule.resources.is_money
+        return in_units(self._left[:, 0].tolist(), is_money, unit, np.dtype(np.int64), MOST_MONEY)
+
+    def members_in_wave(self, rows: Sequence[StageRow]) -> list[int]:
+        """How many of each row's members get their offer, when a wave is filled from the top. Nothing is taken yet."""
+        waves = self._schedule.rule.waves
+        assert waves is not None
+        entries = np.array([row.entry for row in rows], dtype=np.int64)
+        tariff = self._schedule.rule.tariff(entries, np.array([row.price for row in rows], dtype=object), None)
+        members = np.array([row.members for row in rows], dtype=np.int64)
+        set_aside = np.zeros(len(self._left), dtype=object)
+        return fill_wave(tariff, members, self._left.copy(), set_aside, waves.must_fit_together).tolist()
+
+    def send(self, agents: Sequence[int]) -> None:
+        """Take the fees for sending a wave to these agents."""
+        entries = self._schedule.entries_of(np.array(agents, dtype=np.int64))
+        distinct, members = np.unique(entries, return_counts=True)
+        tariff = self._schedule.rule.tariff(distinct, np.full(len(distinct), Fraction(), dtype=object), None)
+        for row, count in enumerate(members.tolist()):
+            use_up(tariff, row, self._left, 0, count, 0)
+
+    def take_reply(self, agent: int, price: Fraction) -> bool:
+        """Hire on a yes to an offer of a wave, unless it is turned away. Return whether it hired."""
+        return take_reply(self._tariff(agent, price), 0, self._left, 0, self._schedule.rule.is_firm)
+
 
 class ListCursor:
     """A price list with its lotteries drawn."""
 
     def __init__(self, schedule: Schedule, ledger: Ledger, seed: int) -> None:
         size = int(schedule.first_agents[-1])
-        limits.require_within(size, limits.LISTED_AGENTS, "agents in a campaign", "Lower `count`.", "count")
-        agents, prices = _draw_lotteries(schedule, seed)
+        agents, prices = draw_lotteries(schedule, seed)
         if schedule.arrival == "random":
             # Buyers number members as they turn up, so an entry's prices must not go by number.
             everyone = np.arange(size)
@@ -93,7 +129,7 @@ class ListCursor:
         self._prices[agent] = _NO_PRICE
 
 
-def _draw_lotteries(schedule: Schedule, seed: int) -> tuple[Ints, Ints]:
+def draw_lotteries(schedule: Schedule, seed: int) -> tuple[Ints, Ints]:
     """The agents who draw a price, in the order of asking, and the number of each one's price."""
     offers = schedule.offers
     agents = schedule.offered_agents()

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from bbopt.common import limits
+from bbopt.common.arrays import Floats
 from bbopt.common.numbers import require_int
 from bbopt.common.thresholds import plans as thresholds
 from bbopt.market.market import Market
@@ -23,19 +24,73 @@ from bbopt.plans.recursion import Recursion
 from bbopt.plans.resources import Compliance
 from bbopt.plans.sampling import draw_sample, require_own_order, run_on, usual_samples
 from bbopt.plans.schedule import SORTING_ORDERS, Schedule
+from bbopt.plans.simulation import default_samples
 from bbopt.plans.states import TooMuchWork
 from bbopt.plans.uptake import Uptake
 
 
 def estimate_stats(
-    market: Market, schedule: Schedule, in_random_order: bool, samples: int | None = None, seed: int = 0
+    market: Market,
+    schedule: Schedule,
+    in_random_order: bool,
+    samples: int | None = None,
+    seed: int = 0,
+    share: float = 1.0,
 ) -> OutcomeStats:
-    """What the schedule yields under the offer rule. Giving `samples` asks for a simulation of that many runs."""
-    exact = exact_stats(market, schedule, in_random_order) if samples is None else None
+    """What the schedule yields under the offer rule, for this `share` of the usual work.
+
+    Giving `samples` asks for a simulation of that many runs.
+    """
+    exact = exact_stats(market, schedule, in_random_order, share * thresholds.EXACT_WORK) if samples is None else None
     if exact is not None:
         return exact
     count = _run_count(market, schedule, in_random_order, samples)
-    return draw_sample(market, [schedule], in_random_order, count, seed).stats()
+    fewer = max(int(share * count), min(count, thresholds.LEAST_SIDE_RUNS))
+    return draw_sample(market, [schedule], in_random_order, fewer, seed).stats()
+
+
+def uptake_of(market: Market, schedule: Schedule, stats: OutcomeStats, in_random_order: bool, seed: int) -> Uptake:
+    """The uptake that goes with these figures. It is sampled if they were computed in another order."""
+    if stats.uptake is not None and stats.uptake.holds_by_entry:
+        return stats.uptake
+    draws = Draws(seed, default_samples(market, in_random_order, thresholds.SIDE_SIMULATION_WORK))
+    sampled = run_on(market, schedule, in_random_order, draws).uptake
+    assert sampled is not None
+    if stats.uptake is None:
+        return sampled
+
+    # Every offer takes the same here, so the sample need only share out the computed totals.
+    def with_total(amounts: Floats, total: float) -> Floats:
+        return amounts * (total / amounts.sum()) if amounts.any() else amounts
+
+    hires = with_total(sampled.hires, stats.hires)
+    return sampled._replace(
+        hires=hires, spends=with_total(sampled.spends, stats.spend), compliance=stats.uptake.compliance
+    )
+
+
+def unenforced_uptake(market: Market, schedule: Schedule, seed: int) -> Uptake:
+    """The uptake of a list whose every yes is paid, with the sampled chance that this breaks the budget."""
+    uptake = ex_ante_uptake(schedule, schedule.acceptance(market))
+    if orders.fits_together(schedule):
+        return uptake
+    offers = schedule.offers
+    highest = schedule.rule.fees.whole_outlay(schedule.exact_prices(float(offers.prices.max())))
+    unlimited = replace(schedule, rule=replace(schedule.rule, budget=2 * highest * int(offers.counts.sum())))
+    draws = Draws(seed, default_samples(market, False, thresholds.SIDE_SIMULATION_WORK))
+    excesses = run_on(market, unlimited, False, draws).spends - market.budget
+    overspends = excesses > thresholds.TIE * market.budget
+    excess = float((excesses * overspends).mean()) / market.budget if market.budget else 0.0
+    compliance = uptake.compliance._replace(overspend_chance=float(overspends.mean()), excess=excess)
+    return uptake._replace(compliance=compliance, samples=draws.count)
+
+
+def ex_ante_uptake(schedule: Schedule, accept: Floats) -> Uptake:
+    """The uptake of a list if every offer is made, and each price is accepted with its probability in `accept`."""
+    offers = schedule.offers
+    sent = offers.counts[offers.price_rows] * offers.probabilities
+    all_kept = Compliance(np.ones(len(schedule.rule.limits)), 1.0, 0.0, 0.0, 0.0)
+    return Uptake.of_list(schedule, sent, sent * accept, all_kept)
 
 
 def run_many(market: Market, schedule: Schedule, in_random_order: bool, samples: int | None, seed: int) -> Runs:
@@ -147,8 +202,6 @@ def ex_ante_stats(market: Market, schedule: Schedule, seed: int = 0) -> OutcomeS
     payments = offers.per_row(sending + accept * hiring)
     payment_squares = offers.per_row(sending**2 + accept * hiring * (hiring + 2 * sending))
     payment_variances = np.maximum(payment_squares - payments**2, 0)
-    sent = offers.counts[offers.price_rows] * offers.probabilities
-    all_kept = Compliance(np.ones(len(schedule.rule.limits)), 1.0, 0.0, 0.0, 0.0)
 
     weights = market.value.additive_weights
     if weights is not None:
@@ -169,5 +222,5 @@ def ex_ante_stats(market: Market, schedule: Schedule, seed: int = 0) -> OutcomeS
         hires_sd=math.sqrt(hire_variances.sum()),
         standard_error=error,
         samples=thresholds.EX_ANTE_SAMPLES if error else 0,
-        uptake=Uptake.of_list(schedule, sent, sent * accept, all_kept),
+        uptake=ex_ante_uptake(schedule, accept),
     )

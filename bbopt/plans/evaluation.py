@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, field, fields
 from typing import Any, Literal, NamedTuple, get_args
 
 from bbopt.common.choices import EvaluationOrder
@@ -14,16 +14,22 @@ from bbopt.common.numbers import format_figure
 from bbopt.common.results import Result, to_json_data, with_error
 from bbopt.common.thresholds import plans as thresholds
 from bbopt.market.market import Market
+from bbopt.market.ownership import open_market
 from bbopt.plans import orders
+from bbopt.plans.breakdown import ByTag, break_down, chances_of_being_asked, limit_facts, risk_facts
+from bbopt.plans.broken_rules import broken_rules, missed_chances
 from bbopt.plans.draws import require_seed
-from bbopt.plans.estimation import estimate_stats, exact_stats
+from bbopt.plans.estimation import estimate_stats, exact_stats, uptake_of
 from bbopt.plans.outcomes import OutcomeStats
-from bbopt.plans.own_plans import PlanLike, as_schedule
+from bbopt.plans.own_plans import PlanLike, as_schedule, without_the_owned
+from bbopt.plans.plan import Plan
 from bbopt.plans.recursion import Recursion
 from bbopt.plans.sampling import draw_sample
 from bbopt.plans.schedule import Schedule, arrives_at_random
 from bbopt.plans.simulation import default_samples
 from bbopt.plans.states import TooMuchWork
+from bbopt.plans.uptake import Uptake
+from bbopt.programs.algorithms.capped_bound import bound_with_limits
 from bbopt.programs.algorithms.upper_bound import upper_bound
 
 #: The order that a plan was evaluated in.
@@ -54,6 +60,22 @@ class Evaluation(Result):
         The agents in the worst order, where the order matters and they are few enough to list.
     notes : tuple of str
         What else to know, such as an offer that breaks one of the market's rules.
+    offers : tuple of mapping
+        For each of the plan's offers, its `agent`, its `count`, and the `chance_asked` of one member.
+    limits : tuple of mapping
+        For each of the market's limits, its `name`, its amounts, `expected_hires` with the owned, `expected_spend`,
+        and `chance_met`.
+    chance_all_met : float
+        The chance that all floors are met together; 1 where there is none.
+    overspend_chance, expected_overspend : float
+        The chance that a campaign breaks the budget or a cap, and the mean spend above the budget in one that does.
+    by_tag : mapping
+        For each tag and each of its labels, `expected_offers`, `expected_hires` and `expected_spend`, and how many
+        are `owned` if any seller is. The tag `name` is included up to 2,000 entries.
+    breakdown_samples : int
+        The simulated campaigns behind the chances and the figures by limit, tag and offer; 0 if they were computed.
+    bound_with_limits : float or None
+        A value that no truthful mechanism exceeds if it keeps the caps; None where there is no cap.
 
     Examples
     --------
@@ -77,14 +99,23 @@ class Evaluation(Result):
     seed: int
     worst_order: tuple[str, ...] | None = None
     notes: tuple[str, ...] = ()
+    offers: tuple[Mapping[str, Any], ...] = ()
+    limits: tuple[Mapping[str, Any], ...] = ()
+    chance_all_met: float = 1.0
+    overspend_chance: float = 0.0
+    expected_overspend: float = 0.0
+    by_tag: ByTag = field(default_factory=dict)
+    breakdown_samples: int = 0
+    bound_with_limits: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        return to_json_data(asdict(self))
+        return to_json_data({item.name: getattr(self, item.name) for item in fields(self)})
 
     def facts(self) -> Sequence[tuple[str, str]]:
         kind = "sampled" if self.samples else "exact"
         bound = f"{format_figure(self.upper_bound)}, for any truthful mechanism"
         facts = [
+            *risk_facts(self),
             ("expected value", with_error(self.expected_value, self.standard_error) + _spread(self.value_sd)),
             ("expected spend", f"{format_figure(self.expected_spend)} ({kind}){_spread(self.spend_sd)}"),
             ("expected hires", f"{format_figure(self.expected_hires)} ({kind}){_spread(self.hires_sd)}"),
@@ -93,7 +124,9 @@ class Evaluation(Result):
         ]
         if self.samples:
             facts.append(("samples", f"{self.samples:,}, with seed {self.seed}"))
-        return facts + [("note", note) for note in self.notes]
+        if self.bound_with_limits is not None:
+            facts.append(("bound with limits", f"{format_figure(self.bound_with_limits)}, for any that keeps the caps"))
+        return facts + limit_facts(self) + [("note", note) for note in self.notes]
 
     def _order_in_words(self) -> str:
         order = "the worst found, which may not be the worst" if self.order == "worst-found" else self.order
@@ -107,10 +140,11 @@ def _spread(deviation: float | None) -> str:
 
 
 class _InOrder(NamedTuple):
-    """What a plan yields in some order, and the agents in that order if it was searched for."""
+    """What a plan yields in some order, the rows that were run, and the agents in order if that was searched for."""
 
     stats: OutcomeStats
     order: OrderUsed
+    schedule: Schedule
     agents: Sequence[int] = ()
 
 
@@ -128,6 +162,7 @@ def evaluate(
         or an entry's number, and a price may be a lottery: a list of (price, probability).
     order : {"listed", "random", "worst"}, optional
         The order of asking, where `listed` is the plan's own. By default it follows the market's arrival.
+        In a market with waves, a list goes out as one wave, and the replies come in random order.
     samples : int, optional
         Simulate this many campaigns. By default the answer is exact where that fits, and otherwise simulated.
     seed : int
@@ -145,22 +180,27 @@ def evaluate(
     >>> bbopt.evaluate(market, [("a1", 2), ("a2", 2)]).expected_value
     0.75
     """
-    order = order or ("random" if arrives_at_random(market) else "listed")
-    if order not in get_args(EvaluationOrder):
-        raise unknown_name_error("order", order, get_args(EvaluationOrder), "order")
-    schedule = as_schedule(market, plan)
+    order = _require_order(market, order)
     seed = require_seed(seed)
+    schedule, owned_notes = without_the_owned(market, as_schedule(market, plan))
+    rest, owned_value = open_market(market)
+    in_random_order = order == "random" and not market.waves
     if order == "worst":
-        found = _in_worst_order(market, schedule, samples, seed)
+        found = _in_worst_order(rest, schedule, samples, seed)
     else:
-        found = _InOrder(estimate_stats(market, schedule, order == "random", samples, seed), order)
+        found = _InOrder(estimate_stats(rest, schedule, in_random_order, samples, seed), order, schedule)
     stats = found.stats
+    value = stats.value + owned_value
+    uptake = uptake_of(rest, found.schedule, stats, in_random_order, seed)
+    breakdown = break_down(market, uptake)
+    bounds = bounds_for(market, value)
+    is_typed = not isinstance(plan, Plan) or plan.mechanism is None
     is_listed = 0 < len(found.agents) <= thresholds.MOST_NAMED_AGENTS
     return Evaluation(
-        expected_value=stats.value,
+        expected_value=value,
         standard_error=stats.standard_error,
         expected_spend=stats.spend,
-        upper_bound=lift_over_rounding(upper_bound(market).value, stats.value),
+        upper_bound=bounds.upper_bound,
         expected_hires=stats.hires,
         value_sd=stats.value_sd,
         spend_sd=stats.spend_sd,
@@ -169,8 +209,53 @@ def evaluate(
         samples=stats.samples,
         seed=seed,
         worst_order=tuple(map(schedule.name_of, found.agents)) if is_listed else None,
-        notes=(*market.notices, *_broken_rules(market, schedule)),
+        notes=(
+            *market.notices,
+            *owned_notes,
+            *broken_rules(market, schedule, is_typed),
+            *missed_chances(market, breakdown),
+        ),
+        offers=_offers_asked(found.schedule, uptake),
+        bound_with_limits=bounds.with_limits,
+        **breakdown._asdict(),
     )
+
+
+def _require_order(market: Market, order: EvaluationOrder | None) -> EvaluationOrder:
+    """The order asked for, or else the market's. A wave's replies come in random order, and in no other."""
+    if order is not None and order not in get_args(EvaluationOrder):
+        raise unknown_name_error("order", order, get_args(EvaluationOrder), "order")
+    if market.waves and order not in (None, "random"):
+        remedy = "Leave the order out, or remove `waves` from the market."
+        raise NotApplicableError("the replies to a wave come in random order", "order", remedy=remedy)
+    return order or ("random" if arrives_at_random(market) or market.waves else "listed")
+
+
+def _offers_asked(schedule: Schedule, uptake: Uptake) -> tuple[dict[str, Any], ...]:
+    offers = schedule.offers
+    columns = (offers.entries.tolist(), offers.counts.tolist(), chances_of_being_asked(schedule, uptake).tolist())
+    return tuple(
+        {"agent": schedule.names[entry], "count": count, "chance_asked": chance}
+        for entry, count, chance in zip(*columns, strict=True)
+    )
+
+
+class PlanBounds(NamedTuple):
+    """What no truthful mechanism exceeds, the argument for that, and the same for one that keeps the caps."""
+
+    upper_bound: float
+    method: str
+    with_limits: float | None
+
+
+def bounds_for(market: Market, value: float, *, cap_prices: bool = True) -> PlanBounds:
+    """The bounds that apply to a plan of this computed `value`. None does where a campaign may overspend."""
+    if market.overspend_risk:
+        return PlanBounds(math.inf, "none: the plan may overspend", None)
+    bound = upper_bound(market, cap_prices=cap_prices)
+    capped = bound_with_limits(market)
+    with_limits = None if capped is None else lift_over_rounding(capped.value, value)
+    return PlanBounds(lift_over_rounding(bound.value, value), bound.method, with_limits)
 
 
 def lift_over_rounding(bound: float, value: float) -> float:
@@ -184,11 +269,11 @@ def _in_worst_order(market: Market, schedule: Schedule, samples: int | None, see
             "an adaptive plan has no worst order", "order", remedy="Evaluate it as listed or at random."
         )
     if orders.order_is_irrelevant(market, schedule):
-        return _InOrder(estimate_stats(market, schedule, False, samples, seed), "worst")
+        return _InOrder(estimate_stats(market, schedule, False, samples, seed), "worst", schedule)
     if samples is None:
         with suppress(TooMuchWork):
             stats, agents = orders.in_worst_order(Recursion(market, schedule, thresholds.WORST_ORDER_WORK))
-            return _InOrder(stats, "worst", agents)
+            return _InOrder(stats, "worst", schedule, agents)
 
     work = thresholds.ORDER_SCORING_WORK
     can_compute = exact_stats(market, schedule, False, work / 10) is not None
@@ -202,23 +287,4 @@ def _in_worst_order(market: Market, schedule: Schedule, samples: int | None, see
     worst = orders.find_bad_order(market, schedule, score)
     is_short = worst.offers.counts.sum() <= thresholds.MOST_NAMED_AGENTS
     agents = worst.offered_agents().tolist() if is_short else []
-    return _InOrder(estimate_stats(market, worst, False, samples, seed), "worst-found", agents)
-
-
-def _broken_rules(market: Market, schedule: Schedule) -> list[str]:
-    """A note on the first offer of a list that breaks each of the market's rules."""
-    if schedule.policy is not None or not len(schedule.offers):
-        return []
-    prices = schedule.offers.prices
-    entries = schedule.price_entries
-    allowed = market.price_range(rules=True).take(entries)
-    is_forbidden = (prices < allowed.low) | (prices > allowed.high) | (allowed.round_up(prices) != prices)
-    faults = {
-        "above the budget, so it is never made": prices > market.budget,
-        "off the tick or outside the price limits": is_forbidden,
-    }
-    return [
-        f"The offer to {market.names[entries[broken.argmax()]]!r} is {fault}."
-        for fault, broken in faults.items()
-        if broken.any()
-    ]
+    return _InOrder(estimate_stats(market, worst, False, samples, seed), "worst-found", worst, agents)

@@ -20,17 +20,22 @@ def members_sent(schedule: Schedule) -> Ints:
     waves = schedule.rule.waves
     assert waves is not None
     tariff = schedule.tariff
-    return _fill_wave(tariff, schedule.offers.counts.copy(), full_capacity(tariff, 1), waves.must_fit_together)
+    set_aside = np.zeros(len(tariff.capacity), dtype=np.int64)
+    counts = schedule.offers.counts.copy()
+    return _fill_wave_quickly(tariff, counts, full_capacity(tariff, 1), set_aside, waves.must_fit_together)
 
 
 @kernel
-def _fill_wave(tariff: Tariff, counts: Ints, left: Amounts, for_all: bool) -> Ints:
+def _fill_wave_quickly(tariff: Tariff, counts: Ints, left: Amounts, set_aside: Amounts, for_all: bool) -> Ints:
     sent = np.zeros(len(counts), np.int64)
-    set_aside = np.zeros(len(left), np.int64)
     for row in range(len(counts)):
         while sent[row] < counts[row] and add_to_wave(tariff, row, left, 0, set_aside, for_all):
             sent[row] += 1
     return sent
+
+
+#: Send each offer of a tariff up to `counts` times, and say how often. Uncompiled, it takes exact fractions too.
+fill_wave = _fill_wave_quickly.py_func  # type: ignore[attr-defined]
 
 
 def as_sent(schedule: Schedule) -> tuple[Schedule, Ints]:

@@ -68,14 +68,19 @@ class OfferRule:
 
     @classmethod
     def of(cls, market: Market, stop_after: int | None = None) -> OfferRule:
-        """The market's rule."""
-        rule = cls(market.exact_budget, len(market), market.fees, market.limits, market.wave_rule, stop_after)
-        return derived(market, ("offer rule", stop_after), lambda: rule)
+        """The market's rule. Its limits count new hires alone."""
+
+        def build() -> OfferRule:
+            limits = tuple(limit.beyond_the_owned() for limit in market.limits)
+            return cls(market.exact_budget, len(market), market.fees, limits, market.wave_rule, stop_after)
+
+        return derived(market, ("offer rule", stop_after), build)
 
     @cached_property
     def resources(self) -> Resources:
         """The budget, and whatever else the limits make a campaign count."""
-        return Resources.of(self.budget, self.entry_count, self.limits, self.stop_after)
+        stop_after = None if self.is_firm else self.stop_after  # a firm yes is honoured, wanted or not
+        return Resources.of(self.budget, self.entry_count, self.limits, stop_after)
 
     @property
     def is_budget_alone(self) -> bool:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numbers
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -27,7 +28,7 @@ from bbopt.plans.schedule import ORDERS, Schedule, require_enough_members
 #: A plan as a user may give it: a `Plan`, prices by agent, or (agent, price) and (agent, price, count) in order.
 PlanLike = Plan | Mapping[Any, Number] | Iterable[Sequence[Any] | Mapping[str, Any]]
 
-_OFFER_KEYS = ("agent", "count", "price", "prices", "accept_probability")
+_OFFER_KEYS = ("agent", "count", "price", "prices", "accept_probability", "chance_asked", "rate")
 
 
 class TypedOffer(NamedTuple):
@@ -60,6 +61,25 @@ def as_schedule(market: Market, plan: PlanLike) -> Schedule:
         require_ordered(plan, "plan")
         items = plan
     return schedule_for(market, [read_offer(item, f"offer {number}") for number, item in enumerate(items, 1)])
+
+
+def without_the_owned(market: Market, schedule: Schedule) -> tuple[Schedule, list[str]]:
+    """The schedule less its offers to owned sellers, with a note if it had any."""
+    is_owned = market.owned[schedule.offers.entries]
+    if not is_owned.any():
+        return schedule, []
+    first = market.names[schedule.offers.entries[is_owned.argmax()]]
+    if schedule.policy is not None:
+        raise InputError(f"the plan makes offers to {first!r}, who is owned. Price this market afresh.", "policy")
+    note = f"Owned sellers are never asked, so {is_owned.sum():,} offer(s), such as the one to {first!r}, are left out."
+    return replace(schedule, offers=schedule.offers.take(np.flatnonzero(~is_owned))), [note]
+
+
+def stopping_after(schedule: Schedule, hires: Any) -> Schedule:
+    """The schedule with the `stop_after` that a file gives; as it is if that is None."""
+    if hires is None:
+        return schedule
+    return replace(schedule, rule=replace(schedule.rule, stop_after=require_int(hires, "stop_after")))
 
 
 def schedule_for(market: Market, typed: Sequence[TypedOffer], order: Any = "listed") -> Schedule:

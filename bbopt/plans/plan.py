@@ -15,9 +15,13 @@ from bbopt.common.choices import Arrival, PlanOrder
 from bbopt.common.numbers import as_json, format_figure, to_number
 from bbopt.common.results import Result, to_json_data, with_error
 from bbopt.common.version import FORMAT
+from bbopt.market.rates import rate_of
+from bbopt.plans.breakdown import ByTag, limit_facts, risk_facts
 from bbopt.plans.campaign import Campaign
 from bbopt.plans.policies.base import Policy
 from bbopt.plans.schedule import Schedule
+from bbopt.plans.stages.policy import StagedPolicy
+from bbopt.plans.stored_rule import rule_to_dict
 
 #: What a saved plan holds as its policy where the best adaptive plan that was found is a fixed list.
 FIXED_POLICY = {"kind": "fixed"}
@@ -30,17 +34,31 @@ class Price(NamedTuple):
     probability: float
 
 
-class Offer(NamedTuple):
-    """An offer to `count` members of an entry, each drawing from `prices`. What is left of 1 is no offer."""
-
+class _OfferFields(NamedTuple):
     agent: str
     count: int  # type: ignore[assignment]
     prices: tuple[Price, ...]
     accept_probability: float | None
 
 
-#: An offer's agent, its count, its (price, probability) pairs as JSON holds them, and its probability of a yes.
-_StoredOffer = tuple[str, int, list[tuple[Any, float]], float | None]
+class Offer(_OfferFields):
+    """An offer to `count` members of an entry, each drawing from `prices`. What is left of 1 is no offer.
+
+    It is a tuple of those four. Beside them, `chance_asked` is the chance that a member gets the offer, and `rate`
+    is its one price for each unit of the seller's size. Either is None where it is not known.
+    """
+
+    chance_asked: float | None = None
+    rate: float | None = None
+
+
+class _StoredOffer(NamedTuple):
+    """An offer with its (price, probability) pairs as JSON holds them, and its `figures` by key."""
+
+    agent: str
+    members: int
+    prices: list[tuple[Any, float]]
+    figures: dict[str, float | None]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -89,6 +107,26 @@ class Plan(Result):
         It is None for the paper's mechanisms, which search for nothing.
     adapts : bool
         Whether each offer is to be set from the answers so far. Such a plan is saved as JSON only.
+    asked : array or None
+        For each offer, the chance that one member gets it.
+    sizes : array or None
+        Each entry's size, where costs are per unit.
+    currency : str or None
+        The label for printed amounts.
+    limits : tuple of mapping
+        For each of the market's limits, its `name`, its amounts, `expected_hires` with the owned, `expected_spend`,
+        and `chance_met`.
+    chance_all_met : float or None
+        The chance that all floors are met together; 1 where there is none.
+    overspend_chance, expected_overspend : float or None
+        The chance that a campaign breaks the budget or a cap, and the mean spend above the budget in one that does.
+    by_tag : mapping
+        For each tag and each of its labels, `expected_offers`, `expected_hires` and `expected_spend`, and how many
+        are `owned` if any seller is. The tag `name` is included up to 2,000 entries.
+    breakdown_samples : int or None
+        The simulated campaigns behind the chances and the figures by limit, tag and offer; 0 if they were computed.
+    bound_with_limits : float or None
+        A value that no truthful mechanism exceeds if it keeps the caps; None where there is no cap.
 
     Examples
     --------
@@ -123,6 +161,16 @@ class Plan(Result):
     notes: tuple[str, ...] = field(default_factory=tuple)
     search: str | None = None
     adapts: bool = False
+    asked: Floats | None = None
+    sizes: Floats | None = None
+    currency: str | None = None
+    limits: tuple[Mapping[str, Any], ...] = ()
+    chance_all_met: float | None = None
+    overspend_chance: float | None = None
+    expected_overspend: float | None = None
+    by_tag: ByTag = field(default_factory=dict)
+    breakdown_samples: int | None = None
+    bound_with_limits: float | None = None
 
     format = FORMAT
 
@@ -150,9 +198,21 @@ class Plan(Result):
         """The rule that sets an adaptive plan's prices as answers come in; None for a fixed list."""
         return self.schedule.policy
 
+    @property
+    def stop_after(self) -> int | None:
+        """The number of hires at which the plan stops, since more would add nothing; None if it never stops early."""
+        return self.schedule.rule.stop_after
+
+    @property
+    def waves(self) -> int | None:
+        """The most waves that the plan sends; None if its offers go out one at a time."""
+        if self.schedule.rule.waves is None:
+            return None
+        return len(self.policy.settings) if isinstance(self.policy, StagedPolicy) else 1
+
     @cached_property
     def offers(self) -> tuple[Offer, ...]:
-        """The offers in order. For an adaptive plan, the ones that it makes most often."""
+        """The offers in order: of a plan in waves the first wave, and of an adaptive one those made most often."""
         return self.first_offers(None)
 
     def first_offers(self, limit: int | None) -> tuple[Offer, ...]:
@@ -168,10 +228,7 @@ class Plan(Result):
         tuple of Offer
             The offers, in order.
         """
-        return tuple(
-            Offer(agent, count, tuple(itertools.starmap(_read_price, prices)), accept)
-            for agent, count, prices, accept in self._stored_offers(limit)
-        )
+        return tuple(map(_as_offer, self._stored_offers(limit)))
 
     def _stored_offers(self, limit: int | None = None) -> Iterator[_StoredOffer]:
         offers = self.schedule.offers
@@ -181,8 +238,15 @@ class Plan(Result):
         prices = self.schedule.exact_prices.to_json(offers.prices[: starts[-1]])
         branches = list(zip(prices, offers.probabilities[: starts[-1]].tolist(), strict=True))
         accept = [None] * len(entries) if self.accept is None else self.accept[:limit].tolist()
+        asked = [None] * len(entries) if self.asked is None else self.asked[:limit].tolist()
         for row, entry in enumerate(entries):
-            yield self.schedule.names[entry], counts[row], branches[starts[row] : starts[row + 1]], accept[row]
+            figures = {"accept_probability": accept[row], "chance_asked": asked[row]}
+            if self.sizes is not None:
+                has_one_price = starts[row + 1] == starts[row] + 1
+                figures["rate"] = rate_of(offers.prices[starts[row]], self.sizes[entry]) if has_one_price else None
+            yield _StoredOffer(
+                self.schedule.names[entry], counts[row], branches[starts[row] : starts[row + 1]], figures
+            )
 
     def campaign(self, seed: int | None = None) -> Campaign:
         """Start running the plan.
@@ -206,9 +270,9 @@ class Plan(Result):
                 "agent": agent,
                 "count": count,
                 "prices": [{"price": price, "probability": probability} for price, probability in prices],
-                "accept_probability": accept,
+                **figures,
             }
-            for agent, count, prices, accept in self._stored_offers()
+            for agent, count, prices, figures in self._stored_offers()
         ]
         data = {
             "format": FORMAT,
@@ -223,17 +287,24 @@ class Plan(Result):
         }
         if schedule.values is not None:
             data["values"] = schedule.values.tolist()
+        if self.sizes is not None:
+            data["sizes"] = self.sizes.tolist()
+        if self.stop_after is not None:
+            data["stop_after"] = self.stop_after
+        if rules := rule_to_dict(schedule.rule, schedule.names):
+            data["rules"] = rules
         if self.adapts:
             data["policy"] = dict(FIXED_POLICY) if self.policy is None else self.policy.to_dict()
         return data
 
     def facts(self) -> Sequence[tuple[str, str]]:
-        facts = [("mechanism", self.mechanism or "your own"), ("order", self.order)]
+        facts = [*risk_facts(self), ("mechanism", self.mechanism or "your own"), ("order", self.order)]
         if self.expected_value is not None:
             facts.append(("expected value", with_error(self.expected_value, self.standard_error or 0.0)))
         amounts = {
             "expected spend": self.expected_spend,
             "upper bound": self.upper_bound,
+            "bound with limits": self.bound_with_limits,
             "market size": self.market_size,
         }
         for label, amount in amounts.items():
@@ -243,7 +314,11 @@ class Plan(Result):
             facts.append(("guarantee", f"none: {self.guarantee_reason}"))
         elif self.mechanism and self.guarantee is not None:
             facts.append(("guarantee", f"{format_figure(self.guarantee, 4)} of the optimum"))
-        return facts + [("note", note) for note in self.notes]
+        if self.stop_after is not None:
+            facts.append(("stop after", f"{self.stop_after:,} hires"))
+        if self.waves is not None:
+            facts.append(("waves", f"at most {self.waves}, of which the first is shown"))
+        return facts + limit_facts(self) + [("note", note) for note in self.notes]
 
     def records(self, limit: int | None = None) -> list[dict[str, Any]]:
         records = [
@@ -253,12 +328,21 @@ class Plan(Result):
                 "count": count,
                 "price": price,
                 "probability": probability,
-                "accept_probability": accept,
+                **figures,
+                **({} if self.stop_after is None else {"stop_after": self.stop_after}),
             }
-            for number, (agent, count, prices, accept) in enumerate(self._stored_offers(limit), 1)
+            for number, (agent, count, prices, figures) in enumerate(self._stored_offers(limit), 1)
             for price, probability in prices
         ]
         return records[:limit]
+
+
+def _as_offer(stored: _StoredOffer) -> Offer:
+    prices = tuple(itertools.starmap(_read_price, stored.prices))
+    offer = Offer(stored.agent, stored.members, prices, stored.figures["accept_probability"])
+    offer.chance_asked = stored.figures["chance_asked"]
+    offer.rate = stored.figures.get("rate")
+    return offer
 
 
 def _read_price(price: float | str, probability: float) -> Price:
@@ -267,7 +351,9 @@ def _read_price(price: float | str, probability: float) -> Price:
 
 #: The fields of a plan that a saved plan holds under the same names.
 STORED_FIELDS = tuple(
-    item.name for item in fields(Plan) if item.name not in ("schedule", "mechanism", "accept", "adapts")
+    item.name
+    for item in fields(Plan)
+    if item.name not in ("schedule", "mechanism", "accept", "adapts", "asked", "sizes")
 )
 
 if TYPE_CHECKING:
@@ -285,6 +371,10 @@ if TYPE_CHECKING:
         upper_bound: float
         bound_method: str
         market_size: float
+        chance_all_met: float
+        overspend_chance: float
+        expected_overspend: float
+        breakdown_samples: int
 
 else:
     EvaluatedPlan = Plan

@@ -19,6 +19,7 @@ from bbopt.market.names import Names, member_name
 from bbopt.market.offers import Offers
 from bbopt.plans.offer_rule import OfferRule, Tariff
 from bbopt.plans.policies.base import Policy
+from bbopt.plans.stages.policy import StagedPolicy
 
 ORDERS: tuple[PlanOrder, ...] = get_args(PlanOrder)
 #: The orders that sort the offers once the lotteries are drawn. The others leave the rows as they stand.
@@ -120,6 +121,10 @@ class Schedule:
     def in_market(self, market: Market) -> Schedule:
         """The same plan with the entries, offer rule and arrival of `market`, matched by name."""
         moved = replace(self, rule=OfferRule.of(market, self.rule.stop_after), arrival=market.arrival)
+        if isinstance(self.policy, StagedPolicy) and len(market) == len(self.names):
+            self.policy.require_rule(moved.rule)
+        elif self.policy is not None and market.waves:
+            raise InputError("the plan sets one offer at a time, and this market has waves. Price it afresh.", "policy")
         same_counts = np.array_equal(self.counts, market.counts)
         if self.names is market.names and same_counts:
             return moved

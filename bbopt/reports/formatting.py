@@ -45,3 +45,10 @@ def format_value(value: float | None, standard_error: float | None = 0.0, digits
     if not standard_error:
         return format_figure(value, digits)
     return f"{format_figure(value, digits)} ± {format_figure(standard_error, 2)}"
+
+
+def with_currency(amount: str, currency: str | None) -> str:
+    """An amount with its label: a sign goes before it, and a word after it."""
+    if currency is None or not amount:
+        return amount
+    return f"{amount} {currency}" if currency[-1].isalpha() else f"{currency}{amount}"

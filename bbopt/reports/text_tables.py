@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
-from bbopt.common.numbers import as_text, format_figure, to_fraction
+from bbopt.common.numbers import as_text, format_chance, format_figure, to_fraction
 from bbopt.common.thresholds import reports as thresholds
+from bbopt.market.rules.tags import NAME
 from bbopt.reports.formatting import ON_AVERAGE, TextTable, format_share, format_value
 
 if TYPE_CHECKING:  # each command loads only the layers that it uses
+    from bbopt.plans.next_steps import WaveOffer
     from bbopt.plans.plan import Offer, Plan
     from bbopt.reports.comparison import Comparison
     from bbopt.reports.paper_bounds import Bounds
@@ -36,9 +39,68 @@ def offers_table(plan: Plan, limit: int | None) -> TextTable:
     rows = []
     for number, offer in enumerate(plan.first_offers(limit), 1):
         accept = "" if offer.accept_probability is None else f"{offer.accept_probability:.0%}"
-        rows.append([str(number), offer.agent, f"{offer.count:,}", _format_prices(offer), accept])
-    price_heading = "Usual price" if plan.policy else "Price"
-    return TextTable(["#", "Agent", "How many", price_heading, "Chance of yes"], "rlrrr", rows)
+        asked = "" if offer.chance_asked is None or plan.waves else f"{offer.chance_asked:.0%}"
+        rate = format_value(offer.rate)
+        rows.append([str(number), offer.agent, f"{offer.count:,}", _format_prices(offer), rate, accept, asked])
+    price_heading = _labelled("Usual price" if plan.policy and not plan.waves else "Price", plan)
+    header = ["#", "Agent", "How many", price_heading, "Per unit", "Chance of yes", "Chance asked"]
+    table = TextTable(header, "rlrrrrr", rows)
+    return table.without_empty_columns() if rows else table
+
+
+def _labelled(heading: str, plan: Plan) -> str:
+    return heading if plan.currency is None else f"{heading} ({plan.currency})"
+
+
+def limits_table(plan: Plan, limit: int | None) -> TextTable:
+    """What the plan does under each of the first `limit` limits."""
+    rows = [
+        [
+            figures["name"],
+            *(str(figures.get(key, "")) for key in ("min_hires", "max_hires", "max_spend")),
+            format_value(figures["expected_hires"], digits=4),
+            format_value(figures["expected_spend"]),
+            format_chance(figures["chance_met"]),
+        ]
+        for figures in plan.limits[:limit]
+    ]
+    header = ["Limit", "Least hires", "Most hires", "Most spend", "Hires", _labelled("Spend", plan), "Chance met"]
+    return TextTable(header, "lrrrrrr", rows).without_empty_columns()
+
+
+def tags_table(plan: Plan, limit: int | None) -> TextTable:
+    """The expected figures for the first `limit` labels of each tag but `name`."""
+    rows = []
+    for tag, by_label in plan.by_tag.items():
+        for label, figures in list(by_label.items())[: 0 if tag == NAME else limit]:
+            counts = [format_value(figures[key], digits=4) for key in ("expected_offers", "expected_hires")]
+            owned = f"{figures['owned']:,.0f}" if figures.get("owned") else ""
+            rows.append([tag, label, owned, *counts, format_value(figures["expected_spend"])])
+    header = ["Tag", "Label", "Owned", "Offers", "New hires", _labelled("Spend", plan)]
+    return TextTable(header, "llrrrr", rows).without_empty_columns()
+
+
+def wave_table(offers: Sequence[WaveOffer]) -> TextTable:
+    """A wave's offers, with neighbouring members of an entry who get one price on one row."""
+    rows = []
+    for (_, price), alike in groupby(
+        offers, key=lambda offer: (offer.agent.rpartition("#")[0] or offer.agent, offer.price)
+    ):
+        names = [offer.agent for offer in alike]
+        rows.append([", ".join(_runs_of_members(names)), f"{len(names):,}", as_text(to_fraction(price))])
+    return TextTable(["Agent", "How many", "Price"], "lrr", rows)
+
+
+def _runs_of_members(names: Sequence[str]) -> list[str]:
+    """The names, with each run of consecutive numbers shown by its ends."""
+
+    def offset(pair: tuple[int, str]) -> int | str:
+        place, name = pair
+        number = name.rpartition("#")[2]
+        return int(number) - place if number.isdecimal() else name
+
+    runs = [[name for _, name in run] for _, run in groupby(enumerate(names), key=offset)]
+    return [run[0] if len(run) == 1 else f"{run[0]} to {run[-1]}" for run in runs]
 
 
 def _format_prices(offer: Offer) -> str:

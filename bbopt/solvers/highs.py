@@ -38,6 +38,8 @@ _STATUSES: dict[str, SolverStatus] = {
 _FEASIBLE = 2
 #: HiGHS's code for the primal simplex method.
 _PRIMAL_SIMPLEX = 4
+#: Options for a search that a limit on nodes ends. Strong branching and restarts are work that it does not count.
+COUNTED_WORK_ONLY: dict[str, Any] = {"mip_pscost_minreliable": 0, "mip_allow_restart": False}
 
 
 @dataclass(frozen=True, eq=False)

@@ -78,6 +78,18 @@ COUNTED_RUN_STRIDE = 4
 POOLED_DECIMALS = 12
 #: Expected acceptances in a row below which the offers sent are not worked out from the hires.
 FEW_ACCEPTANCES = 1e-12
+#: Entries up to which results by tag include the tag `name`, which has a label for each.
+MOST_ENTRIES_BY_NAME = 2000
+#: Simulated offers for figures by entry, or a chance of overspending, that go beside a computed value.
+SIDE_SIMULATION_WORK = 3e7
+#: The least runs for a figure that is given only a share of the usual work.
+LEAST_SIDE_RUNS = 64
+#: Limits that get a line each in print; a screenful.
+MOST_PRINTED_LIMITS = 24
+#: Standard errors by which a sampled chance must miss its target before a note says so.
+NOTED_ERRORS = 2.0
+#: How far two members' rates may differ by rounding alone, relatively.
+RATE_ROUNDING = 1e-9
 #: Runs from which a policy's usual offers are read. It is odd, so that each has a median.
 WATCHED_RUNS = 101
 

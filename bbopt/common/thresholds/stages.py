@@ -47,6 +47,8 @@ def full_at(caps: Any) -> Any:
 
 #: Steps for a reported figure.
 REPORTING_WORK = 2.5e7
+#: Prices that are compared in the time of one step.
+PRICES_PER_STEP = 16
 
 
 def step_work(links_per_entry: float, is_linear: bool, slots: int) -> float:
@@ -56,7 +58,7 @@ def step_work(links_per_entry: float, is_linear: bool, slots: int) -> float:
 
 def run_work(planning_work: float, stages: int, agents: int, is_opaque: bool) -> float:
     """Steps for one run. The first stage is planned once for all runs, and later ones have fewer left to price."""
-    return 0.6 * planning_work * (stages - 1) + 0.15 * agents + 10 + (500 + 5 * agents) * is_opaque
+    return 0.6 * planning_work * (stages - 1) + 0.2 * agents + 15 * stages + (500 + 5 * agents) * is_opaque
 
 
 def samples(work: float, work_per_run: float) -> int:
@@ -90,8 +92,10 @@ STEP_GROWTH = 1.5
 STEP_SHRINKAGE = 0.55
 #: The share of the value that halving the spend is worth, over ln 2: thrift gives 0.01% for a tenth of the spend.
 WORTH_OF_THRIFT = 0.001
-#: The first guess at the share of the value that one standard deviation of safety costs.
-COST_OF_SAFETY = 0.02
+#: The change of a margin from which the cost of safety is first measured, and the range of that cost: the share
+#: of the value that one standard deviation takes.
+TRIAL_MARGIN = 0.4
+COSTS_OF_SAFETY = (0.003, 0.5)
 #: The standard deviations over which the penalty for an unsafe plan grows by a factor of e.
 PENALTY_SCALE = 0.4
 #: The standard deviations that missing the floors by their whole size counts for, where no run meets them.
@@ -130,9 +134,22 @@ SAFE_ERRORS = 3.0
 #: Failures that a check must expect to see at the target, and how many times its usual runs it may take for that.
 LEAST_EXPECTED_FAILURES = 20
 MOST_EXTRA_RUNS = 10
-#: The changes of the margins that are tried, in standard deviations, and the halvings between the last two.
+#: The changes of the margins that are tried, in standard deviations.
 MARGIN_STEPS = (0.1, 0.25, 0.6, 1.2, 2.5)
-MARGIN_HALVINGS = 2
+#: The halvings between the last two: after a simulation, and after a computation, which is quick and has no noise.
+SAMPLED_HALVINGS = 1
+EXACT_HALVINGS = 4
+#: The weights on large offers with which one firm wave is checked too, from none to one that shuns them.
+OTHER_LUMPINESS = (0.0, 2.0, 6.0)
+
+# One firm wave with no risk, as an integer program.
+
+#: Entries up to which whole offers are large enough beside the budget for the program to beat the greedy choice.
+MOST_ENTRIES_IN_KNAPSACK = 400
+#: Offers that it may choose among, which are those with the least reduced costs; its nodes; and its relative gap.
+KNAPSACK_CORE = 400
+KNAPSACK_NODES = 300
+KNAPSACK_GAP = 2e-4
 
 # Rivals, and floors that cannot be met.
 
@@ -140,6 +157,13 @@ MARGIN_HALVINGS = 2
 MOST_AGENTS_FOR_A_RIVAL = 30
 #: The effort, as a share of the user's, with which other budgets and other rules are priced.
 SIDE_EFFORT = 0.15
-#: Budgets that are tried for floors that this one cannot meet: so many growing ones, then so many halvings.
-BUDGET_GROWTHS = 12
-BUDGET_HALVINGS = 3
+#: The search for a budget that meets the floors starts from one that pays this share of the willing sellers.
+NEARLY_ALL = 0.9999
+#: It looks no lower than this share of that, halves the range so often, and stops once the ends have this ratio.
+LEAST_BUDGET_SHARE = 1e-6
+BUDGET_HALVINGS = 9
+BUDGET_PRECISION = 1.06
+#: Digits of the budget that it names.
+BUDGET_DIGITS = 3
+#: Multiplications for the exact chance that enough sellers accept; about a second.
+MOST_FLOOR_WORK = 1e9

@@ -24,9 +24,6 @@ from bbopt.market.values.forms import CappedSums
 if TYPE_CHECKING:
     from bbopt.solvers.linear import LinearProgram
 
-#: Strong branching and restarts are work that a limit on nodes does not count.
-_COUNTED_WORK_ONLY = {"mip_pscost_minreliable": 0, "mip_allow_restart": False}
-
 
 class Caps(NamedTuple):
     """Under cap k, each hire from entry i uses `uses[k, i]`, and together they may use `most[k]`."""
@@ -160,7 +157,7 @@ def _without_spares(problem: Covering, start: Ints) -> Ints:
 
 def _improved_by_solver(problem: Covering, forced: Ints, best: Ints | None) -> Ints | None:
     """Solve the LP and round it. Unless that is nearly optimal, branch on the entries that are most in doubt."""
-    from bbopt.solvers.highs import HighsModel  # it loads SciPy and HiGHS
+    from bbopt.solvers.highs import COUNTED_WORK_ONLY, HighsModel  # it loads SciPy and HiGHS
 
     program = _linear_program(problem, forced, problem.cost(best))
     relaxed = HighsModel(program, simplex_iteration_limit=thresholds.cover_pivots(len(problem.shares))).solve()
@@ -174,7 +171,7 @@ def _improved_by_solver(problem: Covering, forced: Ints, best: Ints | None) -> I
         return best
 
     core = _core(program, relaxed.point, relaxed.duals, best)
-    model = HighsModel(core, mip_rel_gap=gap, mip_max_nodes=thresholds.COVER_NODES, **_COUNTED_WORK_ONLY)
+    model = HighsModel(core, mip_rel_gap=gap, mip_max_nodes=thresholds.COVER_NODES, **COUNTED_WORK_ONLY)
     if best is not None:
         model.start_from(best.astype(np.float64))
     point = model.solve().point

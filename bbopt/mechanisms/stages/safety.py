@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 from bbopt.common.thresholds import plans as plan_thresholds
@@ -72,12 +73,16 @@ class SafetyCheck:
         needed = min(thresholds.LEAST_EXPECTED_FAILURES / rarest, thresholds.MOST_EXTRA_RUNS * usual)
         self._draws = Draws(seed, max(usual, int(needed)))
 
-    def secure(self, best: tuple[Settings, ...], safest: tuple[Settings, ...]) -> Trial:
-        """The `best` settings, adjusted; or else the `safest`. If neither meets the floors, the nearer one."""
-        adjusted = self._adjust_all(best)
-        if safest == best or all(requirement.is_kept(adjusted) for requirement in self._requirements):
-            return adjusted
-        return max(adjusted, self._adjust_all(safest), key=self._nearness)
+    def secure(self, rivals: Sequence[tuple[Settings, ...]], safest: tuple[Settings, ...]) -> Trial:
+        """The best of the `rivals` once adjusted, or else the `safest`. If none meets the floors, the nearest."""
+        adjusted = [self._adjust_all(settings) for settings in dict.fromkeys(rivals)]
+        if safest not in rivals and not any(map(self._keeps_all, adjusted)):
+            adjusted.append(self._adjust_all(safest))
+        safe = list(filter(self._keeps_all, adjusted))
+        return max(safe, key=lambda trial: trial.value) if safe else max(adjusted, key=self._nearness)
+
+    def _keeps_all(self, trial: Trial) -> bool:
+        return all(requirement.is_kept(trial) for requirement in self._requirements)
 
     def _nearness(self, trial: Trial) -> tuple[float, float, float]:
         return trial.compliance.all_met, -trial.compliance.shortfall, trial.value
@@ -95,11 +100,15 @@ class SafetyCheck:
         """Give up margin while that adds value, and breaks nothing that held."""
         kept = [each for each in self._requirements if each.is_kept(start)]
         best = start
+        enough = 0.0
         for change in thresholds.MARGIN_STEPS:
             trial = self._with_change(requirement, start, -change)
-            if trial.value <= best.value or not all(each.is_kept(trial) for each in kept):
+            if not all(each.is_kept(trial) for each in kept):
+                return self._bisect(requirement, kept, start, best, enough, -change)
+            if trial.value < best.value:
                 break
-            best = trial
+            best = trial if trial.value > best.value else best
+            enough = -change
         return best
 
     def _widen(self, requirement: Requirement, start: Trial) -> Trial:
@@ -117,11 +126,17 @@ class SafetyCheck:
                 return max(failed, key=self._nearness)
             return self._with_change(requirement, start, CERTAINTY)
 
-        for _ in range(thresholds.MARGIN_HALVINGS):
+        return self._bisect(requirement, [requirement], start, safe, enough, too_little)
+
+    def _bisect(
+        self, moved: Requirement, kept: list[Requirement], start: Trial, safe: Trial, enough: float, too_little: float
+    ) -> Trial:
+        """The most valuable safe trial between two changes of one margin, of which `enough` is known to be safe."""
+        for _ in range(thresholds.SAMPLED_HALVINGS if safe.samples else thresholds.EXACT_HALVINGS):
             middle = (too_little + enough) / 2
-            trial = self._with_change(requirement, start, middle)
-            if requirement.is_kept(trial):
-                safe = trial
+            trial = self._with_change(moved, start, middle)
+            if all(each.is_kept(trial) for each in kept):
+                safe = trial if trial.value > safe.value else safe
                 enough = middle
             else:
                 too_little = middle

@@ -23,7 +23,6 @@ class SettingsSearch:
         self._trials = trials
         self._knobs = knobs
         self._requirements = requirements
-        self._weights = [thresholds.COST_OF_SAFETY] * len(requirements)
         self._positions = [knob.start for knob in knobs.knobs]
         self._steps = [knob.step for knob in knobs.knobs]
 
@@ -37,6 +36,15 @@ class SettingsSearch:
         self._trials_left = min(affordable / self._draws.count, thresholds.SPARE_TRIALS * wanted)
         self._seen: dict[tuple[float, ...], Trial] = {}
         self._best = self._try(self._positions)
+        self._weights = [self._cost_of_safety(requirement) for requirement in requirements]
+
+    def _cost_of_safety(self, requirement: Requirement) -> float:
+        """The share of the value that one more standard deviation of the margin takes, at the start."""
+        self._trials_left -= 1
+        safer = self._trials.run(requirement.widened(self._best.settings, thresholds.TRIAL_MARGIN), self._draws)
+        lost = 1 - safer.value / max(self._best.value, thresholds.LEAST_VALUE)
+        least, most = thresholds.COSTS_OF_SAFETY
+        return min(max(lost / thresholds.TRIAL_MARGIN, least), most)
 
     def run(self) -> tuple[Trial, Trial]:
         """Search until the work is used up."""

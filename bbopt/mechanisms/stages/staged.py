@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from bbopt.common.progress import task
+from bbopt.common.thresholds import stages as thresholds
 from bbopt.market.offers import Offers
 from bbopt.mechanisms.ex_ante_solver import ExAnteSolver
 from bbopt.mechanisms.options import PricingOptions
 from bbopt.mechanisms.proving import market_size
 from bbopt.mechanisms.stages.groundwork import lay_groundwork
 from bbopt.mechanisms.stages.knobs import Knobs
+from bbopt.mechanisms.stages.safe_wave import best_safe_wave
 from bbopt.mechanisms.stages.safety import SafetyCheck, requirements_of
 from bbopt.mechanisms.stages.settings_search import SettingsSearch
 from bbopt.mechanisms.stages.trials import Trials
 from bbopt.mechanisms.unevaluated import Guarantee, UnevaluatedPlan
 from bbopt.plans.offer_rule import OfferRule
+from bbopt.plans.stages.settings import Settings
 
 UNPROVED = Guarantee(None, "no theorem covers prices that are planned for limits or waves")
 _SEARCH = "staged-lagrangian"
@@ -37,9 +40,23 @@ def staged(
             check = SafetyCheck(
                 trials, requirements, trials.run_work(best.settings), options.checking_seed, options.effort
             )
-            best = check.secure(best.settings, safest.settings)
+            best = check.secure(_variants(best.settings), safest.settings)
     schedule = trials.schedule(best.settings)
-    size = market_size(market, schedule.offers)
+    offers = schedule.offers
+    if knobs.stage_count == 1:
+        offers = best_safe_wave(market, groundwork.planner, best.settings[0]) or offers
+    size = market_size(market, offers)
     return UnevaluatedPlan(
-        schedule.offers, "listed", UNPROVED, size, policy=schedule.policy, search=_SEARCH, stop_after=stop_after
+        offers, "listed", UNPROVED, size, policy=schedule.policy, search=_SEARCH, stop_after=stop_after
     )
+
+
+def _variants(settings: tuple[Settings, ...]) -> list[tuple[Settings, ...]]:
+    """The settings and, for one firm wave, others near them. Its value jumps with each whole offer that fits."""
+    first = settings[0]
+    if len(settings) > 1 or not first.risk_margin:
+        return [settings]
+    return [
+        settings,
+        *((first._replace(caution=0.0, lumpiness=lumpiness),) for lumpiness in thresholds.OTHER_LUMPINESS),
+    ]

@@ -49,6 +49,10 @@ _LEAST_WEIGHT = 1e-9
 #: Puts the offers that a floor needs before all others.
 _FLOORS_FIRST = 1e12
 
+#: What a step costs beside the prices that it compares, and what sizing a batch adds, in prices compared.
+_STEP_WORK = 12
+_BATCH_WORK = 12
+
 #: The columns of a draft's `picks`. An entry's unasked members have item `_LOW`, but for `_RAISED` of them who have
 #: item `_HIGH`. `_NEXT` is their best upgrade, and `_FOR_FLOOR` is 1 if a floor needed one.
 _LOW, _HIGH, _RAISED, _NEXT, _FOR_FLOOR = range(5)
@@ -65,7 +69,8 @@ class Progress(NamedTuple):
 class Draft(NamedTuple):
     """Room to plan in. The result is the first rows of `offers`: each an entry, an item and a number of members.
 
-    `gains` has what each entry that gets an offer was expected to add. `steps` counts the work, in its one item.
+    `gains` has what each entry that gets an offer was expected to add.
+    The one item of `work` counts the prices compared.
     """
 
     picks: Ints
@@ -74,7 +79,7 @@ class Draft(NamedTuple):
     forecast: Floats
     heap: Heap
     offers: Ints
-    steps: Ints
+    work: Ints
 
     @classmethod
     def empty(cls, menus: Menus, outlook: Outlook) -> Draft:
@@ -87,7 +92,7 @@ class Draft(NamedTuple):
             forecast=outlook.empty_forecast(),
             heap=Heap(np.zeros(2 * entries, dtype=np.int64), np.zeros(2 * entries)),
             offers=np.zeros((2 * entries, 3), dtype=np.int64),
-            steps=np.zeros(1, dtype=np.int64),
+            work=np.zeros(1, dtype=np.int64),
         )
 
 
@@ -148,7 +153,7 @@ def _raise_prices(
             size = push(heap, size, entry, math.inf)
     ratios_hold = outlook.kind == ADDITIVE and not for_floors
     while size:
-        draft.steps[0] += 1
+        draft.work[0] += _STEP_WORK
         entry = heap.items[0]
         low = draft.picks[entry, _LOW]
         gain = expected_gain(outlook, draft.forecast, entry, menus.accept[low])
@@ -166,6 +171,7 @@ def _raise_prices(
             upgrade = Upgrade(entry, low, draft.picks[entry, _NEXT])
         members = _batch(menus, outlook, draft, upgrade, unasked[entry])
         members = _most_members(menus, draft.loads, upgrade, members, settings.risk_margin, for_floors, margin)
+        draft.work[0] += _BATCH_WORK * (unasked[entry] > 1)
         _apply(menus, outlook, draft, upgrade, members, unasked[entry], gain)
         draft.picks[entry, _FOR_FLOOR] |= for_floors
         heap.keys[0] = math.inf
@@ -206,6 +212,7 @@ def _rate(
                 best_benefit = benefit
                 best_weight = weight
         draft.picks[entry, _NEXT] = best
+        draft.work[0] += end - first
         if best == NO_ITEM or has_room(menus, draft.loads, Upgrade(entry, low, best), 1, settings.risk_margin):
             return best_benefit / best_weight
         end = first

@@ -84,7 +84,8 @@ class StageSimulator:
         """About how many steps of planning one run takes."""
         planner = self.planner
         outlook = planner.policy.outlook
-        steps = int(planner.draft(settings[-1], planner.start()).steps[0])
+        compared = int(planner.draft(settings[0], planner.start()).work[0])
+        steps = compared / thresholds.PRICES_PER_STEP
         links = 0.0 if outlook.kind == ADDITIVE else len(outlook.targets) / len(self.market)
         step_work = thresholds.step_work(links, outlook.kind == BEST_SCORES, planner.menus.drawn_on.shape[1])
         value = self.market.value

@@ -1,0 +1,56 @@
+"""`tuned` and `adaptive` in a market with waves."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from bbopt.common.thresholds import stages as thresholds
+from bbopt.market.market import Market
+from bbopt.market.offers import Offers
+from bbopt.mechanisms.choosing import choose_best
+from bbopt.mechanisms.ex_ante_solver import ExAnteSolver
+from bbopt.mechanisms.options import PricingOptions
+from bbopt.mechanisms.proving import market_size
+from bbopt.mechanisms.stages.staged import UNPROVED, staged
+from bbopt.mechanisms.tuning.local_search import find_group_prices
+from bbopt.mechanisms.unevaluated import UnevaluatedPlan
+from bbopt.plans.estimation import costs_are_known, estimate_stats
+
+#: Gives the tuned list of a market that has no waves.
+Tuner = Callable[[Market], UnevaluatedPlan]
+
+
+def in_waves(solver: ExAnteSolver, options: PricingOptions, tune: Tuner) -> UnevaluatedPlan:
+    """The best plan found that sends at most the market's waves."""
+    market = solver.market
+    assert market.waves is not None
+    if costs_are_known(market):  # no answer can teach anything
+        return _as_wave(market, _hired_in_turn(market, tune))
+    if len(solver.groups):
+        solver = solver.with_group_prices(find_group_prices(solver, options))
+    plan = staged(solver, options, min(market.waves, thresholds.MOST_WAVES))
+    if market.offers == "firm" or market.agent_count > thresholds.MOST_AGENTS_FOR_A_RIVAL:
+        return plan
+
+    # But for when the fees are paid, one first-come wave is a list for agents who arrive at random.
+    arriving = tune(market.replace(waves=None, arrival="random"))
+    return choose_best(market, options, [plan], [_as_wave(market, arriving)])
+
+
+def _hired_in_turn(market: Market, tune: Tuner) -> UnevaluatedPlan:
+    """The tuned list for known costs, less the offers that it skips or that are refused. The rest fit together."""
+    in_turn = market.replace(waves=None)
+    plan = tune(in_turn)
+    schedule = plan.schedule(in_turn)
+    uptake = estimate_stats(in_turn, schedule, False).uptake
+    assert uptake is not None and uptake.sent_by_row is not None
+    hires = np.rint(uptake.sent_by_row * schedule.acceptance(in_turn)).astype(np.int64)
+    return replace(plan, offers=Offers.fixed(schedule.offers.entries, schedule.offers.prices, hires), stop_after=None)
+
+
+def _as_wave(market: Market, plan: UnevaluatedPlan) -> UnevaluatedPlan:
+    size = market_size(market, plan.offers)
+    return UnevaluatedPlan(plan.offers, "listed", UNPROVED, size, search=plan.search, stop_after=plan.stop_after)

@@ -1,0 +1,133 @@
+"""Notes on where a price list parts from the buyer's rules."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+
+import numpy as np
+
+from bbopt.common.arrays import Floats
+from bbopt.common.numbers import format_chance
+from bbopt.common.thresholds import plans as thresholds
+from bbopt.market.market import Market
+from bbopt.plans.breakdown import Breakdown, HasBreakdown, falls_short
+from bbopt.plans.listed_wave import members_sent
+from bbopt.plans.offer_rule import EVERY, ON_HIRE, ON_SEND, fits, full_capacity
+from bbopt.plans.resources import NO_LIMIT
+from bbopt.plans.schedule import Schedule
+
+#: How the note on floors that are met too seldom begins.
+FLOORS_MISSED = "The floors are all met in only"
+
+
+def broken_rules(market: Market, schedule: Schedule, is_typed: bool) -> list[str]:
+    """A note on each rule that a list breaks. A mechanism overbooks caps on purpose, so only a typed list is told."""
+    if schedule.policy is not None or not len(schedule.offers):
+        return []
+    notes = [*_forbidden_prices(market, schedule), *_split_groups(market, schedule), *_left_out_of_the_wave(schedule)]
+    return [*notes, *_overbooked_caps(schedule)] if is_typed else notes
+
+
+def _forbidden_prices(market: Market, schedule: Schedule) -> list[str]:
+    """A note on the first offer with each fault."""
+    prices = schedule.offers.prices
+    entries = schedule.price_entries
+    allowed = market.price_range(rules=True).take(entries)
+    is_unaffordable = prices > market.price_range(cap_prices=True).high[entries]
+    never_fits = ~fits(schedule.tariff, EVERY, full_capacity(schedule.tariff, 1), 0)
+    with_fees = "with its fees " if market.fees else ""
+    is_forbidden = (prices < allowed.low) | (prices > allowed.high) | (allowed.round_up(prices) != prices)
+    faults = {
+        f"{with_fees}above the budget, so it is never made": is_unaffordable,
+        f"{with_fees}more than a cap allows, so it is never made": never_fits & ~is_unaffordable,
+        "off the tick or outside the price limits": is_forbidden,
+    }
+    return [
+        f"The offer to {market.names[entries[broken.argmax()]]!r} is {fault}."
+        for fault, broken in faults.items()
+        if broken.any()
+    ]
+
+
+def _split_groups(market: Market, schedule: Schedule) -> list[str]:
+    if market.groups is None:
+        return []
+    by_group: dict[str | None, list[int]] = defaultdict(list)
+    for place, entry in enumerate(schedule.price_entries.tolist()):
+        by_group[market.groups[entry]].append(place)
+    by_group.pop(None, None)
+    common = "price" if market.size is None else "rate"
+    notes = []
+    for group, places in by_group.items():
+        entries = schedule.price_entries[places]
+        prices = schedule.offers.prices[places]
+        is_one_agent = len(set(entries.tolist())) == 1 and market.counts[entries[0]] == 1
+        is_common = (
+            not np.ptp(prices) if market.size is None else _have_one_rate(prices, market.size[entries], market.tick)
+        )
+        if not is_common and not is_one_agent:
+            notes.append(f"The group {group!r} is to get one {common}, and this list gives it several.")
+    return notes[: thresholds.MOST_PRINTED_LIMITS]
+
+
+def _have_one_rate(prices: Floats, sizes: Floats, tick: float | None) -> bool:
+    """Whether some rate gives all these prices, once they are rounded down to the tick."""
+    sized = sizes > 0
+    least = (prices[sized] / sizes[sized]).max(initial=0)
+    if tick is None:
+        return bool(np.all(least * sizes <= prices * (1 + thresholds.RATE_ROUNDING)))
+    return bool(np.all(least * sizes < (prices + tick) * (1 - thresholds.TIE)))
+
+
+def _left_out_of_the_wave(schedule: Schedule) -> list[str]:
+    waves = schedule.rule.waves
+    if waves is None or schedule.offers.is_lottery.any():
+        return []
+    left_out = schedule.offers.counts - members_sent(schedule)
+    if not left_out.any():
+        return []
+    first = schedule.names[schedule.offers.entries[left_out.argmax()]]
+    reason = "A firm wave must fit even if all accept" if waves.must_fit_together else "Each offer of a wave must fit"
+    return [f"{reason}, so {left_out.sum():,} of the list's offers, such as one to {first!r}, are not sent."]
+
+
+def _overbooked_caps(schedule: Schedule) -> list[str]:
+    rule = schedule.rule
+    if not rule.limits or rule.is_firm:
+        return []
+    offers = schedule.offers
+    tariff = schedule.tariff
+    charges = (tariff.charges[:, :, ON_SEND] + tariff.charges[:, :, ON_HIRE]).astype(np.float64)
+    most_charged = np.maximum.reduceat(charges, offers.starts[:-1]) * offers.counts[:, None]
+    needed = np.bincount(tariff.resources[offers.starts[:-1]].ravel(), most_charged.ravel(), len(tariff.capacity))
+    numbers = np.unique(rule.resources.limit_of[needed > tariff.capacity])
+    outcome = "offers are skipped" if rule.waves is None else "a yes is turned away"
+    return [
+        f"If all accepted, the list would break the limit {rule.limits[number].name!r}. Once that is full, {outcome}."
+        for number in numbers[numbers != NO_LIMIT][: thresholds.MOST_PRINTED_LIMITS].tolist()
+    ]
+
+
+def missed_chances(market: Market, breakdown: Breakdown) -> list[str]:
+    """A note if the floors are met too seldom, and one if the plan overspends too often."""
+    notes = []
+    samples = breakdown.breakdown_samples
+    if falls_short(breakdown.chance_all_met, market.confidence, samples):
+        notes.append(floors_missed(market, breakdown))
+    if market.overspend_risk and falls_short(1 - breakdown.overspend_chance, 1 - market.overspend_risk, samples):
+        chance = format_chance(breakdown.overspend_chance)
+        notes.append(
+            f"It overspends in {chance} of campaigns, above the risk of {format_chance(market.overspend_risk)}."
+        )
+    return notes
+
+
+def floors_missed(market: Market, breakdown: HasBreakdown) -> str:
+    """A sentence on how often the floors are met, which names the one that is met least."""
+    floors = [limit for limit in breakdown.limits if limit.get("min_hires")]
+    worst = min(floors, key=lambda limit: (limit["chance_met"], limit["expected_hires"] / limit["min_hires"]))
+    return (
+        f"{FLOORS_MISSED} {format_chance(breakdown.chance_all_met or 0.0)} of campaigns, short of the confidence "
+        f"of {format_chance(market.confidence)}. The floor at fault is {worst['name']!r}, which needs "
+        f"{worst['min_hires']:,} hires and gets them in {format_chance(worst['chance_met'])}."
+    )
