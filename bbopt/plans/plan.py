@@ -238,9 +238,11 @@ class Plan(Result):
         prices = self.schedule.exact_prices.to_json(offers.prices[: starts[-1]])
         branches = list(zip(prices, offers.probabilities[: starts[-1]].tolist(), strict=True))
         accept = [None] * len(entries) if self.accept is None else self.accept[:limit].tolist()
-        asked = [None] * len(entries) if self.asked is None else self.asked[:limit].tolist()
+        asked = None if self.asked is None else self.asked[:limit].tolist()
         for row, entry in enumerate(entries):
-            figures = {"accept_probability": accept[row], "chance_asked": asked[row]}
+            figures = {"accept_probability": accept[row]}
+            if asked is not None:
+                figures["chance_asked"] = asked[row]
             if self.sizes is not None:
                 has_one_price = starts[row + 1] == starts[row] + 1
                 figures["rate"] = rate_of(offers.prices[starts[row]], self.sizes[entry]) if has_one_price else None
@@ -340,7 +342,7 @@ class Plan(Result):
 def _as_offer(stored: _StoredOffer) -> Offer:
     prices = tuple(itertools.starmap(_read_price, stored.prices))
     offer = Offer(stored.agent, stored.members, prices, stored.figures["accept_probability"])
-    offer.chance_asked = stored.figures["chance_asked"]
+    offer.chance_asked = stored.figures.get("chance_asked")
     offer.rate = stored.figures.get("rate")
     return offer
 
