@@ -33,7 +33,9 @@ from bbopt.plans.policy_runs import usual_offers
 
 _UNPROVED = Guarantee(None, "no theorem covers the adaptive prices, and their lead over a proved plan rests on samples")
 _OPTIMAL = "No other way of posting the permitted prices is worth more."
-_OPTIMAL_FOR_FLOORS = "No other way of posting the permitted prices that meets the floors is worth more."
+_OPTIMAL_FOR_FLOORS = (
+    "No other way of posting the permitted prices, without lotteries, meets the floors and is worth more."
+)
 _NO_BETTER = "No adaptive policy was found that beats this fixed list."
 _NO_THRIFTIER = "No adaptive policy was found that is thriftier than this fixed list."
 _EXACT = "dynamic-program"

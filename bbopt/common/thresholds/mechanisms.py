@@ -78,6 +78,9 @@ FLOOR_MULTIPLIERS = (0.1, 0.4, 1.6, 6.4, 25.6)
 OVERRIDING_MULTIPLIER = 1e7
 #: Policies that are solved between the most valuable and the likeliest to meet the floors.
 MOST_FLOOR_CORNERS = 12
+#: States times cost points, and pairs of ways to go on, up to which all policies are compared; about a second.
+MOST_FRONTIER_TABLE_WORK = 300_000
+MOST_FRONTIER_PAIRS = 300_000
 #: Standard errors by which annealing's scenarios must pass the confidence, so that fresh draws still do.
 ANNEALING_FLOOR_MARGIN = 3.0
 #: What annealing charges for each unit of missing chance or of shortfall, as a multiple of all the value there is.

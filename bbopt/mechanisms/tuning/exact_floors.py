@@ -3,19 +3,23 @@
     maximise  E[value] + multiplier * P(every floor is met)
 
 The dynamic program solves that for any multiplier. For lists it bounds a branch and bound that holds the chance
-itself, so the best list is found. For policies the multiplier reaches the corners of the hull of (chance, value).
+itself, so the best list is found. For policies the multiplier reaches only the corners of the hull of (chance, value),
+so a very small market compares all policies instead.
 """
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import NamedTuple
 
 from bbopt.common.clock import Deadline
+from bbopt.common.errors import LimitError
 from bbopt.common.thresholds import mechanisms as thresholds
 from bbopt.market.offers import Offers
 from bbopt.mechanisms.merit import Merit
 from bbopt.mechanisms.scoring import Scorer
 from bbopt.optima.posted.adaptive_table import AdaptiveTable
+from bbopt.optima.posted.frontier import best_policy_with_chance
 from bbopt.optima.posted.list_search import Floors, best_list
 from bbopt.plans.policies.base import Policy
 from bbopt.plans.schedule import Schedule
@@ -99,4 +103,9 @@ def policy_for_floors(table: AdaptiveTable, scorer: Scorer) -> tuple[Policy, boo
         else:
             missing = between
     floors_cost_nothing = meeting.merit.value >= table.value * (1 - thresholds.AGREEMENT)
-    return meeting.policy, floors_cost_nothing and not meeting.merit.samples
+    if floors_cost_nothing:
+        return meeting.policy, not meeting.merit.samples
+    if table.chooses and len(table.continuation) * len(table.kinds.prices) <= thresholds.MOST_FRONTIER_TABLE_WORK:
+        with suppress(LimitError):
+            return best_policy_with_chance(table, market.confidence, thresholds.MOST_FRONTIER_PAIRS), True
+    return meeting.policy, False
