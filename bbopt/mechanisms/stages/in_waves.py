@@ -15,6 +15,10 @@ from bbopt.mechanisms.ex_ante_solver import ExAnteSolver
 from bbopt.mechanisms.options import PricingOptions
 from bbopt.mechanisms.proving import market_size
 from bbopt.mechanisms.stages.staged import UNPROVED, staged
+from bbopt.mechanisms.thrift.notes import after_thrift
+from bbopt.mechanisms.thrift.stopping import hires_that_count
+from bbopt.mechanisms.thrift.yardstick import Yardstick
+from bbopt.mechanisms.tuned import OPTIMALITY_NOTES
 from bbopt.mechanisms.tuning.local_search import find_group_prices
 from bbopt.mechanisms.unevaluated import UnevaluatedPlan
 from bbopt.plans.estimation import costs_are_known, estimate_stats
@@ -31,7 +35,13 @@ def in_waves(solver: ExAnteSolver, options: PricingOptions, tune: Tuner) -> Unev
         return _as_wave(market, _hired_in_turn(market, tune))
     if len(solver.groups):
         solver = solver.with_group_prices(find_group_prices(solver, options))
-    plan = staged(solver, options, min(market.waves, thresholds.MOST_WAVES))
+    stop = None if market.offers == "firm" else hires_that_count(market)  # a firm yes cannot be turned away
+    plan = staged(solver, options, min(market.waves, thresholds.MOST_WAVES), stop)
+    return after_thrift(Yardstick(market, options, _against_one_wave(market, options, plan, tune)), None)
+
+
+def _against_one_wave(market: Market, options: PricingOptions, plan: UnevaluatedPlan, tune: Tuner) -> UnevaluatedPlan:
+    """The plan, unless a small market's best single wave is better. That search sees each whole offer."""
     if market.offers == "firm" or market.agent_count > thresholds.MOST_AGENTS_FOR_A_RIVAL:
         return plan
 
@@ -53,4 +63,7 @@ def _hired_in_turn(market: Market, tune: Tuner) -> UnevaluatedPlan:
 
 def _as_wave(market: Market, plan: UnevaluatedPlan) -> UnevaluatedPlan:
     size = market_size(market, plan.offers)
-    return UnevaluatedPlan(plan.offers, "listed", UNPROVED, size, search=plan.search, stop_after=plan.stop_after)
+    notes = tuple(note for note in plan.notes if note not in OPTIMALITY_NOTES) if costs_are_known(market) else ()
+    return UnevaluatedPlan(
+        plan.offers, "listed", UNPROVED, size, notes=notes, search=plan.search, stop_after=plan.stop_after
+    )

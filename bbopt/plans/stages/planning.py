@@ -319,5 +319,5 @@ def _priority(menus: Menus, settings: Settings, draft: Draft, entry: int, item: 
     gain = draft.gains[entry] + is_for_floor * menus.bonuses[entry]
     crowding = settings.selectivity * menus.crowding[entry] * menus.typical_outlay
     weight = _weight(menus, item, 0.0, 0.0, crowding) + _LEAST_WEIGHT * menus.typical_outlay
-    size = 1 + settings.large_first * menus.hiring[item] / menus.typical_outlay
+    size = 1 + settings.large_first * menus.accept[item] * menus.hiring[item] / menus.typical_outlay
     return gain * menus.accept[item] / weight * size * (_FLOORS_FIRST if is_for_floor else 1.0)

@@ -31,7 +31,7 @@ class Settings(NamedTuple):
     selectivity : float
         The weight of a place under a cap on hires, against its worth at the start.
     large_first : float
-        How far large offers go before small ones, which can then use up the rest.
+        How far offers that are expected to take much go before small ones, which can then use up the rest.
     floor_share : float
         The part of each floor's missing hires that the stage plans for.
     floor_margin : float
