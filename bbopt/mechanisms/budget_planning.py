@@ -2,32 +2,30 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
-import numpy as np
-
 from bbopt.common.choices import MechanismName
-from bbopt.common.errors import InputError
-from bbopt.common.numbers import Number, as_text, format_figure, require_non_negative, to_number
+from bbopt.common.numbers import Number, as_text, format_chance, format_figure, require_non_negative, to_number
 from bbopt.common.progress import task
 from bbopt.common.results import Result, to_json_data, with_error
 from bbopt.common.thresholds import mechanisms as thresholds
 from bbopt.market.market import Market
-from bbopt.market.money import common_unit
-from bbopt.market.price_grid import PriceGrid
+from bbopt.mechanisms.budget_goal import BudgetGoal, budget_unit
 from bbopt.mechanisms.budget_search import BudgetSearch
-from bbopt.mechanisms.pricing import DEFAULT, find_mechanism, price
+from bbopt.mechanisms.pricing import DEFAULT, price_one_of_many
 from bbopt.plans.plan import EvaluatedPlan
-from bbopt.programs.algorithms.upper_bound import upper_bound
 
 _REPORTED = ("expected_value", "standard_error", "expected_spend", "expected_hires", "upper_bound")
+_REPORTED_WITH_LIMITS = ("chance_all_met",)
 
 
 def _reported(plan: EvaluatedPlan) -> dict[str, Any]:
-    return {key: getattr(plan, key) for key in _REPORTED}
+    keys = [*_REPORTED, *(_REPORTED_WITH_LIMITS if plan.limits else ())]
+    return {key: getattr(plan, key) for key in keys}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -71,9 +69,9 @@ class LeastBudget(Result):
     target : float
         The expected value that was asked for.
     budget : float or Fraction
-        The least budget found at which `plan` reaches it.
+        The least budget found at which `plan` reaches it, and meets any floors.
     lower_bound : float
-        A budget below which no truthful mechanism does.
+        A budget below which no truthful mechanism reaches it. It is 0 where firm offers may overspend.
     plan : Plan
         The plan for `budget`.
 
@@ -96,12 +94,17 @@ class LeastBudget(Result):
 
     def facts(self) -> Sequence[tuple[str, str]]:
         plan = self.plan
-        return [
+        facts = [
             ("target", format_figure(self.target)),
             ("least budget found", f"{as_text(plan.schedule.budget)}, with the {plan.mechanism} plan"),
             ("expected value there", with_error(plan.expected_value, plan.standard_error)),
-            ("lower bound", f"{format_figure(self.lower_bound)}: with less, no truthful mechanism reaches the target"),
         ]
+        if plan.limits and plan.chance_all_met is not None:
+            facts.append(("floors met there", f"in {format_chance(plan.chance_all_met)} of campaigns"))
+        if math.isinf(plan.upper_bound) and plan.may_overspend:
+            return [*facts, ("lower bound", "none, since the plan may overspend")]
+        bound = f"{format_figure(self.lower_bound)}: with less, no truthful mechanism reaches the target"
+        return [*facts, ("lower bound", bound)]
 
 
 def value_by_budget(
@@ -136,13 +139,15 @@ def value_by_budget(
     plans = []
     with task("Budgets", len(markets)) as advance:
         for each in markets:
-            plans.append(price(each, mechanism, **{"cost_of_rules": False, **options}))
+            plans.append(price_one_of_many(each, mechanism, **options))
             advance(1)
     return BudgetCurve(mechanism or DEFAULT, tuple(plans))
 
 
 def least_budget(market: Market, target: Number, mechanism: MechanismName | None = None, **options: Any) -> LeastBudget:
     """Search for the least budget whose plan reaches an expected value, to about 0.05% or one tick.
+
+    Where the market has floors, the plan must also meet them all with the market's `confidence`.
 
     Parameters
     ----------
@@ -163,7 +168,7 @@ def least_budget(market: Market, target: Number, mechanism: MechanismName | None
     Raises
     ------
     InputError
-        If no budget reaches the target.
+        If no budget reaches the target, or meets the floors.
 
     Examples
     --------
@@ -173,53 +178,18 @@ def least_budget(market: Market, target: Number, mechanism: MechanismName | None
     6.0
     """
     wanted = float(require_non_negative(target, "target"))
-    _require_reachable(market, wanted)
+    goal = BudgetGoal(market, wanted, mechanism)
     plans: dict[Fraction, EvaluatedPlan] = {}
 
-    def bound_at(budget: Fraction) -> float:
-        return upper_bound(market.replace(budget=budget), cap_prices=mechanism != "ex-ante").value
-
     def value_at(budget: Fraction) -> float:
-        plans[budget] = price(market.replace(budget=budget), mechanism, **{"cost_of_rules": False, **options})
+        plans[budget] = price_one_of_many(market.replace(budget=budget), mechanism, **options)
         advance(1)
-        return plans[budget].expected_value
+        return goal.value_of(plans[budget])
 
-    search = BudgetSearch(wanted, _budget_unit(market, mechanism))
+    search = BudgetSearch(wanted, budget_unit(market, mechanism))
     guess = market.exact_budget or market.exact_tick or Fraction(1)
     with task("Searching budgets") as advance:
-        ruled_out, possible = search.crossing(bound_at, None, guess, thresholds.BOUND_GROWTH)
+        ruled_out, possible = search.crossing(goal.bound_at, None, guess, thresholds.BOUND_GROWTH)
         plans_guess = possible or market.exact_budget or Fraction(1)
         _, enough = search.crossing(value_at, ruled_out, plans_guess, thresholds.PLAN_GROWTH)
     return LeastBudget(wanted, to_number(enough), float(ruled_out or 0), plans[enough])
-
-
-def _require_reachable(market: Market, wanted: float) -> None:
-    if not market.value.shape.monotone:
-        return
-    allowed = market.price_range(rules=True)
-    willing = market.costs.cdf(allowed.high) * (allowed.low <= allowed.high)
-    weights = market.value.additive_weights
-    if weights is not None:
-        most = float(weights @ (willing * market.counts))
-        error = 0.0
-    else:
-        most, error = market.members().value.multilinear(willing[market.entry_of])
-    if wanted > most * (1 + thresholds.TIE) + thresholds.UNREACHABLE_LEAD * error:
-        raise InputError(
-            f"no budget reaches it: hiring everyone who would accept is worth {format_figure(most)}. Lower it.",
-            "target",
-        )
-
-
-def _budget_unit(market: Market, mechanism: MechanismName | None) -> Fraction | None:
-    """An amount such that only its multiples are worth trying as budgets; None if any budget may matter.
-
-    A plan that is fitted to the budget itself cannot use what is left below the prices' common unit. The paper's
-    plans solve a program in which every fraction of the budget buys a fraction of a lottery.
-    """
-    if not find_mechanism(mechanism).searches:
-        return None
-    if market.exact_tick is not None or not market.costs.is_discrete:
-        return market.exact_tick
-    prices = np.unique(PriceGrid.of(market.costs, market.price_range(rules=True)).prices)
-    return common_unit(map(market.price_book, prices.tolist())) if len(prices) <= thresholds.MOST_EXACT_PRICES else None

@@ -11,6 +11,7 @@ from bbopt.common.errors import NotApplicableError, unknown_name_error
 from bbopt.common.thresholds import mechanisms as thresholds
 from bbopt.market.curves import Curves
 from bbopt.market.offers import Offers
+from bbopt.market.ownership import open_market
 from bbopt.market.price_grid import PriceGrid
 from bbopt.mechanisms.derandomized import better_branch
 from bbopt.mechanisms.ex_ante_solver import ExAnteSolver
@@ -31,7 +32,8 @@ def plan_from(
 ) -> EvaluatedPlan:
     """Post the prices that buy a solution's quantiles, with the budget enforced.
 
-    Where the market has a tick or price rules, the quantiles are bought on the permitted prices.
+    Where the market has a tick or price rules, the quantiles are bought on the permitted prices. The plan keeps
+    the market's caps, whether or not the program did, and with `waves` it is one first-come wave.
 
     Parameters
     ----------
@@ -49,6 +51,11 @@ def plan_from(
     Plan
         The plan, with its value and an upper bound.
 
+    Raises
+    ------
+    NotApplicableError
+        If the market's offers are firm, or the solution has no quantiles.
+
     Examples
     --------
     >>> import bbopt
@@ -59,6 +66,12 @@ def plan_from(
     """
     if order not in ORDERS:
         raise unknown_name_error("order", order, ORDERS, "order")
+    if solution.market.offers == "firm":
+        raise NotApplicableError(
+            "a program's prices keep the budget only on average, so they cannot be firm offers",
+            "offers",
+            remedy="Use tuned, or first-come offers.",
+        )
     options = PricingOptions(require_seed(seed))
     plan = _as_already_posted(solution) or _post_quantiles(solution, options, order, derandomize)
     return finish(solution.market, plan, solution.program, options.seed)
@@ -70,6 +83,8 @@ def _as_already_posted(solution: Solution) -> UnevaluatedPlan | None:
     posted = getattr(solution.mechanism, "plan", None)
     if posted is None or posted.may_overspend or market.limits_prices or arrives_at_random(market):
         return None
+    if market.limits or market.waves:  # the optimum ignored them
+        return None
     offers = posted.schedule.offers
     guarantee = Guarantee(None, "it is an exact optimum, not a theorem's plan")
     return UnevaluatedPlan(offers, "listed", guarantee, market_size(market, offers), policy=posted.policy)
@@ -78,7 +93,7 @@ def _as_already_posted(solution: Solution) -> UnevaluatedPlan | None:
 def _post_quantiles(
     solution: Solution, options: PricingOptions, order: PlanOrder, derandomize: bool
 ) -> UnevaluatedPlan:
-    market = solution.market
+    market = open_market(solution.market).market
     solver = ExAnteSolver.of(market, options.seed)
     offers = _permitted_offers(solution, solver)
     guarantee = Guarantee(None, "no theorem covers these quantiles in this order")
@@ -95,11 +110,12 @@ def _post_quantiles(
 
 
 def _permitted_offers(solution: Solution, solver: ExAnteSolver) -> Offers:
-    market = solution.market
+    market = solver.market
     if solution.quantiles is None:
         raise NotApplicableError("this solution has no quantiles", remedy="Solve again with more time.")
     offers = solution.offers
-    if offers is not None and not market.limits_prices and offers.prices.max(initial=0) <= market.budget:
+    highest = solver.allowed.high.min()
+    if offers is not None and not market.limits_prices and np.all(offers.prices <= highest):
         return offers
     wanted = market.costs.quantile(solution.quantiles)[:, None]
     on_either_side = np.hstack([solver.allowed.round_down(wanted), wanted])  # the grid rounds the second up

@@ -110,13 +110,35 @@ def price(
     ([('a1', 2), ('a2', 4)], 7.0)
     """
     name = mechanism or DEFAULT
+    options = _checked_options(name, seed, effort, epsilon, exact_search)
+    return Planner(market, options).plan(name, cost_of_rules=cost_of_rules)
+
+
+def price_one_of_many(
+    market: Market,
+    mechanism: MechanismName | None,
+    *,
+    seed: int = 0,
+    effort: float = 1.0,
+    epsilon: float | None = None,
+    exact_search: bool = True,
+    cost_of_rules: bool = False,
+) -> EvaluatedPlan:
+    """`price` for one of many budgets. A plan that misses a floor says so, but no other budget is sought for it."""
+    name = mechanism or DEFAULT
+    options = _checked_options(name, seed, effort, epsilon, exact_search)
+    return Planner(market, options).plan(name, cost_of_rules=cost_of_rules, advise=False)
+
+
+def _checked_options(
+    name: MechanismName, seed: int, effort: float, epsilon: float | None, exact_search: bool
+) -> PricingOptions:
     find_mechanism(name)
     if epsilon is not None and (name != "oblivious" or require_non_negative(epsilon, "epsilon") >= 1):
         raise InputError(
             "it is for the oblivious mechanism, and lies from 0 to below 1. Leave it out otherwise.", "epsilon"
         )
-    options = PricingOptions.from_user(seed, effort, epsilon, exact_search)
-    return Planner(market, options).plan(name, cost_of_rules=cost_of_rules)
+    return PricingOptions.from_user(seed, effort, epsilon, exact_search)
 
 
 def find_mechanism(name: MechanismName | None) -> Mechanism:

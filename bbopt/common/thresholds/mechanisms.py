@@ -305,6 +305,11 @@ BOUND_GROWTH = 4.0
 PLAN_GROWTH = 1.05
 #: The factor is squared each time, up to this.
 MOST_GROWTH = 100
+#: Under limits, a search gives up past this many times what it would cost to pay everybody the highest price. The
+#: margin is for mechanisms that aim at a share of the budget.
+AMPLE_MARGIN = 10
+#: The share of willing sellers that this highest price may miss, since some costs have no highest.
+AMPLE_TAIL = 1e-12
 #: Times that a budget is raised, and that the bracket is narrowed; each covers any range that floats hold.
 MOST_RAISES = 40
 MOST_NARROWINGS = 200
