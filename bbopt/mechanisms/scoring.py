@@ -72,7 +72,7 @@ class Scorer:
     def merit(self, schedule: Schedule) -> Merit:
         """The figures of a list or a policy."""
         market = self._market
-        exact = exact_stats(market, schedule, self._in_random_order, self._exact_work)
+        exact = exact_stats(market, schedule, self._in_random_order, self._exact_work, thresholds.TRIAL_POLICY_WORK)
         if exact is not None:
             return Merit.of_stats(market, exact)
         samples = min(affordable_samples(market, [schedule], self._sampling_work), thresholds.MOST_SCORING_SAMPLES)

@@ -108,9 +108,13 @@ def _run_count(market: Market, schedule: Schedule, in_random_order: bool, sample
 
 
 def exact_stats(
-    market: Market, schedule: Schedule, in_random_order: bool, work: float = thresholds.EXACT_WORK
+    market: Market,
+    schedule: Schedule,
+    in_random_order: bool,
+    work: float = thresholds.EXACT_WORK,
+    policy_work: float = thresholds.EXACT_POLICY_WORK,
 ) -> OutcomeStats | None:
-    """What the schedule yields, computed; or None where that would take more than `work` state updates."""
+    """What the schedule yields, computed; or None past `work` state updates for a list, or `policy_work`."""
     if schedule.policy is None and schedule.rule.waves is not None:
         return _exact_wave_stats(market, schedule, work)
     if schedule.policy is None:
@@ -118,7 +122,7 @@ def exact_stats(
     require_own_order(schedule, in_random_order)
     if isinstance(schedule.policy, StepPolicy):
         with suppress(TooMuchWork):
-            return exact_policy_stats(market, schedule.policy, in_random_order, schedule.rule)
+            return exact_policy_stats(market, schedule.policy, in_random_order, schedule.rule, policy_work)
     if schedule.rule.waves is not None and not schedule.rule.is_firm:  # the order of the replies is left to chance
         return None
     return _stats_of_one_run(market, schedule, in_random_order)

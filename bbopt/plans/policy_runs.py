@@ -112,7 +112,11 @@ class _Branches(NamedTuple):
 
 
 def exact_policy_stats(
-    market: Market, policy: StepPolicy, in_random_order: bool, rule: OfferRule | None = None
+    market: Market,
+    policy: StepPolicy,
+    in_random_order: bool,
+    rule: OfferRule | None = None,
+    work: float = thresholds.EXACT_POLICY_WORK,
 ) -> OutcomeStats:
     """Branch on every answer, and merge the runs that the policy and the value cannot tell apart."""
     size = market.agent_count
@@ -125,7 +129,7 @@ def exact_policy_stats(
     tagging = Tagging.of(market, size, lambda: np.arange(size))
     runner = _Runner(market, policy, rule)
     branches = _Branches(first_state(runner.empty_tariff), memory, np.zeros(1, dtype=np.int64))
-    work_left = thresholds.EXACT_POLICY_WORK
+    work_left = work
     for number in range(policy.steps):
         if shuffled:
             branches, agents = _branch_on_arrival(branches, size, number)

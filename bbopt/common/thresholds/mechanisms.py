@@ -109,6 +109,8 @@ FIRST_SHADING = 4.0
 THRIFT_RETREAT = 0.02
 #: State updates for computing a plan that is only being tried; a few hundredths of a second.
 TRIAL_EXACT_WORK = 5e6
+#: The same for a policy, whose updates are slower; about half a second.
+TRIAL_POLICY_WORK = 8e5
 #: The share of the runs that a first glance at a plan takes, and the fewest runs that say anything.
 GLANCE_SHARE = 1 / 16
 LEAST_GLANCE_SAMPLES = 32

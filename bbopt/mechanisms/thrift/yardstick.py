@@ -76,6 +76,7 @@ class Yardstick:
         self._options = options
         self._in_random_order = arrives_at_random(market)
         self._best_schedule = best.schedule(market)
+        self._policy_work = thresholds.TRIAL_POLICY_WORK
         self._best_runs: dict[int, Runs] = {}
 
     @cached_property
@@ -119,13 +120,21 @@ class Yardstick:
     def _computed(self, plan: UnevaluatedPlan, work: float) -> Verdict | None:
         if self._reference is None:
             return None
-        stats = plan.stats or exact_stats(self.market, plan.schedule(self.market), self._in_random_order, work)
+        stats = plan.stats or self._exact_stats(plan, work)
         if stats is None or stats.samples:
             return None
         merit = Merit.of_stats(self.market, stats)
         best = Merit.of_stats(self.market, self._reference)
         noise = (self._reference.value_sd or 0.0) / math.sqrt(best.samples) if best.samples else 0.0
         return Verdict.of(replace(plan, stats=stats), merit, best, noise, self._reference.standard_error)
+
+    def _exact_stats(self, plan: UnevaluatedPlan, work: float) -> OutcomeStats | None:
+        """Finding that a policy cannot be computed takes long, so after one such the others are sampled."""
+        schedule = plan.schedule(self.market)
+        stats = exact_stats(self.market, schedule, self._in_random_order, work, self._policy_work)
+        if stats is None and plan.policy is not None:
+            self._policy_work = 0.0
+        return stats
 
     @cached_property
     def _reference(self) -> OutcomeStats | None:
