@@ -56,8 +56,11 @@ def _at_the_best_rate(market: Market, sizes: Floats, allowed: PriceRange, option
 
     grid = PriceGrid.of(market.costs, allowed, thresholds.flat_price_resolution(len(market)))
     rates = candidate_rates(grid, entries, sizes)
-    at_once = thresholds.flat_values_at_once(market.agent_count)
-    return offers_at(_lowest_best(_zoom(rates, lambda rate: scorer(offers_at(rate)), at_once)))
+    are_few = len(rates) <= thresholds.flat_values_at_once(market.agent_count)
+    at_once = len(rates) if are_few else thresholds.RATES_AT_ONCE
+    return offers_at(
+        _lowest_best(_zoom(rates, lambda rate: scorer(offers_at(rate)), at_once, thresholds.RATE_PRECISION))
+    )
 
 
 class _FlatPriceSearch:

@@ -37,6 +37,8 @@ MOST_MONEY = 2**62
 
 #: Whole numbers of a unit, floats, or Python's own numbers; one kind throughout a tariff.
 Amounts = NDArray[Any]
+#: A resource, and what an offer takes of it when it is sent and on a yes.
+Charge = tuple[Any, Any, Any]
 
 
 class Tariff(NamedTuple):
@@ -170,22 +172,39 @@ def resource_in(tariff: Tariff, offer: Any, slot: int) -> Any:
 
 
 @shared_with_kernels
+def charge_in(tariff: Tariff, offer: Any, slot: int) -> Charge:
+    """The offer's charge in one slot."""
+    return resource_in(tariff, offer, slot), tariff.charges[offer, slot, ON_SEND], tariff.charges[offer, slot, ON_HIRE]
+
+
+@shared_with_kernels
+def can_pay(charge: Charge, left: Amounts, run: Any) -> Any:
+    """Whether sending an offer and hiring on it would fit what is left of one resource."""
+    resource, on_send, on_hire = charge
+    return on_send + on_hire <= left[resource, run]
+
+
+@shared_with_kernels
+def pay(charge: Charge, left: Amounts, run: Any, sent: Any, hired: Any) -> None:
+    """Take from one resource the charge for sending an offer `sent` times and hiring on it `hired` times."""
+    resource, on_send, on_hire = charge
+    left[resource, run] -= sent * on_send + hired * on_hire
+
+
+@shared_with_kernels
 def fits(tariff: Tariff, offer: Any, left: Amounts, run: Any) -> Any:
-    """Whether the offer may be made: whether, if accepted, it would fit what is left of every resource."""
+    """Whether the offer may be made: whether it fits in every slot."""
     allowed = True
     for slot in range(slot_count(tariff)):
-        needed = tariff.charges[offer, slot, ON_SEND] + tariff.charges[offer, slot, ON_HIRE]
-        allowed = allowed & (needed <= left[resource_in(tariff, offer, slot), run])
+        allowed = allowed & can_pay(charge_in(tariff, offer, slot), left, run)
     return allowed
 
 
 @shared_with_kernels
 def use_up(tariff: Tariff, offer: Any, left: Amounts, run: Any, sent: Any, hired: Any) -> None:
-    """Take from `left` the charges for sending the offer `sent` times and hiring on it `hired` times."""
+    """Take the charges of every slot from `left`."""
     for slot in range(slot_count(tariff)):
-        sending = sent * tariff.charges[offer, slot, ON_SEND]
-        hiring = hired * tariff.charges[offer, slot, ON_HIRE]
-        left[resource_in(tariff, offer, slot), run] -= sending + hiring
+        pay(charge_in(tariff, offer, slot), left, run, sent, hired)
 
 
 @shared_with_kernels

@@ -71,6 +71,7 @@ class Recursion:
         self._is_wide = money is not schedule.integer_prices
         self._ask_one = ask_one.py_func if self._is_wide else ask_one  # type: ignore[attr-defined]
         self._work_left = work / thresholds.WIDE_MONEY_SLOWDOWN if self._is_wide else work
+        self._work_left /= len(self._capacity)  # a state holds, compares and copies each resource
         self._work_per_offer = 0 if self._is_wide else thresholds.WORK_PER_OFFER
 
     def rows(self) -> list[Row]:
@@ -104,7 +105,7 @@ class Recursion:
         if size > thresholds.MOST_STATES:
             raise TooMuchWork
         tag, value = self.tagging.steps(row.entry, row.first_agent + member)
-        return self._ask_one(states, self._tariff, row.answers, int(tag), float(value), self._fitted, weight)
+        return self._ask_one(states, self._tariff, row.answers, int(tag), float(value), self._fitted, float(weight))
 
     def _can_ask_at_once(self, row: Row) -> bool:
         interchangeable = len(row.answers.offers) == 1 and self.tagging.agents is None

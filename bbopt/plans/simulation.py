@@ -18,14 +18,17 @@ from bbopt.plans.offer_rule import (
     OfferRule,
     Tariff,
     add_to_wave,
+    can_pay,
+    charge_in,
     charges_for_sending,
     fits,
     full_capacity,
     make_offer,
+    pay,
+    slot_count,
     take_offers,
     take_reply,
     unrolled,
-    use_up,
 )
 from bbopt.plans.outcomes import Runs
 from bbopt.plans.resources import Compliance
@@ -157,7 +160,10 @@ def _row_of_each_agent(market: Market, schedule: Schedule) -> Ints:
 def _run_in_order(
     rows: _Rows, tariff: Tariff, cost_keys: Any, lottery_keys: Any, left: Ints, tally: Tally, counts: _Counts
 ) -> None:
-    """Runs are the inner loops, with no branch in them, so that they compile to vector instructions."""
+    """Runs are the inner loops, with no branch in them, so that they compile to vector instructions.
+
+    For the same reason the rule is applied slot by slot: the caps' tests, the budget, and then the caps' charges.
+    """
     runs = len(cost_keys)
     planned = np.zeros(runs, np.bool_)
     accepts = np.zeros(runs, np.bool_)
@@ -172,21 +178,34 @@ def _run_in_order(
                 for run in range(runs):
                     accepts[run] = draw(cost_keys[run], agent) < accept
                 is_lottery = low > 0 or high < DRAWS
+                is_filtered = is_lottery or slot_count(tariff) > 1
                 if is_lottery:
                     for run in range(runs):
                         ticket = draw(lottery_keys[run], agent)
                         planned[run] = (low <= ticket) & (ticket < high)
+                for slot in range(1, slot_count(tariff)):
+                    charge = charge_in(tariff, offer, slot)
+                    is_first_filter = slot == 1 and not is_lottery
+                    for run in range(runs):
+                        planned[run] = (planned[run] | is_first_filter) & can_pay(charge, left, run)
+                outlay = charge_in(tariff, offer, 0)
                 sent = 0
                 made = 0
                 for run in range(runs):
-                    is_sent = (planned[run] | (not is_lottery)) & fits(tariff, offer, left, run)
+                    is_sent = (planned[run] | (not is_filtered)) & can_pay(outlay, left, run)
                     is_hired = is_sent & accepts[run]
-                    use_up(tariff, offer, left, run, is_sent, is_hired)
+                    pay(outlay, left, run, is_sent, is_hired)
                     sent += is_sent
                     made += is_hired
                     totals[run] += weight if is_hired else 0.0
                     hires[run] += 1.0 if is_hired else 0.0
                     accepts[run] = is_hired
+                    if slot_count(tariff) > 1:
+                        planned[run] = is_sent
+                for slot in range(1, slot_count(tariff)):
+                    charge = charge_in(tariff, offer, slot)
+                    for run in range(runs):
+                        pay(charge, left, run, planned[run], accepts[run])
                 counts.sent[offer] += sent
                 counts.made[offer] += made
                 for run in range(hired.shape[1]):

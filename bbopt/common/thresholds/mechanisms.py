@@ -157,6 +157,9 @@ MOST_FLAT_RECURSION_WORK = 5_000_000
 MOST_LISTED_FLAT_PRICES = 1000
 #: Continuous prices that are candidates besides those that divide the budget.
 OTHER_FLAT_PRICES = 64
+#: Among many flat rates, those valued in each round, and the relative gap at which samples can tell no finer.
+RATES_AT_ONCE = 16
+RATE_PRECISION = 0.005
 #: Significant digits of a flat price that divides the budget, and the rounding that a division may leave.
 FLAT_PRICE_DIGITS = 10
 DIVISION_ROUNDING = 4e-16
