@@ -3,7 +3,7 @@
 import importlib
 import sys
 
-NAMES = ("lagrangian", "closure", "greedy", "simulation", "optima", "pricing", "commands")
+NAMES = ("lagrangian", "closure", "greedy", "simulation", "optima", "pricing", "rules", "commands")
 
 for name in sys.argv[1:] or NAMES:
     if name not in NAMES:

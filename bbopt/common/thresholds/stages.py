@@ -46,7 +46,7 @@ def full_at(caps: Any) -> Any:
 # Simulation.
 
 #: Steps for a reported figure.
-REPORTING_WORK = 2.5e7
+REPORTING_WORK = 1.5e7
 #: Prices that are compared in the time of one step.
 PRICES_PER_STEP = 16
 
@@ -74,7 +74,7 @@ def runs_at_once(entries: int) -> int:
 # The search for settings.
 
 #: Steps for each check of the result on fresh draws.
-CHECKING_WORK = 6e6
+CHECKING_WORK = 5e6
 #: Simulated offers of a price list that take as long as one step.
 OFFERS_PER_STEP = 100
 #: Passes over all settings, and the usual number of trials for one setting in one pass.
@@ -112,7 +112,7 @@ SCORE_DECIMALS = 10
 
 def search_work(entries: int) -> float:
     """Steps for the whole search: a few seconds, and more where few runs would otherwise be left for a trial."""
-    return 4e7 * max(entries / 1000, 1) ** 0.5
+    return 3e7 * max(entries / 1000, 1) ** 0.5
 
 
 def share_of_trials(effort: float, entries: int) -> float:

@@ -105,7 +105,8 @@ class SafetyCheck:
             trial = self._with_change(requirement, start, -change)
             if not all(each.is_kept(trial) for each in kept):
                 return self._bisect(requirement, kept, start, best, enough, -change)
-            if trial.value < best.value:
+            is_level = trial.value == best.value
+            if trial.value < best.value or (is_level and trial.samples):  # a level stretch is crossed only for free
                 break
             best = trial if trial.value > best.value else best
             enough = -change
