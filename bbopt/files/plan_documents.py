@@ -21,7 +21,7 @@ from bbopt.market.values import Value
 from bbopt.plans.draws import require_seed
 from bbopt.plans.own_plans import TypedOffer, read_offer, schedule_for, schedule_of, stopping_after
 from bbopt.plans.plan import FIXED_POLICY, STORED_FIELDS, Plan
-from bbopt.plans.policies.base import Policy, damage_error
+from bbopt.plans.policies.base import Policy, StepPolicy, damage_error, read_integers
 from bbopt.plans.policies.budget_table import BudgetTable
 from bbopt.plans.policies.decision_graph import DecisionGraph
 from bbopt.plans.policies.resolving import Resolving
@@ -185,7 +185,12 @@ def read_policy(spec: Any, agent_count: int) -> Policy | None:
         value = _read_value(stored_value)
         continuation = Amounts.computed(spec.get("futures"), "policy.futures")
         spec = {**spec, "value": (value, stored_value), "futures": continuation}
-    return _POLICIES[spec["kind"]].from_dict(spec, unit, agent_count)
+    policy = _POLICIES[spec["kind"]].from_dict(spec, unit, agent_count)
+    if "absent" not in spec:
+        return policy
+    if not isinstance(policy, StepPolicy) or policy.chooses:
+        raise damage_error("absent")
+    return replace(policy, absent=tuple(sorted(set(read_integers(spec, "absent", 0, agent_count).tolist()))))
 
 
 def _read_value(stored: Any) -> Value:

@@ -10,7 +10,9 @@ from bbopt.mechanisms.unevaluated import Guarantee, UnevaluatedPlan
 from bbopt.plans.breakdown import break_down, chances_of_being_asked
 from bbopt.plans.estimation import estimate_stats, unenforced_uptake, uptake_of
 from bbopt.plans.evaluation import bounds_for
+from bbopt.plans.own_plans import with_the_owned_absent
 from bbopt.plans.plan import EvaluatedPlan
+from bbopt.plans.policies.base import StepPolicy
 from bbopt.plans.schedule import arrives_at_random
 
 
@@ -24,6 +26,8 @@ def finish(
     rest, owned_value = open_market(market)
     if plan.may_overspend and (market.limits or market.waves):
         plan = _enforced(plan)
+    if isinstance(plan.policy, StepPolicy) and not plan.policy.chooses and market.owned.any():
+        plan = replace(plan, policy=with_the_owned_absent(market, plan.policy), stats=None)
     schedule = replace(plan.schedule(rest), seed=seed)
     in_random_order = arrives_at_random(rest)
     stats = plan.stats or estimate_stats(rest, schedule, in_random_order, seed=seed, share=sample_share)

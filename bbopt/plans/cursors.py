@@ -160,11 +160,13 @@ class PolicyCursor:
         self._memory = policy.first_memory(1)
         self._lowest_price = int(policy.prices.min()) * policy.unit if len(policy.prices) else None
         self._asked = np.zeros(schedule.first_agents[-1], dtype=bool)
+        self._asked[list(policy.absent)] = True
+        self._steps = policy.steps - len(policy.absent)
 
     def price_for(self, agent: int) -> Fraction | None:
         """The policy's price for the agent at this step, if it fits."""
         policy = self._policy
-        if self._step >= policy.steps:
+        if self._step >= self._steps or self._asked[agent]:
             return None
         units_left = min(self._ledger.budget_left // policy.unit, MOST_MONEY)
         units = int(policy.prices_for(self._step, np.array([units_left]), self._memory, np.array([agent]))[0])
@@ -175,7 +177,7 @@ class PolicyCursor:
         """Whom the policy asks next; if it does not choose, anyone who may yet get an offer."""
         if self._lowest_price is None or self._lowest_price > self._ledger.budget_left:
             return None
-        while self._step < self._policy.steps:
+        while self._step < self._steps:
             if not self._policy.chooses:
                 return int(self._asked.argmin())
             agent = int(self._policy.next_agents(self._step, self._memory)[0])
@@ -187,7 +189,9 @@ class PolicyCursor:
         return None
 
     def advance(self, agent: int, hired: bool) -> None:
-        """Take one step."""
+        """Take one step, unless the agent is owned."""
+        if self._asked[agent]:
+            return
         self._memory = self._policy.remember(self._memory, np.array([agent]), np.array([hired]))
         self._step += 1
         self._asked[agent] = True

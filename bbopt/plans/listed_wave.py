@@ -10,8 +10,17 @@ from bbopt.common.arrays import Ints
 from bbopt.common.jit import kernel
 from bbopt.market.offers import Offers
 from bbopt.market.rules.waves import Waves
-from bbopt.plans.offer_rule import MOST_MONEY, ON_HIRE, ON_SEND, Amounts, Tariff, add_to_wave, full_capacity
-from bbopt.plans.schedule import Schedule
+from bbopt.plans.offer_rule import (
+    MOST_MONEY,
+    ON_HIRE,
+    ON_SEND,
+    Amounts,
+    Tariff,
+    add_to_wave,
+    full_capacity,
+    take_offers,
+)
+from bbopt.plans.schedule import SORTING_ORDERS, Schedule
 from bbopt.plans.states import TooMuchWork
 
 
@@ -21,8 +30,13 @@ def members_sent(schedule: Schedule) -> Ints:
     assert waves is not None
     tariff = schedule.tariff
     set_aside = np.zeros(len(tariff.capacity), dtype=np.int64)
-    counts = schedule.offers.counts.copy()
-    return _fill_wave_quickly(tariff, counts, full_capacity(tariff, 1), set_aside, waves.must_fit_together)
+    counts = schedule.offers.counts
+    rows = schedule.sorted_prices() if schedule.order in SORTING_ORDERS else np.arange(len(counts))
+    sent = np.zeros_like(counts)
+    sent[rows] = _fill_wave_quickly(
+        take_offers(tariff, rows), counts[rows], full_capacity(tariff, 1), set_aside, waves.must_fit_together
+    )
+    return sent
 
 
 @kernel

@@ -23,7 +23,9 @@ from bbopt.market.names import Names
 from bbopt.market.offers import Offers
 from bbopt.plans.offer_rule import OfferRule
 from bbopt.plans.plan import Offer, Plan
+from bbopt.plans.policies.base import StepPolicy
 from bbopt.plans.schedule import ORDERS, Schedule, require_enough_members
+from bbopt.plans.stages.policy import StagedPolicy
 
 #: A plan as a user may give it: a `Plan`, prices by agent, or (agent, price) and (agent, price, count) in order.
 PlanLike = Plan | Mapping[Any, Number] | Iterable[Sequence[Any] | Mapping[str, Any]]
@@ -65,14 +67,24 @@ def as_schedule(market: Market, plan: PlanLike) -> Schedule:
 
 def without_the_owned(market: Market, schedule: Schedule) -> tuple[Schedule, list[str]]:
     """The schedule less its offers to owned sellers, with a note if it had any."""
-    is_owned = market.owned[schedule.offers.entries]
+    policy = schedule.policy
+    if isinstance(policy, StepPolicy) and not policy.chooses:
+        return replace(schedule, policy=with_the_owned_absent(market, policy)), []
+    entries = np.flatnonzero(np.diff(policy.starts)) if isinstance(policy, StagedPolicy) else schedule.offers.entries
+    is_owned = market.owned[entries]
     if not is_owned.any():
         return schedule, []
-    first = market.names[schedule.offers.entries[is_owned.argmax()]]
-    if schedule.policy is not None:
+    first = market.names[entries[is_owned.argmax()]]
+    if policy is not None:
         raise InputError(f"the plan makes offers to {first!r}, who is owned. Price this market afresh.", "policy")
     note = f"Owned sellers are never asked, so {is_owned.sum():,} offer(s), such as the one to {first!r}, are left out."
     return replace(schedule, offers=schedule.offers.take(np.flatnonzero(~is_owned))), [note]
+
+
+def with_the_owned_absent(market: Market, policy: StepPolicy) -> StepPolicy:
+    """A policy for agents who turn up, which neither waits for the owned nor makes them an offer."""
+    owned = np.flatnonzero(market.owned.repeat(market.counts))
+    return replace(policy, absent=tuple(sorted({*policy.absent, *owned.tolist()})))
 
 
 def stopping_after(schedule: Schedule, hires: Any) -> Schedule:

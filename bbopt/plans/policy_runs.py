@@ -53,13 +53,17 @@ class _Runner:
         self._amounts = amounts_of(self._whole_prices, policy.unit)
         nobody = np.zeros(0, dtype=np.int64)
         self.empty_tariff = self._rule.tariff(nobody, nobody, self._unit)
+        self.present = np.delete(np.arange(market.agent_count), np.array(policy.absent, dtype=np.int64))
+        self.steps = policy.steps - len(policy.absent)
         self._sent = np.zeros(len(market))
         self._hires = np.zeros(len(market))
         self._paid_for_hires = np.zeros(len(market))
 
     def agents_in_turn(self, number: int, memory: Any) -> Ints:
         """Whom each run asks at this step, unless agents arrive at random."""
-        return self.policy.next_agents(number, memory) if self.policy.chooses else np.full(len(memory), number)
+        if self.policy.chooses:
+            return self.policy.next_agents(number, memory)
+        return np.full(len(memory), self.present[number])
 
     def step(self, number: int, left: Ints, memory: Any, agents: Ints) -> _Step:
         """The policy's offers, less those that do not fit, whatever its data say."""
@@ -130,13 +134,13 @@ def exact_policy_stats(
     runner = _Runner(market, policy, rule)
     branches = _Branches(first_state(runner.empty_tariff), memory, np.zeros(1, dtype=np.int64))
     work_left = work
-    for number in range(policy.steps):
+    for number in range(runner.steps):
         if shuffled:
-            branches, agents = _branch_on_arrival(branches, size, number)
+            branches, agents = _branch_on_arrival(branches, runner.present, number)
         else:
             agents = runner.agents_in_turn(number, branches.memory)
         work_left -= len(agents) + thresholds.WORK_PER_POLICY_STEP
-        work_to_come = 0 if shuffled else len(agents) * (policy.steps - number) / 2
+        work_to_come = 0 if shuffled else len(agents) * (runner.steps - number) / 2
         if work_left < work_to_come:
             raise TooMuchWork
         branches = _merge(_branch_on_answer(branches, runner, tagging, number, agents))
@@ -145,11 +149,12 @@ def exact_policy_stats(
     return replace(tagging.stats(states, runner.spends(states.left)), uptake=uptake)
 
 
-def _branch_on_arrival(branches: _Branches, size: int, number: int) -> tuple[_Branches, Ints]:
+def _branch_on_arrival(branches: _Branches, present: Ints, number: int) -> tuple[_Branches, Ints]:
     """Each branch once for each agent who may turn up next, and those agents."""
-    unasked = (branches.asked[:, None] >> np.arange(size) & 1) == 0
-    sources, agents = np.nonzero(unasked)
-    copies = branches.take(sources, branches.states.moments[sources] / (size - number))
+    unasked = (branches.asked[:, None] >> present & 1) == 0
+    sources, places = np.nonzero(unasked)
+    agents = present[places]
+    copies = branches.take(sources, branches.states.moments[sources] / (len(present) - number))
     return copies._replace(asked=copies.asked | 1 << agents), agents
 
 
@@ -209,7 +214,7 @@ def simulate_policy(
     with task("Simulating", draws.count) as advance:
         for first in range(0, draws.count, block):
             cost_keys = draws.keys(COSTS, first, block)
-            orders = arrival_orders(draws.keys(ARRIVALS, first, block), market.agent_count) if in_random_order else None
+            orders = arrival_orders(draws.keys(ARRIVALS, first, block), runner.steps) if in_random_order else None
             runs, compliance = _run_block(runner, cost_keys, orders, watch)
             blocks.append(runs)
             compliances.append(compliance)
@@ -224,8 +229,8 @@ def _run_block(runner: _Runner, cost_keys: Any, orders: Ints | None, watch: Watc
     left = full_capacity(runner.empty_tariff, len(cost_keys))
     memory = policy.first_memory(len(cost_keys))
     hired = np.zeros((len(cost_keys), market.agent_count), dtype=bool)
-    for number in range(policy.steps):
-        agents = runner.agents_in_turn(number, memory) if orders is None else orders[:, number].copy()
+    for number in range(runner.steps):
+        agents = runner.agents_in_turn(number, memory) if orders is None else runner.present[orders[:, number]]
         step = runner.step(number, left, memory, agents)
         accepted = uniforms(cost_keys, agents) < step.accept
         step.charge(left, accepted)

@@ -162,7 +162,7 @@ class Recursion:
         if schedule.rule.waves is not None:  # there, what fitted was the reply
             drawn = schedule.offers.counts[schedule.offers.price_rows] * schedule.offers.probabilities
             sent = drawn * fits(self._tariff, EVERY, self.start.left, 0).astype(bool)
-        compliance = schedule.rule.resources.compliance(self._capacity, left, states.moments[:, MASS])
+        compliance = schedule.rule.resources.compliance(self._capacity, left, states.moments[:, MASS], self._unit)
         return replace(self.tagging.stats(states, spends), uptake=Uptake.of_list(schedule, sent, hires, compliance))
 
     def in_own_order(self) -> OutcomeStats:

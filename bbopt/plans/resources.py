@@ -103,8 +103,17 @@ class Resources:
         floored = np.flatnonzero(self.floors)
         return np.all(capacity[floored, None] - left[floored] >= self.floors[floored, None], axis=0)
 
-    def compliance(self, capacity: NDArray[Any], left: NDArray[Any], probabilities: Floats | None = None) -> Compliance:
-        """How runs end, each with its probability. By default they are equally likely."""
+    def compliance(
+        self,
+        capacity: NDArray[Any],
+        left: NDArray[Any],
+        probabilities: Floats | None = None,
+        unit: Fraction | None = None,
+    ) -> Compliance:
+        """How runs end, each with its probability. By default they are equally likely.
+
+        With the `unit` of money, the part of the budget that is no whole unit does not count as overspent.
+        """
         if len(capacity) == 1 and not np.any(left < 0):
             return Compliance(np.ones(self.limit_count), 1.0, 0.0, 0.0, 0.0)
         if probabilities is None:
@@ -116,7 +125,8 @@ class Resources:
         for resource, limit in enumerate(self.limit_of.tolist()):
             fails[limit] |= is_broken[resource] | (missing[resource] > 0)
         shortfalls = (missing / np.maximum(self.floors, 1)[:, None]).sum(axis=0)
-        excesses = np.maximum(-left[BUDGET].astype(np.float64), 0) / max(float(capacity[BUDGET]), 1.0)
+        budget = Fraction(int(capacity[BUDGET])) if unit is None else self.capacities[BUDGET] / unit
+        excesses = np.maximum(-left[BUDGET].astype(np.float64) - float(budget % 1), 0) / max(float(budget), 1.0)
         return Compliance(
             met=_chance_of_none(fails[:-1], probabilities),
             all_met=float(_chance_of_none(shortfalls > 0, probabilities)),

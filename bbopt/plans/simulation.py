@@ -111,7 +111,7 @@ def simulate(market: Market, schedule: Schedule, in_random_order: bool, draws: D
             _run_shuffled(rows, unrolled(tariff), is_counted, row_of, keys, left, tally, counts)
         advance(len(costs))
         runs = Runs(tally.values(market), rule.spends(tariff, left, schedule.integer_prices.unit), tally.hires)
-        return runs, counts, rule.resources.compliance(tariff.capacity, left)
+        return runs, counts, rule.resources.compliance(tariff.capacity, left, unit=schedule.integer_prices.unit)
 
     sent = np.zeros(len(prices))
     hires = np.zeros(len(prices))
@@ -295,9 +295,11 @@ def _run_as_wave(
 def _drawn_offer(rows: _Rows, row: int, lottery_key: Any, agent: Any) -> int:
     """The offer of the row that the agent's lottery draw picks, if any."""
     offer = rows.starts[row]
-    if rows.high[offer] >= DRAWS:
+    if rows.low[offer] <= 0 and rows.high[offer] >= DRAWS:
         return offer
     ticket = draw(lottery_key, agent)
+    if ticket < rows.low[offer]:  # under a sorting order, the lottery's earlier prices are other rows
+        return _NONE
     while offer < rows.starts[row + 1] and ticket >= rows.high[offer]:
         offer += 1
     return _NONE if offer == rows.starts[row + 1] else offer

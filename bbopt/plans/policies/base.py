@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any, ClassVar
 
@@ -60,8 +60,14 @@ class Policy(ABC):
 class StepPolicy(Policy):
     """A policy that sets one offer at a time. Each method works on many runs at once.
 
-    `memory` is what a run must remember besides its step and the money `left`.
+    `memory` is what a run must remember besides its step and the money `left`. Where agents turn up, those who are
+    `absent` never do, since they are owned.
     """
+
+    absent: tuple[int, ...] = field(default=(), kw_only=True)
+
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | ({"absent": list(self.absent)} if self.absent else {})
 
     @property
     @abstractmethod
