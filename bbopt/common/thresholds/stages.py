@@ -90,8 +90,10 @@ COLLINEAR = 1e-3
 #: The factors on a setting's step after it helped, and after it did not.
 STEP_GROWTH = 1.5
 STEP_SHRINKAGE = 0.55
-#: The share of the value that halving the spend is worth, over ln 2: thrift gives 0.01% for a tenth of the spend.
-WORTH_OF_THRIFT = 0.001
+#: The share of the value that cutting the spend by a factor of e counts for. It only breaks ties.
+WORTH_OF_SPEND = 1e-6
+#: The share of the value by which waves that always fit may trail at their start, and still be tuned.
+HOPEFUL_LAG = 0.06
 #: The change of a margin from which the cost of safety is first measured, and the range of that cost: the share
 #: of the value that one standard deviation takes.
 TRIAL_MARGIN = 0.4
@@ -150,6 +152,9 @@ MOST_ENTRIES_IN_KNAPSACK = 400
 KNAPSACK_CORE = 400
 KNAPSACK_NODES = 300
 KNAPSACK_GAP = 2e-4
+
+#: The share of the usual return from which an early wave's least return is lowered, in the search for thrift.
+FIRST_LEAST_RETURN = 0.25
 
 # Rivals, and floors that cannot be met.
 

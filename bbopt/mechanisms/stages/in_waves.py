@@ -14,14 +14,17 @@ from bbopt.mechanisms.choosing import choose_best
 from bbopt.mechanisms.ex_ante_solver import ExAnteSolver
 from bbopt.mechanisms.options import PricingOptions
 from bbopt.mechanisms.proving import market_size
-from bbopt.mechanisms.stages.staged import UNPROVED, staged
+from bbopt.mechanisms.stages.staged import NO_OFFERS, UNPROVED, StagedSearch
 from bbopt.mechanisms.thrift.notes import after_thrift
+from bbopt.mechanisms.thrift.search import ThriftSearch, money_may_be_idle
 from bbopt.mechanisms.thrift.stopping import hires_that_count
-from bbopt.mechanisms.thrift.yardstick import Yardstick
+from bbopt.mechanisms.thrift.yardstick import Verdict, Yardstick
 from bbopt.mechanisms.tuned import OPTIMALITY_NOTES
 from bbopt.mechanisms.tuning.local_search import find_group_prices
 from bbopt.mechanisms.unevaluated import UnevaluatedPlan
 from bbopt.plans.estimation import costs_are_known, estimate_stats
+from bbopt.plans.stages.policy import StagedPolicy
+from bbopt.plans.stages.settings import Settings
 
 #: Gives the tuned list of a market that has no waves.
 Tuner = Callable[[Market], UnevaluatedPlan]
@@ -36,8 +39,35 @@ def in_waves(solver: ExAnteSolver, options: PricingOptions, tune: Tuner) -> Unev
     if len(solver.groups):
         solver = solver.with_group_prices(find_group_prices(solver, options))
     stop = None if market.offers == "firm" else hires_that_count(market)  # a firm yes cannot be turned away
-    plan = staged(solver, options, min(market.waves, thresholds.MOST_WAVES), stop)
-    return after_thrift(Yardstick(market, options, _against_one_wave(market, options, plan, tune)), None)
+    search = StagedSearch.of(solver, options, min(market.waves, thresholds.MOST_WAVES), stop)
+    if search is None:
+        return NO_OFFERS
+    settings = search.best_settings()
+    yardstick = Yardstick(market, options, _against_one_wave(market, options, search.plan(settings), tune))
+    is_idle = yardstick.merit.spend > 0 and money_may_be_idle(yardstick)
+    return after_thrift(yardstick, _thrifty_plan(yardstick, search, settings) if is_idle else None)
+
+
+def _thrifty_plan(yardstick: Yardstick, search: StagedSearch, settings: tuple[Settings, ...]) -> Verdict | None:
+    """Ask more of the money: first in the early waves, whose refusals a later one makes good, and then in all."""
+    policy = search.groundwork.planner.policy
+    thrift = ThriftSearch(yardstick)
+
+    def asking(start: tuple[Settings, ...], more: float, stages: int) -> UnevaluatedPlan | None:
+        raised = (
+            *(stage._replace(least_return=stage.least_return + more) for stage in start[:stages]),
+            *start[stages:],
+        )
+        return search.plan(raised) if search.keeps_the_risk(raised) else None
+
+    base = settings
+    if len(settings) > 1:
+        usual = thresholds.FIRST_LEAST_RETURN * search.groundwork.average_return
+        found = thrift.bisect(lambda generosity: asking(settings, usual / generosity, len(settings) - 1), 1.0)
+        base = found.policy.settings if found is not None and isinstance(found.policy, StagedPolicy) else settings
+    typical_amount = policy.typical_price * float(policy.unit)
+    thrift.bisect_worth_of_money(lambda worth: asking(base, worth * typical_amount, len(base)))
+    return thrift.result()
 
 
 def _against_one_wave(market: Market, options: PricingOptions, plan: UnevaluatedPlan, tune: Tuner) -> UnevaluatedPlan:

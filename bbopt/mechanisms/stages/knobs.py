@@ -10,8 +10,7 @@ import numpy as np
 
 from bbopt.common.thresholds import stages as thresholds
 from bbopt.mechanisms.stages.groundwork import Groundwork
-from bbopt.plans.resources import UNCAPPED
-from bbopt.plans.stages.outlook import ADDITIVE
+from bbopt.plans.resources import NO_LIMIT, UNCAPPED
 from bbopt.plans.stages.settings import CERTAINTY, Settings
 
 #: The stages that a knob sets: all but the last, the last, or all.
@@ -32,20 +31,26 @@ class Knob(NamedTuple):
 
 
 class Knobs:
-    """The knobs of a policy with `stage_count` stages, most important first. `confidence` is the floors'."""
+    """The knobs of a policy with `stage_count` stages, most important first. `confidence` is the floors'.
 
-    def __init__(self, groundwork: Groundwork, stage_count: int, confidence: float) -> None:
+    With `always_fit`, each wave fits even if all accept, whether or not the rule asks for that.
+    """
+
+    def __init__(
+        self, groundwork: Groundwork, stage_count: int, confidence: float, *, always_fit: bool = False
+    ) -> None:
         rule = groundwork.planner.rule
         self.stage_count = stage_count
         self._fixed = Settings()
-        if rule.waves is None or not rule.waves.firm:
+        is_firm = always_fit or rule.is_firm
+        if not is_firm:
             knobs = _for_soft_offers(groundwork)
-        elif rule.waves.risk:
+        elif rule.waves is not None and rule.waves.risk and not always_fit:
             knobs = _for_risky_offers(groundwork, deviations_for(1 - float(rule.waves.risk)))
         else:
             knobs = _for_safe_offers(groundwork)
             self._fixed = Settings(risk_margin=CERTAINTY, caution=1.0)
-        knobs = [*_for_floors(groundwork, confidence), *knobs, *_for_caps_and_thrift(groundwork)]
+        knobs = [*_for_floors(groundwork, confidence, is_firm), *knobs, *_for_caps(groundwork, is_firm)]
         self.knobs: list[Knob] = [knob for knob in knobs if stage_count > 1 or knob.stages != "early"]
 
     def settings(self, positions: Sequence[float]) -> tuple[Settings, ...]:
@@ -67,7 +72,7 @@ def _with_stages_to_come(early: Settings, last: Settings, later: int) -> Setting
     def spread(share: float) -> float:
         return 1 / (1 + later * (1 / share - 1))
 
-    least_return = max(early.least_return * 2 * later / (later + 1), last.least_return)
+    least_return = early.least_return * 2 * later / (later + 1)
     return early._replace(share=spread(early.share), floor_share=spread(early.floor_share), least_return=least_return)
 
 
@@ -118,29 +123,23 @@ def _for_risky_offers(groundwork: Groundwork, margin: float) -> list[Knob]:
     ]
 
 
-def _for_floors(groundwork: Groundwork, confidence: float) -> list[Knob]:
+def _for_floors(groundwork: Groundwork, confidence: float, is_firm: bool) -> list[Knob]:
     rule = groundwork.planner.rule
     floors = np.count_nonzero(rule.resources.floors)
     if not floors:
         return []
     margin = deviations_for(confidence ** (1 / floors))
     knobs = [Knob("last", "floor_margin", margin + 0.2, 0.3, -3, 20), Knob("early", "floor_margin", 0.5, 0.5, -10, 20)]
-    return [*knobs, Knob("early", "floor_share", 0.75, 0.15, 0.05, 1)] if rule.is_firm else knobs
+    return [*knobs, Knob("early", "floor_share", 0.75, 0.15, 0.05, 1)] if is_firm else knobs
 
 
-def _for_caps_and_thrift(groundwork: Groundwork) -> list[Knob]:
-    planner = groundwork.planner
-    menus = planner.menus
-    caps_hires = bool(np.any(~menus.is_money & (menus.capacity < UNCAPPED)))
-    has_caps = caps_hires or bool(menus.is_money[1:].any())
-    knobs = []
-    if has_caps and not planner.rule.is_firm:
-        knobs.append(Knob("last", "cap_overbooking", 1.0, 0.7, -5, 1000))
-    if has_caps:
-        knobs.append(Knob("early", "cap_overbooking", 0.1, 0.7, -20, 1000))
-    if caps_hires:
-        knobs.append(Knob("all", "selectivity", 1.0, 0.5, 0, 20))
-    if caps_hires or planner.policy.outlook.kind != ADDITIVE:  # otherwise money never adds nothing
-        usual = groundwork.average_return
-        knobs.append(Knob("last", "least_return", 0.0, 0.05 * usual, 0, 100 * usual))
-    return knobs
+def _for_caps(groundwork: Groundwork, is_firm: bool) -> list[Knob]:
+    menus = groundwork.planner.menus
+    caps_hires = ~menus.is_money & (menus.capacity < UNCAPPED)
+    if not caps_hires.any() and not menus.is_money[1:].any():
+        return []
+    # A stop where the value ends turns away nobody who matters, so it is overbooked freely.
+    is_only_a_stop = np.all(groundwork.planner.rule.resources.limit_of[caps_hires | menus.is_money] == NO_LIMIT)
+    knobs = [] if is_firm else [Knob("last", "cap_overbooking", 8.0 if is_only_a_stop else 1.0, 0.7, -5, 1000)]
+    knobs.append(Knob("early", "cap_overbooking", 0.1, 0.7, -20, 1000))
+    return [*knobs, Knob("all", "selectivity", 1.0, 0.5, 0, 20)] if caps_hires.any() else knobs

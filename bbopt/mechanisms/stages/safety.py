@@ -81,6 +81,11 @@ class SafetyCheck:
         safe = list(filter(self._keeps_all, adjusted))
         return max(safe, key=lambda trial: trial.value) if safe else max(adjusted, key=self._nearness)
 
+    def keeps_the_risk(self, settings: tuple[Settings, ...]) -> bool:
+        """Whether these settings, as they are, overspend seldom enough."""
+        trial = self._trials.check(settings, self._draws)
+        return all(each.is_kept(trial) for each in self._requirements if each.margin == "risk_margin")
+
     def _keeps_all(self, trial: Trial) -> bool:
         return all(requirement.is_kept(trial) for requirement in self._requirements)
 

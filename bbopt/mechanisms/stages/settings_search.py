@@ -17,9 +17,16 @@ from bbopt.plans.draws import Draws
 
 
 class SettingsSearch:
-    """`run` gives the best trial, and then the safest that was seen."""
+    """`run` gives the best trial, and then the safest that was seen. The `draws` are by default its own."""
 
-    def __init__(self, trials: Trials, knobs: Knobs, requirements: list[Requirement], options: PricingOptions) -> None:
+    def __init__(
+        self,
+        trials: Trials,
+        knobs: Knobs,
+        requirements: list[Requirement],
+        options: PricingOptions,
+        draws: Draws | None = None,
+    ) -> None:
         self._trials = trials
         self._knobs = knobs
         self._requirements = requirements
@@ -32,17 +39,17 @@ class SettingsSearch:
         wanted *= thresholds.share_of_trials(options.effort, size)
         least = thresholds.LEAST_RUNS_FOR_CHANCES if requirements else thresholds.LEAST_RUNS
         most = thresholds.most_runs(knobs.stage_count, options.effort)
-        self._draws = Draws(options.search_seed, int(min(max(affordable / max(wanted, 1), least), most)))
-        self._trials_left = min(affordable / self._draws.count, thresholds.SPARE_TRIALS * wanted)
+        self.draws = draws or Draws(options.search_seed, int(min(max(affordable / max(wanted, 1), least), most)))
+        self._trials_left = min(affordable / self.draws.count, thresholds.SPARE_TRIALS * wanted)
         self._seen: dict[tuple[float, ...], Trial] = {}
-        self._best = self._try(self._positions)
+        self.best = self._try(self._positions)
         self._weights = [self._cost_of_safety(requirement) for requirement in requirements]
 
     def _cost_of_safety(self, requirement: Requirement) -> float:
         """The share of the value that one more standard deviation of the margin takes, at the start."""
         self._trials_left -= 1
-        safer = self._trials.run(requirement.widened(self._best.settings, thresholds.TRIAL_MARGIN), self._draws)
-        lost = 1 - safer.value / max(self._best.value, thresholds.LEAST_VALUE)
+        safer = self._trials.run(requirement.widened(self.best.settings, thresholds.TRIAL_MARGIN), self.draws)
+        lost = 1 - safer.value / max(self.best.value, thresholds.LEAST_VALUE)
         least, most = thresholds.COSTS_OF_SAFETY
         return min(max(lost / thresholds.TRIAL_MARGIN, least), most)
 
@@ -56,7 +63,7 @@ class SettingsSearch:
             if len(self._seen) == tried:
                 break
             self._reweigh()
-        return self._best, max(self._seen.values(), key=self._safety_then_value)
+        return self.best, max(self._seen.values(), key=self._safety_then_value)
 
     def _turn(self, number: int) -> None:
         """Move one knob on while that helps, or else try the other way."""
@@ -75,9 +82,9 @@ class SettingsSearch:
         positions = list(self._positions)
         positions[number] = min(max(positions[number] + step, knob.low), knob.high)
         trial = self._try(positions)
-        if self._score(trial) <= self._score(self._best):
+        if self.score(trial) <= self.score(self.best):
             return False
-        self._best = trial
+        self.best = trial
         self._positions = positions
         return True
 
@@ -85,20 +92,21 @@ class SettingsSearch:
         key = tuple(positions)
         if key not in self._seen:
             self._trials_left -= 1
-            self._seen[key] = self._trials.run(self._knobs.settings(positions), self._draws)
+            self._seen[key] = self._trials.run(self._knobs.settings(positions), self.draws)
         return self._seen[key]
 
-    def _score(self, trial: Trial) -> float:
+    def score(self, trial: Trial) -> float:
+        """The logarithm of the value, less the penalties. Of equal values, the one that spends less scores higher."""
         budget = self._trials.market.budget
         score = math.log(max(trial.value, thresholds.LEAST_VALUE))
-        score -= thresholds.WORTH_OF_THRIFT * math.log(trial.spend + thresholds.LEAST_SPEND * (budget or 1.0))
+        score -= thresholds.WORTH_OF_SPEND * math.log(trial.spend + thresholds.LEAST_SPEND * (budget or 1.0))
         for requirement, weight in zip(self._requirements, self._weights, strict=True):
             score -= weight * thresholds.PENALTY_SCALE * _penalty(requirement.deviations_short(trial))
         return round(score, thresholds.SCORE_DECIMALS)
 
     def _reweigh(self) -> None:
         for number, requirement in enumerate(self._requirements):
-            short = requirement.deviations_short(self._best) / thresholds.PENALTY_SCALE
+            short = requirement.deviations_short(self.best) / thresholds.PENALTY_SCALE
             self._weights[number] *= math.exp(min(max(short, -thresholds.MOST_REWEIGHING), thresholds.MOST_REWEIGHING))
 
     def _safety_then_value(self, trial: Trial) -> tuple[float, float]:

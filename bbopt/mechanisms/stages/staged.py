@@ -2,59 +2,108 @@
 
 from __future__ import annotations
 
+import math
+from dataclasses import replace
+
 from bbopt.common.progress import task
 from bbopt.common.thresholds import stages as thresholds
+from bbopt.market.market import Market
 from bbopt.market.offers import Offers
 from bbopt.mechanisms.ex_ante_solver import ExAnteSolver
 from bbopt.mechanisms.options import PricingOptions
 from bbopt.mechanisms.proving import market_size
-from bbopt.mechanisms.stages.groundwork import lay_groundwork
+from bbopt.mechanisms.stages.groundwork import Groundwork, lay_groundwork
 from bbopt.mechanisms.stages.knobs import Knobs
 from bbopt.mechanisms.stages.safe_wave import best_safe_wave
 from bbopt.mechanisms.stages.safety import SafetyCheck, requirements_of
 from bbopt.mechanisms.stages.settings_search import SettingsSearch
-from bbopt.mechanisms.stages.trials import Trials
+from bbopt.mechanisms.stages.trials import Trial, Trials
 from bbopt.mechanisms.unevaluated import Guarantee, UnevaluatedPlan
+from bbopt.plans.draws import Draws
 from bbopt.plans.offer_rule import OfferRule
-from bbopt.plans.stages.settings import Settings
+from bbopt.plans.stages.settings import CERTAINTY, Settings
 
 UNPROVED = Guarantee(None, "no theorem covers prices that are planned for limits or waves")
-_SEARCH = "staged-lagrangian"
+NO_OFFERS = UnevaluatedPlan(Offers.fixed([], []), "listed", UNPROVED, market_size=math.inf, search="staged-lagrangian")
 
 
-def staged(
-    solver: ExAnteSolver, options: PricingOptions, stages: int, stop_after: int | None = None
-) -> UnevaluatedPlan:
+def staged(solver: ExAnteSolver, options: PricingOptions, stages: int) -> UnevaluatedPlan:
     """The best plan found that sets its prices at most so many times. With one stage it is a fixed list."""
-    market = solver.market
-    groundwork = lay_groundwork(solver, OfferRule.of(market, stop_after), options.seed)
-    if groundwork is None:
-        return UnevaluatedPlan(Offers.fixed([], []), "listed", UNPROVED, market_size=0.0, search=_SEARCH)
+    search = StagedSearch.of(solver, options, stages)
+    return NO_OFFERS if search is None else search.plan(search.best_settings())
 
-    trials = Trials(market, groundwork.planner)
-    knobs = Knobs(groundwork, min(stages, market.agent_count), market.confidence)
-    requirements = requirements_of(market)
-    with task("Planning in stages"):
-        best, safest = SettingsSearch(trials, knobs, requirements, options).run()
-        if requirements:
-            check = SafetyCheck(
-                trials, requirements, trials.run_work(best.settings), options.checking_seed, options.effort
-            )
-            best = check.secure(_variants(best.settings), safest.settings)
-    schedule = trials.schedule(best.settings)
-    offers = schedule.offers
-    if knobs.stage_count == 1:
-        offers = best_safe_wave(market, groundwork.planner, best.settings[0]) or offers
-    size = market_size(market, offers)
-    return UnevaluatedPlan(
-        offers, "listed", UNPROVED, size, policy=schedule.policy, search=_SEARCH, stop_after=stop_after
-    )
+
+class StagedSearch:
+    """Finds the settings of a plan with `stage_count` stages, and makes the plan of any settings."""
+
+    def __init__(self, market: Market, groundwork: Groundwork, options: PricingOptions, stage_count: int) -> None:
+        self.groundwork = groundwork
+        self._market = market
+        self._options = options
+        self._stage_count = stage_count
+        self._trials = Trials(market, groundwork.planner)
+        self._requirements = requirements_of(market)
+
+    @classmethod
+    def of(
+        cls, solver: ExAnteSolver, options: PricingOptions, stages: int, stop_after: int | None = None
+    ) -> StagedSearch | None:
+        """The search; None if nobody would accept a permitted price."""
+        market = solver.market
+        groundwork = lay_groundwork(solver, OfferRule.of(market, stop_after), options.seed)
+        return None if groundwork is None else cls(market, groundwork, options, min(stages, market.agent_count))
+
+    def best_settings(self) -> tuple[Settings, ...]:
+        """The most valuable settings found that keep the floors' confidence and the risk, if any do."""
+        with task("Planning in stages"):
+            search = self._search(Knobs(self.groundwork, self._stage_count, self._market.confidence))
+            best, safest = search.run()
+            rivals = [best, *self._without_overbooking(search)]
+            if not self._requirements:
+                return max(rivals, key=search.score).settings
+            variants = [variant for trial in rivals for variant in _variants(trial.settings)]
+            return self._check(best.settings).secure(variants, safest.settings).settings
+
+    def _search(self, knobs: Knobs, draws: Draws | None = None) -> SettingsSearch:
+        return SettingsSearch(self._trials, knobs, self._requirements, self._options, draws)
+
+    def _without_overbooking(self, search: SettingsSearch) -> list[Trial]:
+        """Waves that fit even if all accept are open to every buyer, and can be best where hires are few."""
+        waves = self._market.wave_rule
+        if waves is None or waves.must_fit_together:
+            return []
+        knobs = Knobs(self.groundwork, self._stage_count, self._market.confidence, always_fit=True)
+        other = self._search(knobs, search.draws)
+        is_hopeful = search.score(other.best) > search.score(search.best) - thresholds.HOPEFUL_LAG
+        return [other.run()[0]] if is_hopeful else []
+
+    def _check(self, settings: tuple[Settings, ...]) -> SafetyCheck:
+        run_work = self._trials.run_work(settings)
+        return SafetyCheck(
+            self._trials, self._requirements, run_work, self._options.checking_seed, self._options.effort
+        )
+
+    def keeps_the_risk(self, settings: tuple[Settings, ...]) -> bool:
+        """Whether other settings than the best overspend seldom enough."""
+        return not self._market.overspend_risk or self._check(settings).keeps_the_risk(settings)
+
+    def plan(self, settings: tuple[Settings, ...]) -> UnevaluatedPlan:
+        """The plan that these settings make."""
+        planner = self.groundwork.planner
+        schedule = self._trials.schedule(settings)
+        offers = schedule.offers
+        if len(settings) == 1 and not settings[0].least_return:
+            offers = best_safe_wave(self._market, planner, settings[0]) or offers
+        size = market_size(self._market, offers)
+        return replace(
+            NO_OFFERS, offers=offers, market_size=size, policy=schedule.policy, stop_after=planner.rule.stop_after
+        )
 
 
 def _variants(settings: tuple[Settings, ...]) -> list[tuple[Settings, ...]]:
     """The settings and, for one firm wave, others near them. Its value jumps with each whole offer that fits."""
     first = settings[0]
-    if len(settings) > 1 or not first.risk_margin:
+    if len(settings) > 1 or first.risk_margin in (0, CERTAINTY):
         return [settings]
     return [
         settings,
