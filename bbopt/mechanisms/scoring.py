@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from bbopt.common.thresholds import mechanisms as thresholds
+from bbopt.common.thresholds.stages import COMPARING_SHARE, LEAST_RUNS_FOR_CHANCES
 from bbopt.market.market import Market
 from bbopt.market.offers import Offers
 from bbopt.mechanisms.merit import Merit
@@ -14,6 +15,7 @@ from bbopt.plans.policy_runs import default_policy_samples
 from bbopt.plans.sampling import draw_sample, usual_samples
 from bbopt.plans.schedule import Schedule, arrives_at_random
 from bbopt.plans.simulation import default_samples
+from bbopt.plans.stages.policy import StagedPolicy
 
 
 def round_for_ranking(value: float) -> float:
@@ -33,6 +35,8 @@ def affordable_samples(market: Market, schedules: Sequence[Schedule], list_work:
     if not policies:
         return default_samples(market, in_random_order, list_work)
     reported = min(usual_samples(market, schedule, in_random_order) for schedule in policies)
+    if any(isinstance(schedule.policy, StagedPolicy) for schedule in policies):
+        reported = max(int(COMPARING_SHARE * reported), min(reported, LEAST_RUNS_FOR_CHANCES))
     return min(default_policy_samples(market, thresholds.CHOOSING_POLICY_WORK), reported)
 
 

@@ -57,8 +57,13 @@ def step_work(links_per_entry: float, is_linear: bool, slots: int) -> float:
 
 
 def run_work(planning_work: float, stages: int, agents: int, is_opaque: bool) -> float:
-    """Steps for one run. The first stage is planned once for all runs, and later ones have fewer left to price."""
-    return 0.6 * planning_work * (stages - 1) + 0.2 * agents + 15 * stages + (500 + 5 * agents) * is_opaque
+    """Steps for one run: of planning, of asking each agent, of starting each stage, and of valuing the hires."""
+    return planning_work + 0.2 * agents + 15 * stages + (500 + 5 * agents) * is_opaque
+
+
+def pilot_runs(entries: int) -> int:
+    """Runs in which a policy's work is counted. In a large market they differ little."""
+    return min(max(2000 // entries, 1), 32)
 
 
 def samples(work: float, work_per_run: float) -> int:
@@ -155,6 +160,10 @@ KNAPSACK_GAP = 2e-4
 
 #: The share of the usual return from which an early wave's least return is lowered, in the search for thrift.
 FIRST_LEAST_RETURN = 0.25
+#: Halvings in that search. It only prepares for the one over all waves.
+EARLY_THRIFT_HALVINGS = 1
+#: The share of a reported figure's runs on which a staged plan is compared with others.
+COMPARING_SHARE = 0.2
 
 # Rivals, and floors that cannot be met.
 

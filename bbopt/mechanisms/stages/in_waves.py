@@ -63,7 +63,11 @@ def _thrifty_plan(yardstick: Yardstick, search: StagedSearch, settings: tuple[Se
     base = settings
     if len(settings) > 1:
         usual = thresholds.FIRST_LEAST_RETURN * search.groundwork.average_return
-        found = thrift.bisect(lambda generosity: asking(settings, usual / generosity, len(settings) - 1), 1.0)
+        found = thrift.bisect(
+            lambda generosity: asking(settings, usual / generosity, len(settings) - 1),
+            1.0,
+            thresholds.EARLY_THRIFT_HALVINGS,
+        )
         base = found.policy.settings if found is not None and isinstance(found.policy, StagedPolicy) else settings
     typical_amount = policy.typical_price * float(policy.unit)
     thrift.bisect_worth_of_money(lambda worth: asking(base, worth * typical_amount, len(base)))

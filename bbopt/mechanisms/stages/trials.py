@@ -59,7 +59,7 @@ class Trials:
         if len(settings) == 1:
             runs = simulate(self.market, self.schedule(settings), arrives_at_random(self.market), draws)
             return _trial(settings, runs, float(runs.values.mean()))
-        runs, luck = self._simulator.simulate(settings, draws)
+        runs, luck, _ = self._simulator.simulate(settings, draws)
         return _trial(settings, runs, _without_luck(runs.values, luck))
 
     def check(self, settings: tuple[Settings, ...], draws: Draws) -> Trial:

@@ -55,11 +55,13 @@ class _Record(NamedTuple):
 class StagedRuns(NamedTuple):
     """Runs, each with its `luck`: how far the gains, and the outlays, of those who said yes passed their expectation.
 
-    Both have the mean zero, so a search can take their effect out of the values.
+    Both have the mean zero, so a search can take their effect out of the values. `work` counts the prices that
+    planning compared.
     """
 
     runs: Runs
     luck: Floats
+    work: int
 
 
 class StageSimulator:
@@ -81,11 +83,11 @@ class StageSimulator:
         )
 
     def run_work(self, settings: Sequence[Settings]) -> float:
-        """About how many steps of planning one run takes."""
+        """About how many steps of planning one run takes, as counted in a few runs."""
         planner = self.planner
         outlook = planner.policy.outlook
-        compared = int(planner.draft(settings[0], planner.start()).work[0])
-        steps = compared / thresholds.PRICES_PER_STEP
+        pilot = Draws(seed=0, count=thresholds.pilot_runs(len(self.market)))
+        steps = self.simulate(settings, pilot).work / pilot.count / thresholds.PRICES_PER_STEP
         links = 0.0 if outlook.kind == ADDITIVE else len(outlook.targets) / len(self.market)
         step_work = thresholds.step_work(links, outlook.kind == BEST_SCORES, planner.menus.drawn_on.shape[1])
         value = self.market.value
@@ -100,7 +102,7 @@ class StageSimulator:
         table = np.array(settings)
         block = min(block_size(market, draws.count), thresholds.runs_at_once(len(market)))
 
-        def run_block(first: int) -> tuple[Runs, _Record, Compliance]:
+        def run_block(first: int) -> tuple[Runs, _Record, Compliance, int]:
             keys = (draws.keys(COSTS, first, block), draws.keys(ARRIVALS, first, block))
             count = len(keys[0])
             left = full_capacity(planner.tariff, count)
@@ -123,15 +125,18 @@ class StageSimulator:
             runs = Runs(
                 record.tally.values(market), rule.spends(planner.tariff, left, planner.unit), record.tally.hires
             )
-            return runs, record, rule.resources.compliance(planner.tariff.capacity, left)
+            compliance = rule.resources.compliance(planner.tariff.capacity, left)
+            return runs, record, compliance, int(draft.work[0])
 
         by_entry = np.zeros((3, len(market)))
+        work = 0
         blocks = []
         lucks = []
         compliances = []
         with task("Simulating", draws.count) as advance:
-            for runs, record, compliance in map_blocks(market, run_block, range(0, draws.count, block)):
+            for runs, record, compliance, block_work in map_blocks(market, run_block, range(0, draws.count, block)):
                 by_entry += record.by_entry
+                work += block_work
                 blocks.append(runs)
                 lucks.append(record.luck)
                 compliances.append(compliance)
@@ -139,7 +144,7 @@ class StageSimulator:
         spends = sent * float(rule.fees.per_offer) + paid * float(planner.unit)
         pooled = pool(compliances, [len(runs.values) for runs in blocks])
         uptake = Uptake(sent, hires, spends, pooled, samples=draws.count)
-        return StagedRuns(Runs.joined(blocks, uptake), np.concatenate(lucks))
+        return StagedRuns(Runs.joined(blocks, uptake), np.concatenate(lucks), work)
 
 
 @kernel
