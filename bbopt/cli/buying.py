@@ -19,6 +19,9 @@ if TYPE_CHECKING:
 
 _OFFERS_SHOWN = 12
 _LABELS_SHOWN = 24
+_FIRM_REPLIES = "Fill in `accepted` as the replies come."
+# Filled in where it stands, a late yes could take the place of an earlier one in a lower row.
+_FIRST_COME_REPLIES = "Add each reply as a new row at the end, since the order of the rows decides who came first."
 
 
 def init(
@@ -202,7 +205,8 @@ def _show_wave(plan: "Plan", status: "NextWave", out: Path | None, inputs: list[
     if status.turned_away:
         say(f"Turn away, since their yes no longer fitted: {', '.join(status.turned_away)}.")
     if out is not None and status.offers:
-        say(f"Wrote the offers to {out}. Add its rows to your sheet, and fill in `accepted` as the replies come.")
+        how_to_reply = _FIRM_REPLIES if plan.schedule.rule.is_firm else _FIRST_COME_REPLIES
+        say(f"Wrote the offers to {out}. Add its rows to your sheet. {how_to_reply}")
     elif out is not None:
         say(f"There is no offer to send, so {out} has no rows.")
 

@@ -13,7 +13,7 @@ from bbopt.common.choices import DecimalMark
 from bbopt.common.errors import InputError
 from bbopt.common.numbers import as_json, to_fraction
 from bbopt.common.thresholds import plans as thresholds
-from bbopt.files.tables.cells import clean_text
+from bbopt.files.tables.cells import Cell, answer, clean_text, quote
 from bbopt.files.tables.table import Table
 from bbopt.files.tables.writing import NameReader, appearance, csv_text
 from bbopt.plans.campaign import Campaign
@@ -90,26 +90,44 @@ def wave_sheet_text(plan: Plan, offers: Sequence[WaveOffer]) -> str:
 
 
 def _replay_waves(plan: Plan, table: Table) -> Campaign:
-    """A wave's file may have been added to the sheet whole, so a repeat of the header is passed over."""
-    words = {column: [clean_text(cell).casefold() for cell in table.cells(column)] for column in _COLUMNS}
-    is_header = [all(words[column][row].lstrip("\ufeff") == column for column in _COLUMNS) for row in range(len(table))]
-    rows = [row for row in range(len(table)) if not is_header[row]]
-    replies = [words["accepted"][row] for row in rows]
-    table = table.take(rows)
+    table = _without_repeated_headers(table)
     prices = table.amounts("price")
-    answered = [row for row, reply in enumerate(replies) if reply not in ("", _NO_REPLY)]
-    answers = dict(zip(answered, table.take(answered).answers("accepted"), strict=True))
+    answers = _answers_to_waves(table)
     campaign = plan.campaign()
     name_in = NameReader(plan.schedule.names)
     for row, cell in enumerate(table.cells("agent")):
         try:
-            if replies[row]:
-                campaign.record(name_in(cell), prices[row], answers.get(row, False))
+            if row in answers:
+                campaign.record(name_in(cell), prices[row], answers[row])
             else:
                 campaign.record_sent(name_in(cell), prices[row])
         except InputError as error:
             raise table.fault(row, error.field or "agent", error.problem) from None
     return campaign
+
+
+def _without_repeated_headers(table: Table) -> Table:
+    """A wave's file may have been added to the sheet whole."""
+    rows = zip(*(map(_as_words, table.cells(column)) for column in _COLUMNS), strict=True)
+    return table.take([row for row, words in enumerate(rows) if list(words) != _COLUMNS])
+
+
+def _answers_to_waves(table: Table) -> dict[int, bool]:
+    """The answer in each row that is not pending."""
+    answers = {}
+    for row, cell in enumerate(table.cells("accepted")):
+        words = _as_words(cell)
+        accepted = False if words == _NO_REPLY else answer(cell)
+        if accepted is not None:
+            answers[row] = accepted
+        elif words:
+            remedy = f"Write yes, no or {_NO_REPLY}, or leave it empty while you wait."
+            raise table.fault(row, "accepted", f"{quote(cell)} is no answer. {remedy}")
+    return answers
+
+
+def _as_words(cell: Cell) -> str:
+    return " ".join(clean_text(cell).lstrip("\ufeff").casefold().split())
 
 
 def _replay(plan: Plan, table: Table) -> Campaign:
