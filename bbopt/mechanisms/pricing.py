@@ -9,7 +9,7 @@ from typing import NamedTuple
 from bbopt.common.choices import MechanismName
 from bbopt.common.errors import InputError, NotApplicableError, unknown_name_error
 from bbopt.common.numbers import require_non_negative
-from bbopt.common.thresholds.stages import STAGES_IN_TURN
+from bbopt.common.thresholds.stages import MOST_AGENTS_FOR_A_RIVAL, STAGES_IN_TURN
 from bbopt.market.market import Market
 from bbopt.market.ownership import open_market
 from bbopt.mechanisms.adaptive import adaptive
@@ -209,6 +209,9 @@ def _tuned(planner: Planner) -> UnevaluatedPlan:
     if market.waves:
         return in_waves(planner.solver, options, lambda other: Planner(other, options).design("tuned"))
     more_starts = [staged(planner.solver, options, stages=1)] if market.limits else []
+    is_a_rough_figure = options.sample_share < 1 and market.agent_count > MOST_AGENTS_FOR_A_RIVAL
+    if more_starts and is_a_rough_figure:  # in a large market, little is gained on that start
+        return more_starts[0]
     return tuned(planner.solver, options, planner.design, more_starts)
 
 

@@ -92,6 +92,8 @@ LEAST_RUNS = 24
 LEAST_RUNS_FOR_CHANCES = 120
 #: The relative spread below which two measures of a run's luck count as one.
 COLLINEAR = 1e-3
+#: Standard errors by which a move must gain, so that the search does not drift with the noise.
+NEEDED_LEAD = 0.7
 #: The factors on a setting's step after it helped, and after it did not.
 STEP_GROWTH = 1.5
 STEP_SHRINKAGE = 0.55

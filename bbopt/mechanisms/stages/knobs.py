@@ -85,11 +85,11 @@ def _for_soft_offers(groundwork: Groundwork) -> list[Knob]:
     """Offers that are skipped or turned away when they no longer fit, so that overbooking is safe."""
     in_turn = groundwork.planner.rule.waves is None
     return [
-        Knob("last", "overbooking", 0.4, 0.3, -5, 50),
+        Knob("last", "overbooking", 0.7, 0.4, -5, 50),
         Knob("early", "share", 0.8, 0.08, 0.05, 1),
         Knob("early", "overbooking", 0.1, 0.4, -20, 50),
-        Knob("last", "lumpiness", 0.3, 0.3, 0, 20),
-        Knob("all" if in_turn else "early", "large_first", 1.0, 0.7, 0, 50),
+        Knob("last", "lumpiness", 0.1, 0.3, 0, 20),
+        Knob("all" if in_turn else "early", "large_first", 1.5, 1.0, 0, 50),
         Knob("early", "lumpiness", 0.4, 0.3, 0, 20),
     ]
 

@@ -82,7 +82,8 @@ class SettingsSearch:
         positions = list(self._positions)
         positions[number] = min(max(positions[number] + step, knob.low), knob.high)
         trial = self._try(positions)
-        if self.score(trial) <= self.score(self.best):
+        noise = trial.error_against(self.best) / max(trial.value, self.best.value, thresholds.LEAST_VALUE)
+        if self.score(trial) <= self.score(self.best) + thresholds.NEEDED_LEAD * noise:
             return False
         self.best = trial
         self._positions = positions

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -24,13 +25,20 @@ from bbopt.plans.stages.settings import Settings
 
 
 class Trial(NamedTuple):
-    """What some settings yield over `samples` runs; computed if that is 0."""
+    """What some settings yield over `samples` runs; computed if that is 0. Otherwise `values` has each run's."""
 
     settings: tuple[Settings, ...]
     value: float
     spend: float
     compliance: Compliance
     samples: int
+    values: Floats | None = None
+
+    def error_against(self, other: Trial) -> float:
+        """The standard error of the difference in value from a trial on the same draws."""
+        if self.values is None or other.values is None:
+            return 0.0
+        return float(np.std(self.values - other.values)) / math.sqrt(self.samples)
 
 
 class Trials:
@@ -58,7 +66,7 @@ class Trials:
         """Simulate. The value of a policy has the luck of its runs taken out."""
         if len(settings) == 1:
             runs = simulate(self.market, self.schedule(settings), arrives_at_random(self.market), draws)
-            return _trial(settings, runs, float(runs.values.mean()))
+            return _trial(settings, runs, runs.values)
         runs, luck, _ = self._simulator.simulate(settings, draws)
         return _trial(settings, runs, _without_luck(runs.values, luck))
 
@@ -72,16 +80,16 @@ class Trials:
         return self.run(settings, draws)
 
 
-def _trial(settings: tuple[Settings, ...], runs: Runs, value: float) -> Trial:
+def _trial(settings: tuple[Settings, ...], runs: Runs, values: Floats) -> Trial:
     assert runs.uptake is not None
-    return Trial(settings, value, float(runs.spends.mean()), runs.uptake.compliance, len(runs.values))
+    value = max(float(values.mean()), 0.0)
+    return Trial(settings, value, float(runs.spends.mean()), runs.uptake.compliance, len(values), values)
 
 
-def _without_luck(values: Floats, luck: Floats) -> float:
-    """The mean value at no luck, by regression: the method of control variates."""
+def _without_luck(values: Floats, luck: Floats) -> Floats:
+    """The values as they would be with no luck, by regression: the method of control variates."""
     spreads = luck.std(axis=0)
     varies = spreads > plan_thresholds.TIE * np.abs(luck).max(axis=0)
     controls = luck[:, varies] / spreads[varies]
-    mean_luck = controls.mean(axis=0)
-    slopes = np.linalg.lstsq(controls - mean_luck, values - values.mean(), rcond=thresholds.COLLINEAR)[0]
-    return max(float(values.mean() - mean_luck @ slopes), 0.0)
+    slopes = np.linalg.lstsq(controls - controls.mean(axis=0), values - values.mean(), rcond=thresholds.COLLINEAR)[0]
+    return values - controls @ slopes
