@@ -42,7 +42,7 @@ def floor_advice(market: Market, options: PricingOptions) -> str:
         if falls_short(chance, market.confidence, 0):
             return (
                 f"No budget would do: even at the highest permitted prices, enough sellers for {limit.name!r} accept "
-                f"in only {format_chance(chance)} of campaigns. Lower that floor or the confidence, or add sellers."
+                f"in {format_chance(chance)} of campaigns. Lower that floor or the confidence, or add sellers."
             )
 
     quick = replace(options, effort=options.effort * thresholds.SIDE_EFFORT)

@@ -17,7 +17,7 @@ from bbopt.plans.resources import NO_LIMIT
 from bbopt.plans.schedule import Schedule
 
 #: How the note on floors that are met too seldom begins.
-FLOORS_MISSED = "The floors are all met in only"
+FLOORS_MISSED = "The floors are all met in"
 
 
 def broken_rules(market: Market, schedule: Schedule, is_typed: bool) -> list[str]:
