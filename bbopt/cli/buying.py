@@ -102,18 +102,13 @@ def _show_plan(plan: "EvaluatedPlan", market_name: str, saved_to: Path | None) -
 
 
 def _show_breakdown(plan: "EvaluatedPlan") -> None:
-    from bbopt.plans.breakdown import accuracy_of
     from bbopt.reports import text_tables
 
-    tables = [text_tables.limits_table(plan, _LABELS_SHOWN), text_tables.tags_table(plan, _LABELS_SHOWN)]
-    if not any(table.rows for table in tables):
-        return
-    say(f"What a whole campaign comes to, on average ({accuracy_of(plan)}):", "")
-    for table in tables:
-        show_table(table)
-    labels = [len(by_label) for tag, by_label in plan.by_tag.items() if tag != "name"]
-    if max([len(plan.limits), *labels]) > _LABELS_SHOWN:
-        say(f"Each table shows the first {_LABELS_SHOWN}. Add --json for them all.", "")
+    for block in text_tables.breakdown(plan, _LABELS_SHOWN):
+        if isinstance(block, str):
+            say(block, "")
+        else:
+            show_table(block)
 
 
 def evaluate(

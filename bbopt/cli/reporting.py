@@ -74,19 +74,22 @@ def _compare_one(
 
 
 def _show_comparison(comparison: bbopt.Comparison) -> None:
-    from bbopt.reports import narrative, text_tables
+    from bbopt.reports import comparison_tables, comparison_text, narrative
 
+    for warning in narrative.warnings(comparison.plan):
+        say(warning, "")
     rows = comparison.records()
-    show_table(text_tables.rows_table(rows))
-    say(text_tables.ROWS_KEY, "")
-    show_table(text_tables.notes_table(rows))
+    currency = comparison.market.currency
+    show_table(comparison_tables.rows_table(rows, currency))
+    say(comparison_tables.ROWS_KEY, "")
+    show_table(comparison_tables.notes_table(rows))
     if comparison.sweep:
-        show_table(text_tables.sweep_table(comparison.sweep))
-    show_table(text_tables.sensitivity_table(comparison))
-    say(*narrative.recommendation(comparison))
-    say(*narrative.loss(comparison))
-    say(*narrative.bootstrap(comparison))
-    say_notes(comparison.market.notices)
+        show_table(comparison_tables.sweep_table(comparison.sweep, currency))
+    show_table(comparison_tables.sensitivity_table(comparison))
+    say(*comparison_text.recommendation(comparison))
+    say(*comparison_text.loss(comparison))
+    say(*comparison_text.bootstrap(comparison))
+    say_notes(narrative.other_notes(comparison.plan))
 
 
 def bounds(

@@ -1,19 +1,24 @@
-"""Mechanisms that need no prior, and the first best, run on the draws that posted prices meet."""
+"""Mechanisms that need no prior, and the first best, run on the draws that posted prices meet.
+
+They count fees and owned sellers, and ignore limits and waves.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bbopt.common.arrays import Floats, subset_sums
-from bbopt.common.errors import LimitError
+from bbopt.common.errors import LimitError, NotApplicableError
 from bbopt.common.rare_events import Events
 from bbopt.common.thresholds import reports as thresholds
 from bbopt.market.market import Market
+from bbopt.market.ownership import open_market
 from bbopt.plans.draws import COSTS, run_keys, uniforms
 from bbopt.plans.outcomes import OutcomeStats, Runs
 from bbopt.plans.sampling import stakes_by_entry
@@ -111,28 +116,49 @@ def fractional_first_best(costs: ArrayLike, values: ArrayLike, budget: float) ->
 
 
 def draw_costs(market: Market, samples: int, seed: int) -> Floats:
-    """One profile of costs for each run; infinite for an agent who refuses every price."""
+    """One profile of costs for each run; infinite for an agent who is owned, or who refuses every price."""
     draws = uniforms(run_keys(seed, COSTS, 0, samples)[:, None], np.arange(market.agent_count))
-    return market.costs.quantile(draws, market.entry_of)
+    return open_market(market).market.costs.quantile(draws, market.entry_of)
 
 
 def run_baseline(market: Market, rule: Rule, costs: Floats) -> OutcomeStats:
-    """A rule's outcomes over these profiles of costs."""
+    """A rule's outcomes over these profiles of costs, where only those who are hired get an offer."""
+    return _run_rule(market, rule, _whole_outlays(market, costs), 0.0)
+
+
+def run_auction(market: Market, rule: Rule, costs: Floats) -> OutcomeStats:
+    """The same for a rule that takes sealed bids, so that everybody is invited at the fee for an offer.
+
+    The rule sees each bid with the fees on a hire added. That rises with the bid, so a truthful rule stays truthful.
+    """
+    invitations = market.fees.per_offer * int(market.counts[~market.owned].sum())
+    if invitations > market.exact_budget:
+        raise NotApplicableError("the fees for inviting every seller to bid are more than the budget")
+    return _run_rule(market, rule, market.fees.hire_outlays(costs), float(invitations))
+
+
+def _whole_outlays(market: Market, costs: Floats) -> Floats:
+    """What it takes to hire each seller at their cost."""
+    return market.fees.hire_outlays(costs) + float(market.fees.per_offer)
+
+
+def _run_rule(market: Market, rule: Rule, outlays: Floats, spent_beforehand: float) -> OutcomeStats:
     weights = additive_weights(market, "this baseline", "the other rows")[market.entry_of]
-    award = rule(costs, weights, market.budget)
-    return _summarise(market, Runs(award.bought @ weights, award.payments.sum(axis=1), award.bought.sum(axis=1)))
+    award = rule(outlays, weights, market.budget - spent_beforehand)
+    spends = spent_beforehand + award.payments.sum(axis=1)
+    return _summarise(market, Runs(award.bought @ weights, spends, award.bought.sum(axis=1)))
 
 
 def first_best_by_table(market: Market, costs: Floats) -> OutcomeStats:
     """The best affordable set of each profile, found in the table of all sets."""
-    value = market.members().value
+    value = open_market(market).market.members().value
     if not value.is_tabulated:
         raise LimitError(
             f"the best set of {value.size:,} agents cannot be found for each sample", remedy="Use the bounds."
         )
     set_values = value.table()
     outcomes = []
-    for profile in costs[: thresholds.first_best_runs(value.size)]:
+    for profile in _whole_outlays(market, costs[: thresholds.first_best_runs(value.size)]):
         set_costs = subset_sums(profile)
         is_affordable = set_costs <= market.budget * (1 + thresholds.SET_COST_ROUNDING)
         best = int(np.argmax(np.where(is_affordable, set_values, -1.0)))
@@ -141,6 +167,9 @@ def first_best_by_table(market: Market, costs: Floats) -> OutcomeStats:
 
 
 def _summarise(market: Market, runs: Runs) -> OutcomeStats:
-    """The runs' statistics, with an error that allows for a valuable seller who was never affordable in them."""
-    affordable = Events(market.counts * market.costs.cdf(market.budget), stakes_by_entry(market))
-    return OutcomeStats.of_runs(runs, affordable.unseen_value(len(runs.values)))
+    """The runs' statistics with the owned, and an error that allows for a valuable seller who was never affordable."""
+    rest, owned_value = open_market(market)
+    highest_price = float(market.fees.highest_price(market.exact_budget))
+    affordable = Events(rest.counts * rest.costs.cdf(highest_price), stakes_by_entry(rest))
+    stats = OutcomeStats.of_runs(runs, affordable.unseen_value(len(runs.values)))
+    return replace(stats, value=stats.value + owned_value)

@@ -4,17 +4,22 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
+from bbopt.common.executor import executor
 from bbopt.common.numbers import Number, format_figure
 from bbopt.common.results import Result, to_json_data, with_error
-from bbopt.common.thresholds import reports as thresholds
 from bbopt.market.market import Market
+from bbopt.mechanisms.options import PricingOptions
 from bbopt.mechanisms.pricing import DEFAULT, price
 from bbopt.plans.plan import EvaluatedPlan
-from bbopt.reports.budget_sweep import sweep_budgets
-from bbopt.reports.rows import Row, RowMaker
+from bbopt.reports import narrative
+from bbopt.reports.budget_sweep import at_budgets, sweep_budgets
+from bbopt.reports.recommending import recommend
+from bbopt.reports.row_maker import RowMaker
+from bbopt.reports.rows import BOUND_WITH_LIMITS, Row
 from bbopt.reports.sensitivity import bootstrap_interval, value_under_scaled_costs
 
 
@@ -32,21 +37,25 @@ class Comparison(Result):
     plans : mapping of str to Plan
         The plan of each mechanism that applies.
     recommended : str
-        The name of the best fixed price list that never overspends. `plan` is that list.
+        The name of the best fixed price list that never overspends or, in a market with waves, of the best plan
+        that keeps to them. One that meets the floors goes before any that does not. `plan` is that plan.
     upper_bound : float
-        The tightest bound found on any truthful mechanism that never overspends.
+        The tightest bound found on any truthful mechanism that never overspends. It ignores limits and waves, as
+        `optimum` does. The row `bound-with-limits` counts the caps.
     optimum : float or None
         The value of the best such mechanism, where the market is small enough to compute it.
     loss : mapping
         The values `first_best`, `optimal_mechanism` and `posted_prices`, and the gaps between them:
         `cost_of_incentives` and `cost_of_simplicity`. `basis` says whether the middle value is the optimum or only
-        the bound.
+        the bound. `cost_of_simplicity` is None where the plan takes a risk of overspending.
     sensitivity : sequence of mappings
         The recommended plan's `value`, `standard_error` and `expected_spend` with all costs scaled by `cost_factor`.
+        With floors or a risk of overspending, each has `chance_all_met` and `overspend_chance` too.
     bootstrap : mapping or None
         The `low` and `high` ends of a 95% interval for its value, where costs come from samples or responses.
     sweep : sequence of mappings
         The `budget`, `name`, `kind`, `value` and `standard_error` of each point of the sweep, if one was asked for.
+        With floors, a mechanism's point has `chance_all_met` and `misses_floors` too.
     seed : int
         The seed that was used.
     effort : float
@@ -83,7 +92,10 @@ class Comparison(Result):
         if limit is None:
             return [asdict(row) for row in self.rows]
         main_keys = ("name", "kind", "value", "standard_error", "status", "share_of_bound", "note")
-        return [{key: getattr(row, key) for key in main_keys} for row in self.rows[:limit]]
+        rule_keys = [
+            key for key in ("chance_all_met", "ignores") if any(getattr(row, key) is not None for row in self.rows)
+        ]
+        return [{key: getattr(row, key) for key in (*main_keys, *rule_keys)} for row in self.rows[:limit]]
 
     def to_dict(self) -> dict[str, Any]:
         data = {
@@ -99,15 +111,22 @@ class Comparison(Result):
             "effort": self.effort,
             "budget": self.market.budget,
             "notes": self.market.notices,
+            "currency": self.market.currency,
+            "warnings": narrative.warnings(self.plan),
+            "advice": narrative.what_to_use(self.plan),
         }
         return to_json_data(data)
 
     def facts(self) -> Sequence[tuple[str, str]]:
         value = with_error(self.plan.expected_value, self.plan.standard_error)
         return [
+            *(("warning", warning) for warning in narrative.warnings(self.plan)),
             ("recommended", self.recommended),
             ("expected value", value),
-            ("upper bound", format_figure(self.upper_bound)),
+            (
+                "upper bound",
+                "none: the plan may overspend" if self.plan.may_overspend else format_figure(self.upper_bound),
+            ),
         ]
 
 
@@ -123,7 +142,7 @@ def compare(
     """Compare every mechanism with the baselines, the exact optima and the upper bounds, and recommend a plan.
 
     Simulated rows share their random draws. A method that does not apply, or would take more than a few seconds,
-    gets a row that says so.
+    gets a row that says so. Every row counts fees and owned sellers, and one that ignores limits or waves says that.
 
     Parameters
     ----------
@@ -161,19 +180,22 @@ def compare(
     >>> comparison.recommended, comparison.plan.expected_value
     ('tuned', 3.0)
     """
-    sweep = [] if budgets is None else sweep_budgets(market, budgets, seed, effort, scheduler, workers)
-    maker = RowMaker(market, seed, effort)
-    rows = maker.make_rows()
-    if DEFAULT not in maker.plans:
-        price(market, seed=seed, effort=effort)  # raises the reason
-    recommended = _recommend(maker.plans)
+    options = PricingOptions.from_user(seed, effort)
+    swept = [] if budgets is None else at_budgets(market, budgets)
+    with executor(scheduler, workers) if swept else nullcontext(map) as map_jobs:  # a wrong address fails at once
+        maker = RowMaker(market, options)
+        rows = maker.make_rows()
+        if DEFAULT not in maker.plans:
+            price(market, seed=seed, effort=effort)  # raises the reason
+        sweep = sweep_budgets(swept, maker.plans, options, map_jobs) if swept else []
+    recommended = recommend(market, maker.plans)
     plan = maker.plans[recommended]
     benchmarks = {row.name: row for row in rows if row.value is not None and row.kind != "mechanism"}
     bound = _tightest_bound(benchmarks)
     optimum = benchmarks["ex-post"].value if _is_exact(benchmarks.get("ex-post")) else None
     return Comparison(
         market=market,
-        rows=tuple(_with_shares(row, bound, optimum) for row in rows),
+        rows=tuple(_with_shares(market, row, bound, optimum) for row in rows),
         plans=maker.plans,
         recommended=recommended,
         upper_bound=bound,
@@ -192,17 +214,19 @@ def _is_exact(row: Row | None) -> bool:
 
 
 def _tightest_bound(benchmarks: Mapping[str, Row]) -> float:
-    """The least of the rows that are bounds, and of the bounds on the optimal mechanism and on the first best."""
+    """The least of the bounds that ignore limits, with those on the optimal mechanism and on the first best."""
     bound = math.inf
     for row in benchmarks.values():
-        if row.kind == "bound" and row.value is not None:
+        if row.kind == "bound" and row.name != BOUND_WITH_LIMITS and row.value is not None:
             bound = min(bound, row.value)
         elif row.name in ("ex-post", "first-best") and row.bound:
             bound = min(bound, row.bound)
     return bound
 
 
-def _with_shares(row: Row, bound: float, optimum: float | None) -> Row:
+def _with_shares(market: Market, row: Row, bound: float, optimum: float | None) -> Row:
+    if row.kind == "mechanism" and market.overspend_risk:
+        return row
     return replace(row, share_of_bound=_share(row.value, bound), share_of_optimum=_share(row.value, optimum))
 
 
@@ -210,19 +234,6 @@ def _share(value: float | None, whole: float | None) -> float | None:
     if value is None or not whole or math.isinf(whole):
         return None
     return value / whole
-
-
-def _recommend(plans: Mapping[str, EvaluatedPlan]) -> str:
-    """The default, unless another fixed list that never overspends is clearly ahead."""
-    default = plans[DEFAULT]
-    value_to_beat = default.expected_value * (1 + thresholds.RECOMMENDATION_ROUNDING)
-    leads = {}
-    for name, plan in plans.items():
-        if not plan.may_overspend and not plan.adapts:
-            error = math.hypot(plan.standard_error, default.standard_error)
-            leads[name] = plan.expected_value - value_to_beat - thresholds.RECOMMENDATION_ERRORS * error
-    best = max(leads, key=lambda name: leads[name])
-    return best if leads[best] > 0 else DEFAULT
 
 
 def _split_loss(
@@ -242,6 +253,6 @@ def _split_loss(
         "optimal_mechanism": optimal_mechanism,
         "posted_prices": plan.expected_value,
         "cost_of_incentives": cost_of_incentives,
-        "cost_of_simplicity": max(optimal_mechanism - plan.expected_value, 0.0),
+        "cost_of_simplicity": None if plan.may_overspend else max(optimal_mechanism - plan.expected_value, 0.0),
         "basis": "upper bound" if optimum is None else "exact optimum",
     }

@@ -11,18 +11,22 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+from bbopt.common.errors import NotApplicableError
 from bbopt.common.numbers import as_text
 from bbopt.common.thresholds import reports as thresholds
 from bbopt.common.version import __version__
 from bbopt.market.market import Market
+from bbopt.market.ownership import open_market
+from bbopt.mechanisms.pricing import DEFAULT, may_have_a_policy
 from bbopt.program_table import BENCHMARKS
-from bbopt.reports import narrative, text_tables
+from bbopt.reports import comparison_tables, comparison_text, narrative, text_tables
 from bbopt.reports.comparison import Comparison
-from bbopt.reports.formatting import TextTable
+from bbopt.reports.formatting import TextTable, with_currency
 from bbopt.reports.many_markets import Comparisons
 from bbopt.verification.verify import count_verdicts, verify
 
 _OFFERS_SHOWN = 25
+_LABELS_SHOWN = 50
 _HASH_DIGITS = 16
 _LIBRARIES = ("numpy", "scipy", "numba", "highspy", "cvxpy", "pyomo")
 _ASSUMPTIONS = (
@@ -64,37 +68,41 @@ def sections_of(result: Comparison | Comparisons, *, with_charts: bool) -> list[
     """The report from top to bottom."""
     if isinstance(result, Comparisons):
         return [_one_of_many(number, path, found) for number, (path, found) in enumerate(result.markets.items())]
-    rows = result.records()
-    notices = [f"Note: {note}" for note in result.market.notices]
+    plan = result.plan
+    notes = [f"Note: {note}" for note in narrative.other_notes(plan)]
+    recommendation = [*narrative.warnings(plan), *comparison_text.recommendation(result), *notes]
     sections = [
-        Section("recommendation", "Recommendation", narrative.recommendation(result) + notices),
-        Section("prices", "Price list", _price_list(result)),
+        Section("recommendation", "Recommendation", recommendation),
+        Section("prices", "First wave" if (plan.waves or 1) > 1 else "Price list", _price_list(result)),
     ]
+    if breakdown := text_tables.breakdown(plan, _LABELS_SHOWN):
+        sections.append(Section("breakdown", "By limit and by tag", breakdown))
     if with_charts:
         sections.append(Section("charts", "Charts", [_charts(result)]))
-    sections.append(Section("loss", "Where value is lost", narrative.loss(result)))
-    sensitivity: list[Block] = [text_tables.sensitivity_table(result), *narrative.bootstrap(result)]
+    sections.append(Section("loss", "Where value is lost", comparison_text.loss(result)))
+    sensitivity: list[Block] = [comparison_tables.sensitivity_table(result), *comparison_text.bootstrap(result)]
     sections.append(Section("sensitivity", "If the prior is wrong", sensitivity))
     if result.sweep:
-        sections.append(Section("budgets", "Other budgets", [text_tables.sweep_table(result.sweep)]))
-    methods: list[Block] = [text_tables.ROWS_KEY, text_tables.rows_table(rows), text_tables.notes_table(rows)]
-    sections.append(Section("comparison", "Every method", methods))
+        sweep = comparison_tables.sweep_table(result.sweep, plan.currency)
+        sections.append(Section("budgets", "Other budgets", [sweep]))
+    sections.append(Section("comparison", "Every method", _methods(result.records(), plan.currency)))
     if _is_quick_to_verify(result.market):
         sections.append(Section("verdicts", "The paper's claims on this market", _verdicts(result.market)))
     sections.append(Section("inputs", "To repeat this report", [_ASSUMPTIONS, _inputs(result)]))
     return sections
 
 
+def _methods(rows: Sequence[Mapping[str, Any]], currency: str | None) -> list[Block]:
+    tables = [comparison_tables.rows_table(rows, currency), comparison_tables.notes_table(rows)]
+    return [comparison_tables.ROWS_KEY, *tables]
+
+
 def _one_of_many(number: int, path: str, comparison: Mapping[str, Any]) -> Section:
     """One market's part in a report on several."""
-    summary = (
-        f"Use the {comparison['recommended']} price list. {text_tables.ROWS_KEY} "
-        f"The seed is {comparison['seed']}, with bbopt {__version__}."
-    )
-    rows = comparison["rows"]
-    blocks: list[Block] = [summary, text_tables.rows_table(rows), text_tables.notes_table(rows)]
+    summary = f"{comparison['advice']} The seed is {comparison['seed']}, with bbopt {__version__}."
+    blocks = [*comparison["warnings"], summary, *_methods(comparison["rows"], comparison["currency"])]
     if comparison["sweep"]:
-        blocks.append(text_tables.sweep_table(comparison["sweep"]))
+        blocks.append(comparison_tables.sweep_table(comparison["sweep"], comparison["currency"]))
     return Section(f"market-{number}", path, blocks)
 
 
@@ -103,7 +111,8 @@ def _price_list(comparison: Comparison) -> list[Block]:
     blocks: list[Block] = [narrative.instructions(plan), text_tables.offers_table(plan, _OFFERS_SHOWN)]
     hidden = len(plan.schedule.offers) - _OFFERS_SHOWN
     if hidden > 0:
-        command = f"bbopt price MARKET --mechanism {comparison.recommended} --out plan.csv"
+        file_name = "plan.json" if may_have_a_policy(comparison.market, DEFAULT) else "plan.csv"
+        command = f"bbopt price MARKET --mechanism {comparison.recommended} --out {file_name}"
         blocks.append(f"{hidden:,} more offers follow. To save them all, run: {command}")
     return blocks
 
@@ -114,24 +123,23 @@ def _charts(comparison: Comparison) -> list[Chart]:
 
     market = comparison.market
     plan = comparison.plan
-    effort_note = "" if comparison.sweep else " These plans are tuned briefly."
+    effort_note = "" if comparison.sweep else " Plans for other budgets are tuned briefly."
     agents_note = " The first, middle and last agent asked are shown." if len(market) > len(SERIES) else ""
+    marked = "the first wave" if (plan.waves or 1) > 1 else "the plan"
+    fees_note = " Fees are left out." if market.fees else ""
+    if plan.may_overspend:
+        shares_caption = "The bound holds only for mechanisms that never overspend, so the plan has no share of it."
+        budget_caption = "The grey line is your budget."
+        spend_caption = "A campaign may go past the budget."
+    else:
+        bound_note = ", which ignores your limits" if market.limits else ""
+        shares_caption = f"Percentages are shares of the upper bound{bound_note}."
+        budget_caption = "The grey line is your budget, and the bound is the concave closure."
+        spend_caption = "No campaign goes past the budget."
     return [
-        Chart(
-            "Mechanisms against the bound",
-            "Percentages are shares of the upper bound.",
-            partial(charts.mechanisms, comparison),
-        ),
-        Chart(
-            "Value against budget",
-            f"The grey line is your budget, and the bound is the concave closure.{effort_note}",
-            partial(charts.value_by_budget, comparison),
-        ),
-        Chart(
-            "Spread of spend",
-            "No campaign goes past the budget.",
-            partial(charts.spend_spread, market, plan, seed=comparison.seed),
-        ),
+        Chart("Mechanisms against the bound", shares_caption, partial(charts.mechanisms, comparison)),
+        Chart("Value against budget", budget_caption + effort_note, partial(charts.value_by_budget, comparison)),
+        Chart("Spread of spend", spend_caption, partial(charts.spend_spread, market, plan, seed=comparison.seed)),
         Chart(
             "Spread of value",
             "The value depends on who happens to accept.",
@@ -139,23 +147,30 @@ def _charts(comparison: Comparison) -> list[Chart]:
         ),
         Chart(
             "Cost curves and chosen prices",
-            f"Thin: one price. Thick: ironed, the least that a mix of prices pays. White marks: the plan.{agents_note}",
+            "Thin: one price. Thick: ironed, the least that a mix of prices pays. "
+            f"White marks: {marked}.{agents_note}{fees_note}",
             partial(charts.cost_curves, market, plan),
         ),
     ]
 
 
 def _is_quick_to_verify(market: Market) -> bool:
-    if not market.costs.is_discrete or market.agent_count > thresholds.VERIFIED_AGENTS:
+    rest = open_market(market).market
+    if not rest.costs.is_discrete or rest.agent_count > thresholds.VERIFIED_AGENTS:
         return False
-    return BENCHMARKS["ex-post"].size(market) <= thresholds.VERIFIED_OUTCOMES
+    return BENCHMARKS["ex-post"].size(rest.replace(fees=None) if rest.fees else rest) <= thresholds.VERIFIED_OUTCOMES
 
 
 def _verdicts(market: Market) -> list[Block]:
-    findings = verify(market).claims
+    try:
+        verification = verify(market)
+    except NotApplicableError as error:
+        return [f"They are not checked: {error.cause}."]
+    findings = verification.claims
     counts = ", ".join(f"{count} {verdict}" for verdict, count in count_verdicts(findings).items())
     applicable = [finding for finding in findings if finding.verdict != "not-applicable"]
-    return [f"In exact arithmetic: {counts}.", text_tables.verdicts_table(applicable)]
+    notes = [f"Note: {note}" for note in verification.notes if note not in market.notices]
+    return [f"In exact arithmetic: {counts}.", text_tables.verdicts_table(applicable), *notes]
 
 
 def _inputs(comparison: Comparison) -> TextTable:
@@ -171,10 +186,20 @@ def _inputs(comparison: Comparison) -> TextTable:
 
 
 def _describe_market(market: Market) -> str:
-    parts = [f"{market.agent_count:,} agents", f"{market.value.kind} value", f"budget {as_text(market.exact_budget)}"]
+    parts = [f"{market.agent_count:,} agents"]
+    if market.owned.any():
+        parts.append(f"{market.counts[market.owned].sum():,} of them owned")
+    parts += [f"{market.value.kind} value", f"budget {with_currency(as_text(market.exact_budget), market.currency)}"]
     if market.exact_tick is not None:
         parts.append(f"tick {as_text(market.exact_tick)}")
-    parts.append(f"{market.arrival} arrival")
+    parts += [f"fees.{key} {amount}" for key, amount in market.fees.to_dict().items()]
+    if market.limits:
+        parts.append(f"{len(market.limits):,} limit(s)")
+    if any(limit.min_hires for limit in market.limits):
+        parts.append(f"confidence {market.confidence:g}")
+    parts.append(f"{market.waves} {market.offers} wave(s)" if market.waves else f"{market.arrival} arrival")
+    if market.overspend_risk:
+        parts.append(f"overspend risk {market.overspend_risk:g}")
     return ", ".join(parts)
 
 

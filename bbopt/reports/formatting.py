@@ -52,3 +52,8 @@ def with_currency(amount: str, currency: str | None) -> str:
     if currency is None or not amount:
         return amount
     return f"{amount} {currency}" if currency[-1].isalpha() else f"{currency}{amount}"
+
+
+def labelled(heading: str, currency: str | None) -> str:
+    """The heading of a column or an axis of amounts."""
+    return heading if currency is None else f"{heading} ({currency})"

@@ -64,7 +64,10 @@ class Comparisons(Result):
         return {"rows": self.records(), "markets": without_rows}
 
     def facts(self) -> Sequence[tuple[str, str]]:
-        return [("markets", f"{len(self.markets)}, each shown with its recommended plan")]
+        warnings = [
+            ("warning", f"{path}: {text}") for path, found in self.markets.items() for text in found["warnings"]
+        ]
+        return [*warnings, ("markets", f"{len(self.markets)}, each shown with its recommended plan")]
 
 
 def compare_files(

@@ -1,10 +1,10 @@
-"""Results in plain sentences, shared by the terminal and the saved reports."""
+"""A plan in plain sentences, shared by the terminal and the saved reports."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from bbopt.common.numbers import format_chance, format_figure
 from bbopt.common.thresholds import reports as thresholds
@@ -12,9 +12,6 @@ from bbopt.plans.breakdown import accuracy_of, has_floors
 from bbopt.plans.broken_rules import FLOORS_MISSED
 from bbopt.plans.plan import EvaluatedPlan, Plan
 from bbopt.reports.formatting import format_share, format_value, with_currency
-
-if TYPE_CHECKING:  # `bbopt price` loads no exact optimum
-    from bbopt.reports.comparison import Comparison
 
 _ORDER_WORDS = {
     "listed": "from the top down",
@@ -40,16 +37,16 @@ def other_notes(plan: EvaluatedPlan) -> list[str]:
 
 
 def _risk(plan: EvaluatedPlan) -> str:
-    what = (
-        "the budget or a cap"
-        if any("max_hires" in limit or "max_spend" in limit for limit in plan.limits)
-        else "the budget"
-    )
+    what = "the budget or a cap" if _has_caps(plan) else "the budget"
     chance = format_chance(plan.overspend_chance)
     text = f"This plan overspends {what} in {chance} of campaigns ({accuracy_of(plan)})"
     if not plan.expected_overspend:
         return f"{text}."
     return f"{text}, and is then {_money(plan, plan.expected_overspend, 3)} over the budget on average."
+
+
+def _has_caps(plan: Plan) -> bool:
+    return any("max_hires" in limit or "max_spend" in limit for limit in plan.limits)
 
 
 def _money(plan: Plan, amount: float, digits: int = 6) -> str:
@@ -82,7 +79,7 @@ def _for_waves(plan: Plan, waves: int) -> list[str]:
     if plan.schedule.rule.is_firm:
         sentences.append("They are firm, so hire everyone who says yes.")
     else:
-        caps = " or a cap" if plan.limits else ""
+        caps = " or a cap" if _has_caps(plan) else ""
         sentences.append(f"Take the replies as they come, and turn away a yes that no longer fits the budget{caps}.")
     if plan.schedule.offers.is_lottery.any():
         sentences.append(_DRAW_LOTTERIES)
@@ -98,7 +95,7 @@ def _for_a_list(plan: Plan) -> list[str]:
     sentences = [f"Make these take-it-or-leave-it offers {order}."]
     if not plan.may_overspend:
         price = "price, with its fees," if rule.fees else "price"
-        caps = ", or would break a cap" if rule.limits else ""
+        caps = ", or would break a cap" if _has_caps(plan) else ""
         sentences.append(f"Skip anyone whose {price} is more than the budget that is left{caps}.")
     if offers.is_lottery.any():
         sentences.append(_DRAW_LOTTERIES)
@@ -178,78 +175,15 @@ def guarantee(plan: Plan) -> str:
     return f"{promise}."
 
 
-def recommendation(comparison: Comparison) -> list[str]:
-    """Which plan to use, and what the alternatives would change."""
-    plan = comparison.plan
-    sentences = [f"Use the {comparison.recommended} price list. It never overspends."]
-    sentences += expectations(plan, comparison.upper_bound)
-    gain = _measurable_change(plan, comparison.plans.get("adaptive"))
-    if gain >= thresholds.REPORTED_CHANGE:
-        sentences.append(f"If you can set each price as the answers come in, the adaptive plan adds {gain:.1%}.")
-    shortfall = -_measurable_change(plan, comparison.plans.get("uniform"))
-    if shortfall >= thresholds.REPORTED_CHANGE:
-        sentences.append(f"The best single flat price would give {shortfall:.1%} less.")
-    return sentences
-
-
-def _measurable_change(plan: EvaluatedPlan, other: EvaluatedPlan | None) -> float:
-    """The other plan's gain as a share of this one's value; 0 if sampling could explain it."""
-    if other is None or not plan.expected_value:
-        return 0.0
-    gain = other.expected_value - plan.expected_value
-    error = math.hypot(other.standard_error, plan.standard_error)
-    return gain / plan.expected_value if abs(gain) > thresholds.REPORTED_ERRORS * error else 0.0
-
-
-def loss(comparison: Comparison) -> list[str]:
-    """The cost of incentives and the cost of simplicity."""
-    if not math.isfinite(comparison.loss["optimal_mechanism"]):
-        return ["No bound on the optimal mechanism is known here, so the loss cannot be split."]
-    return [_cost_of_incentives(comparison), _cost_of_simplicity(comparison)]
-
-
-def _at_most(comparison: Comparison, amount: str) -> str:
-    """An amount that is only a bound unless the optimal mechanism is known."""
-    return amount if comparison.optimum is not None else f"at most {amount}"
-
-
-def _best_truthful(comparison: Comparison) -> str:
-    value = format_figure(comparison.loss["optimal_mechanism"])
-    return f"the best truthful mechanism gets {_at_most(comparison, value)}"
-
-
-def _cost_of_incentives(comparison: Comparison) -> str:
-    parts = comparison.loss
-    cost = parts["cost_of_incentives"]
-    if cost is None:
-        return "Cost of incentives: not known, because the first best is too large to work out."
-    first_best = format_value(parts["first_best"], parts["first_best_standard_error"])
-    informed = f"A buyer who knew every cost would get {first_best}"
-    if comparison.optimum is not None:
-        amount = format_figure(cost, 3)
-    elif cost:
-        amount = f"about {format_figure(cost, 3)} or more"
+def what_to_use(plan: EvaluatedPlan) -> str:
+    """That this is the plan to use, and how its offers go out."""
+    kind = "firm" if plan.schedule.rule.is_firm else "first-come"
+    if plan.waves is None:
+        what = f"the {plan.mechanism} price list"
+    elif plan.waves == 1:
+        what = f"the {plan.mechanism} price list, sent as one wave of {kind} offers"
     else:
-        return f"Cost of incentives: not known. {informed}, and the optimal mechanism is too large to work out."
-    return f"Cost of incentives: {amount}. {informed}, and {_best_truthful(comparison)}."
-
-
-def _cost_of_simplicity(comparison: Comparison) -> str:
-    market = comparison.market
-    amount = _at_most(comparison, format_figure(comparison.loss["cost_of_simplicity"], 3))
-    has_rules = market.limits_prices or market.arrival == "random"
-    subject = "Posted prices, with your tick and rules," if has_rules else "Posted prices"
-    value = format_figure(comparison.loss["posted_prices"])
-    return f"Cost of simplicity: {amount}. {subject} get {value}, and {_best_truthful(comparison)}."
-
-
-def bootstrap(comparison: Comparison) -> list[str]:
-    """What the limited evidence leaves open."""
-    interval = comparison.bootstrap
-    if interval is None:
-        return []
-    return [
-        f"The costs come from limited evidence. Resampling it {interval['resamples']} times puts the plan's value from "
-        f"{format_figure(interval['low'], 4)} to {format_figure(interval['high'], 4)} (a 95% interval). "
-        "The prices were chosen on that same evidence, so lean low."
-    ]
+        what = f"the {plan.mechanism} plan, which sends at most {plan.waves} waves of {kind} offers"
+    if plan.may_overspend:
+        return f"Use {what}."
+    return f"Use {what}. It never overspends{' or breaks a cap' if _has_caps(plan) else ''}."

@@ -2,26 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from itertools import groupby
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from bbopt.common.numbers import as_text, format_chance, format_figure, to_fraction
 from bbopt.common.thresholds import reports as thresholds
 from bbopt.market.rules.tags import NAME
-from bbopt.reports.formatting import ON_AVERAGE, TextTable, format_share, format_value
+from bbopt.plans.breakdown import accuracy_of
+from bbopt.reports.formatting import TextTable, format_value, labelled
 
 if TYPE_CHECKING:  # each command loads only the layers that it uses
     from bbopt.plans.next_steps import WaveOffer
     from bbopt.plans.plan import Offer, Plan
-    from bbopt.reports.comparison import Comparison
     from bbopt.reports.paper_bounds import Bounds
     from bbopt.verification.checker.claims.claim import Claim, Finding
 
-ROWS_KEY = (
-    "Values are exact, except that ± marks a sampled one with its standard error, a range brackets an optimum, "
-    "and a bound is never exceeded."
-)
 _VERDICT_ORDER = ("refuted", "proved", "undecided", "not-applicable")
 _GUARANTEE_LABELS = {
     "sequential": "Additive sequential, or symmetric",
@@ -42,14 +38,24 @@ def offers_table(plan: Plan, limit: int | None) -> TextTable:
         asked = "" if offer.chance_asked is None or plan.waves else f"{offer.chance_asked:.0%}"
         rate = format_value(offer.rate)
         rows.append([str(number), offer.agent, f"{offer.count:,}", _format_prices(offer), rate, accept, asked])
-    price_heading = _labelled("Usual price" if plan.policy and not plan.waves else "Price", plan)
+    price_heading = labelled("Usual price" if plan.policy and not plan.waves else "Price", plan.currency)
     header = ["#", "Agent", "How many", price_heading, "Per unit", "Chance of yes", "Chance asked"]
     table = TextTable(header, "rlrrrrr", rows)
     return table.without_empty_columns() if rows else table
 
 
-def _labelled(heading: str, plan: Plan) -> str:
-    return heading if plan.currency is None else f"{heading} ({plan.currency})"
+def breakdown(plan: Plan, limit: int) -> list[str | TextTable]:
+    """The tables by limit and by tag, each cut at `limit` labels, with what to know of them; empty without any."""
+    tables = [table for table in (limits_table(plan, limit), tags_table(plan, limit)) if table.rows]
+    if not tables:
+        return []
+    blocks: list[str | TextTable] = [f"What a whole campaign comes to, on average ({accuracy_of(plan)}):", *tables]
+    labels = [len(by_label) for tag, by_label in plan.by_tag.items() if tag != NAME]
+    if max([len(plan.limits), *labels]) > limit:
+        blocks.append(
+            f"Only the first {limit} limits, and labels of each tag, are shown. 'bbopt price --json' has all."
+        )
+    return blocks
 
 
 def limits_table(plan: Plan, limit: int | None) -> TextTable:
@@ -64,7 +70,9 @@ def limits_table(plan: Plan, limit: int | None) -> TextTable:
         ]
         for figures in plan.limits[:limit]
     ]
-    header = ["Limit", "Least hires", "Most hires", "Most spend", "Hires", _labelled("Spend", plan), "Chance met"]
+    hires = "Hires with owned" if any("owned" in figures for figures in plan.limits) else "Hires"
+    most_spend, spend = (labelled(heading, plan.currency) for heading in ("Most spend", "Spend"))
+    header = ["Limit", "Least hires", "Most hires", most_spend, hires, spend, "Chance met"]
     return TextTable(header, "lrrrrrr", rows).without_empty_columns()
 
 
@@ -76,7 +84,7 @@ def tags_table(plan: Plan, limit: int | None) -> TextTable:
             counts = [format_value(figures[key], digits=4) for key in ("expected_offers", "expected_hires")]
             owned = f"{figures['owned']:,.0f}" if figures.get("owned") else ""
             rows.append([tag, label, owned, *counts, format_value(figures["expected_spend"])])
-    header = ["Tag", "Label", "Owned", "Offers", "New hires", _labelled("Spend", plan)]
+    header = ["Tag", "Label", "Owned", "Offers", "New hires", labelled("Spend", plan.currency)]
     return TextTable(header, "llrrrr", rows).without_empty_columns()
 
 
@@ -112,70 +120,6 @@ def _format_prices(offer: Offer) -> str:
     if sum(probabilities) < 1 - thresholds.LOTTERY_ROUNDING:
         draws.append(("no offer", 1 - sum(probabilities)))
     return " or ".join(f"{text} ({format_figure(100 * probability, 3)}%)" for text, probability in draws)
-
-
-def sensitivity_table(comparison: Comparison) -> TextTable:
-    """The recommended plan under other costs, from the lowest to the highest."""
-    plan = comparison.plan
-    as_assumed = format_value(plan.expected_value, plan.standard_error)
-    rows_by_factor = {1.0: ["as assumed", as_assumed, "", format_value(plan.expected_spend)]}
-    for scaled in comparison.sensitivity:
-        shift = scaled["cost_factor"] - 1
-        direction = "higher" if shift > 0 else "lower"
-        change = f"{scaled['value'] / plan.expected_value - 1:+.1%}" if plan.expected_value else ""
-        rows_by_factor[scaled["cost_factor"]] = [
-            f"{abs(shift):.0%} {direction}",
-            format_value(scaled["value"], scaled["standard_error"]),
-            change,
-            format_value(scaled["expected_spend"]),
-        ]
-    rows = [rows_by_factor[factor] for factor in sorted(rows_by_factor)]
-    return TextTable(["If costs are", "Value", "Change", "Spend"], "lrrr", rows)
-
-
-def rows_table(rows: Iterable[Mapping[str, Any]]) -> TextTable:
-    """The rows of a comparison that have a value."""
-    header = ["Name", "Kind", "Value", "Of bound", "Of optimum", "Guarantee", "Spend", "k", "Seconds", "Note"]
-    cells = [_row_cells(row) for row in rows if row["value"] is not None]
-    return TextTable(header, "llrrrrrrrl", cells).without_empty_columns()
-
-
-def _row_cells(row: Mapping[str, Any]) -> list[str]:
-    value = format_value(row["value"], row["standard_error"])
-    if row["status"] == "at least":
-        value += f" to {format_value(row['bound'])}"
-    note = "may overspend" if row["may_overspend"] else row["fidelity"]
-    return [
-        row["name"],
-        row["kind"],
-        value,
-        format_share(row["share_of_bound"]),
-        format_share(row["share_of_optimum"]),
-        format_share(row["guarantee"]),
-        format_value(row["expected_spend"], digits=4),
-        format_value(row["market_size"], digits=3),
-        f"{row['seconds']:.2f}",
-        note or "",
-    ]
-
-
-def notes_table(rows: Iterable[Mapping[str, Any]]) -> TextTable:
-    """What else to know of each row; first the rows with a value, then why the others have none."""
-    noted = [row for row in rows if row["note"] not in (None, ON_AVERAGE)]
-    noted.sort(key=lambda row: row["value"] is None)
-    return TextTable(["Method", "Note"], "ll", [[f"{row['name']} ({row['kind']})", row["note"]] for row in noted])
-
-
-def sweep_table(records: Sequence[Mapping[str, Any]]) -> TextTable:
-    """A sweep, with one row for each budget. The last name in its records is the bound's."""
-    names = list(dict.fromkeys(record["name"] for record in records))
-    cells_by_budget: dict[float, dict[str, str]] = {}
-    for record in records:
-        cells = cells_by_budget.setdefault(record["budget"], {})
-        cells[record["name"]] = format_value(record["value"], record["standard_error"])
-    rows = [[format_figure(budget, 12), *(cells[name] for name in names)] for budget, cells in cells_by_budget.items()]
-    header = ["Budget", *names[:-1], "upper bound"]
-    return TextTable(header, "r" * len(header), rows)
 
 
 def verdicts_table(findings: Iterable[Finding]) -> TextTable:

@@ -73,6 +73,8 @@ LOTTERY_ROUNDING = 1e-9
 
 #: The factors by which every cost is scaled: a small error and a large one, in each direction.
 COST_FACTORS = (0.75, 0.9, 1.1, 1.25)
+#: The share of a policy's usual runs that each factor gets, so that all four take about half as long as its figures.
+SCALED_POLICY_SHARE = 0.125
 #: Work, as plans count it, within which the plan must be computable for its resamples to be computed too.
 BOOTSTRAP_TRIAL_WORK = 2e6
 #: Work for computing one resample. It is twice that, so that few resamples fall back on simulation.
@@ -86,10 +88,20 @@ def bootstrap_resamples(agent_count: int) -> int:
     return 200 if agent_count <= 100_000 else 40
 
 
+def bootstrap_policy_runs(usual_runs: int) -> int:
+    """Runs of a policy in one resample. All of them take as long as its figures did, but each needs 20 at least.
+
+    Every resample meets the same draws, so sampling moves the interval a little and hardly widens it.
+    """
+    return max(usual_runs // 200, 20)
+
+
 # ---- Charts and saved reports
 
 #: A comparison's effort is divided by this for a chart's own sweep, of which only the shape shows.
 QUICK_SWEEP_EFFORT_DIVISOR = 10
+#: The share of the usual runs behind each sampled point of that sweep.
+QUICK_SWEEP_SAMPLE_SHARE = 0.1
 #: Entries past which that sweep has three budgets rather than five, since each takes seconds.
 FULL_SWEEP_ENTRIES = 10_000
 #: Campaigns in a histogram: enough for steady bars.

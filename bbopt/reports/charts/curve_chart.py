@@ -17,6 +17,7 @@ from bbopt.market.market import Market
 from bbopt.plans.plan import Plan
 from bbopt.plans.schedule import Schedule
 from bbopt.reports.charts.style import SeriesStyle, add_legend, prepare_axes, series_styles
+from bbopt.reports.formatting import labelled
 
 #: A curve is cut at this share of its highest acceptance, since its steep tail would flatten the rest.
 _SHARE_SHOWN = 0.98
@@ -37,6 +38,7 @@ def cost_curves(
     """Draw agents' cost curves: the expected payment against the probability of acceptance.
 
     A thin line is what single prices pay. A thick one is the ironed curve: the least that a lottery of prices pays.
+    Payments are what a seller gets: totals for their size, and before fees.
 
     Parameters
     ----------
@@ -70,7 +72,7 @@ def cost_curves(
     """
     schedule = None if plan is None else plan.schedule.in_market(market)
     entries = _named_entries(market, agents) if agents else _first_middle_and_last(market, schedule)
-    ax = prepare_axes(ax, "Chance of acceptance", "Expected payment")
+    ax = prepare_axes(ax, "Chance of acceptance", labelled("Expected payment", market.currency))
     handles = []
     labels = []
     for entry, style in zip(entries, series_styles(len(entries)), strict=True):
@@ -91,8 +93,8 @@ def _named_entries(market: Market, names: Sequence[str]) -> list[int]:
 
 
 def _first_middle_and_last(market: Market, schedule: Schedule | None) -> list[int]:
-    """Those of the entries that are asked, or of all entries if none is."""
-    asked: Sequence[int] = range(len(market))
+    """Those of the entries that are asked, or of all that could be if none is."""
+    asked: Sequence[int] = np.flatnonzero(~market.owned).tolist() or range(len(market))
     if schedule is not None and len(schedule.offers):
         asked = list(dict.fromkeys(schedule.offers.entries.tolist()))
     return list(dict.fromkeys([asked[0], asked[len(asked) // 2], asked[-1]]))

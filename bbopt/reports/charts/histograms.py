@@ -9,17 +9,21 @@ from matplotlib.ticker import PercentFormatter
 from bbopt.common.arrays import Floats
 from bbopt.common.thresholds import reports as thresholds
 from bbopt.market.market import Market
+from bbopt.market.ownership import open_market
 from bbopt.plans.estimation import run_many
 from bbopt.plans.outcomes import Runs
+from bbopt.plans.own_plans import without_the_owned
 from bbopt.plans.plan import Plan
-from bbopt.plans.simulation import default_samples
+from bbopt.plans.sampling import usual_samples
+from bbopt.plans.schedule import arrives_at_random
 from bbopt.reports.charts.style import BLUE, GREY, LIMIT_LINE, add_legend, prepare_axes
+from bbopt.reports.formatting import labelled
 
 _MOST_BARS = 28
 
 
 def spend_spread(market: Market, plan: Plan, ax: Axes | None = None, seed: int = 0) -> Axes:
-    """Draw a histogram of the total paid in simulated campaigns, with its mean and the budget.
+    """Draw a histogram of the total paid, fees included, in simulated campaigns, with its mean and the budget.
 
     Parameters
     ----------
@@ -46,7 +50,11 @@ def spend_spread(market: Market, plan: Plan, ax: Axes | None = None, seed: int =
     >>> [line.get_label() for line in ax.lines]
     ['mean', 'budget']
     """
-    ax = _draw_histogram(ax, _simulate(market, plan, seed).spends, "Spend")
+    ax = _draw_histogram(
+        ax,
+        _simulate(market, plan, seed).spends,
+        labelled("Spend with fees" if market.fees else "Spend", market.currency),
+    )
     ax.axvline(market.budget, label="budget", **LIMIT_LINE)
     add_legend(ax, *ax.get_legend_handles_labels())
     return ax
@@ -86,9 +94,13 @@ def value_spread(market: Market, plan: Plan, ax: Axes | None = None, seed: int =
 
 
 def _simulate(market: Market, plan: Plan, seed: int) -> Runs:
-    in_random_order = market.arrival == "random"
-    runs = min(default_samples(market, in_random_order), thresholds.HISTOGRAM_RUNS)
-    return run_many(market, plan.schedule.in_market(market), in_random_order, runs, seed)
+    """Campaigns among those who can still be bought, with the value of the owned added."""
+    rest, owned_value = open_market(market)
+    schedule, _ = without_the_owned(market, plan.schedule.in_market(market))
+    in_random_order = arrives_at_random(market)
+    count = min(usual_samples(rest, schedule, in_random_order), thresholds.HISTOGRAM_RUNS)
+    runs = run_many(rest, schedule, in_random_order, count, seed)
+    return runs._replace(values=runs.values + owned_value)
 
 
 def _draw_histogram(ax: Axes | None, outcomes: Floats, label: str) -> Axes:

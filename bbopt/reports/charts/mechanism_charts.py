@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 
 from bbopt.common.thresholds import reports as thresholds
-from bbopt.reports.budget_sweep import sweep_budgets
+from bbopt.mechanisms.options import PricingOptions
+from bbopt.reports.budget_sweep import at_budgets, sweep_budgets
 from bbopt.reports.charts.style import (
     BLUE,
     GREY,
@@ -23,7 +25,8 @@ from bbopt.reports.charts.style import (
     round_ticks,
 )
 from bbopt.reports.comparison import Comparison
-from bbopt.reports.formatting import format_share
+from bbopt.reports.comparison_tables import series_name
+from bbopt.reports.formatting import format_share, labelled
 from bbopt.reports.paper_bounds import bounds
 from bbopt.reports.rows import Row
 
@@ -32,7 +35,11 @@ _CHARTED_BASELINES = ("proportional-share", "agn")
 #: The budgets of a chart's own sweep, as multiples of the market's.
 _BUDGET_MULTIPLES = ("1/4", "1/2", "1", "3/2", "2")
 _FEWER_BUDGET_MULTIPLES = ("1/4", "1", "2")
+#: Characters past which a bar's label takes two lines.
+_LONGEST_LINE = 28
 _BOUND_STYLE = SeriesStyle("black", "", ":")
+_MARK_SIZE = 5
+_HOLLOW: dict[str, Any] = {"markerfacecolor": "white", "markersize": _MARK_SIZE}
 #: The first series is drawn at this height and each later one below it, so that the first shows where they meet.
 _TOP_LAYER = 5
 _GUARANTEE_LABELS = {"sequential": "sequential", "oblivious": "oblivious, best epsilon", "epsilon": "the best epsilon"}
@@ -42,7 +49,8 @@ _GUARANTEE_POINTS = 200
 def mechanisms(comparison: Comparison, ax: Axes | None = None) -> Axes:
     """Draw each mechanism's expected value as a bar, against the upper bound.
 
-    The recommended mechanism is coloured, and one that may overspend is hatched.
+    The recommended mechanism is coloured, and one that may overspend is hatched. A label says so too, and
+    where a plan misses the floors or a baseline ignores the buyer's rules.
 
     Parameters
     ----------
@@ -87,7 +95,7 @@ def _draw_bar(ax: Axes, place: int, row: Row, is_recommended: bool) -> None:
     """The bar, and its share of the bound in the right margin."""
     style: dict[str, Any] = {"color": BLUE if is_recommended else GREY}
     if row.may_overspend:
-        style = {"color": "white", "hatch": "////", "edgecolor": "#555"}
+        style = {"color": "white", "hatch": "////", "edgecolor": BLUE if is_recommended else "#555"}
     ax.barh(place, row.value or 0, height=0.7, **style)
     ax.annotate(
         format_share(row.share_of_bound),
@@ -102,12 +110,17 @@ def _draw_bar(ax: Axes, place: int, row: Row, is_recommended: bool) -> None:
 
 
 def _bar_label(row: Row, is_recommended: bool) -> str:
-    label = row.name
-    if is_recommended:
-        label += " (use this)"
-    if row.may_overspend:
-        label += " (may overspend)"
-    return label
+    applies = {
+        "use this": is_recommended,
+        "may overspend": row.may_overspend,
+        "misses floors": row.misses_floors,
+        "ignores rules": row.ignores is not None,
+    }
+    remarks = ", ".join(remark for remark, is_so in applies.items() if is_so)
+    if not remarks:
+        return row.name
+    label = f"{row.name} ({remarks})"
+    return label if len(label) <= _LONGEST_LINE else f"{row.name}\n({remarks})"
 
 
 def _draw_bound(ax: Axes, bound: float) -> None:
@@ -126,6 +139,9 @@ def _draw_bound(ax: Axes, bound: float) -> None:
 
 def value_by_budget(comparison: Comparison, ax: Axes | None = None) -> Axes:
     """Draw the value of the tuned, flat and paper's prices at each budget, under the upper bound.
+
+    A hollow mark is a plan that misses the floors. With firm offers there are only the tuned prices, and with a risk
+    of overspending there is no bound.
 
     Parameters
     ----------
@@ -149,25 +165,33 @@ def value_by_budget(comparison: Comparison, ax: Axes | None = None) -> Axes:
     >>> ax.lines[0].get_ydata().tolist()
     [0.5, 0.75, 1.0]
     """
-    ax = prepare_axes(ax, "Budget", "Expected value")
+    ax = prepare_axes(ax, labelled("Budget", comparison.market.currency), "Expected value")
     records = comparison.sweep or _quick_sweep(comparison)
-    names = list(dict.fromkeys(record["name"] for record in records))  # the bound's comes last
-    lines: list[Any] = []
-    for place, (name, style) in enumerate(zip(names, [*SERIES, _BOUND_STYLE], strict=True)):
-        series = [record for record in records if record["name"] == name]
-        lines += ax.plot(
-            [record["budget"] for record in series],
-            [record["value"] for record in series],
-            color=style.colour,
-            marker=style.marker,
-            linestyle=style.dashes,
-            markersize=5,
-            zorder=_TOP_LAYER - place,
-        )
+    styles = iter(SERIES)
+    legend: dict[str, Line2D] = {}
+    for place, name in enumerate(dict.fromkeys(map(series_name, records))):
+        series = [record for record in records if series_name(record) == name]
+        is_bound = series[0]["kind"] == "bound"
+        line = _draw_series(ax, series, _BOUND_STYLE if is_bound else next(styles), _TOP_LAYER - place)
+        legend = {name: line, **legend} if is_bound else {**legend, name: line}
+    if any(record.get("misses_floors") for record in records):
+        legend["misses floors"] = Line2D([], [], color="black", marker="o", linestyle="", **_HOLLOW)
     ax.axvline(comparison.market.budget, color=GREY, linewidth=1, zorder=0)
-    add_legend(ax, [lines[-1], *lines[:-1]], ["upper bound", *names[:-1]])
+    add_legend(ax, list(legend.values()), list(legend))
     ax.set_ylim(bottom=0)
     return ax
+
+
+def _draw_series(ax: Axes, series: Sequence[Mapping[str, Any]], style: SeriesStyle, layer: int) -> Line2D:
+    def draw(records: Sequence[Mapping[str, Any]], **look: Any) -> Line2D:
+        budgets = [record["budget"] for record in records]
+        values = [record["value"] for record in records]
+        return ax.plot(budgets, values, color=style.colour, marker=style.marker, zorder=layer, **look)[0]
+
+    line = draw(series, linestyle=style.dashes, markersize=_MARK_SIZE)
+    if missed := [record for record in series if record.get("misses_floors")]:
+        draw(missed, linestyle="", **_HOLLOW)
+    return line
 
 
 def _quick_sweep(comparison: Comparison) -> Sequence[Mapping[str, Any]]:
@@ -175,7 +199,8 @@ def _quick_sweep(comparison: Comparison) -> Sequence[Mapping[str, Any]]:
     multiples = _FEWER_BUDGET_MULTIPLES if len(market) > thresholds.FULL_SWEEP_ENTRIES else _BUDGET_MULTIPLES
     budgets = {market.exact_budget * Fraction(multiple) for multiple in multiples}
     effort = comparison.effort / thresholds.QUICK_SWEEP_EFFORT_DIVISOR
-    return sweep_budgets(market, budgets, comparison.seed, effort, scheduler=None, workers=1)
+    options = PricingOptions(comparison.seed, effort, sample_share=thresholds.QUICK_SWEEP_SAMPLE_SHARE)
+    return sweep_budgets(at_budgets(market, budgets), comparison.plans, options)
 
 
 def guarantees(ax: Axes | None = None, largest: float = 1000) -> Axes:

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from bbopt.common.escapes import printable
 from bbopt.common.numbers import format_figure
 
 
@@ -47,7 +48,8 @@ def prepare_axes(ax: Axes | None, x_label: str, y_label: str) -> Axes:
         import matplotlib.pyplot as plt  # it chooses a display, which a saved report must not need
 
         _, ax = plt.subplots(layout="constrained")
-    ax.set(xlabel=x_label, ylabel=y_label)
+    ax.set_xlabel(printable(x_label), parse_math=False)  # a currency may hold dollar signs
+    ax.set_ylabel(printable(y_label), parse_math=False)
     ax.spines[["top", "right"]].set_visible(False)
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_locator(round_ticks(intervals=5))
