@@ -96,7 +96,8 @@ def _cost_of_incentives(comparison: Comparison) -> str:
     elif cost:
         amount = f"about {format_figure(cost, 3)} or more"
     else:
-        return f"Cost of incentives: not known. {informed}, and the optimal mechanism is too large to work out."
+        obstacle = "is not worked out with fees" if comparison.market.fees else "is too large to work out"
+        return f"Cost of incentives: not known. {informed}, and the optimal mechanism {obstacle}."
     return f"Cost of incentives: {amount}. {informed}, and {_best_truthful(comparison)}."
 
 

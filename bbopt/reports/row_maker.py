@@ -171,6 +171,8 @@ class RowMaker:
         return row if solution.status == "optimal" else _as_baseline(row)
 
     def _exact_optimum(self, row: Row) -> Row:
+        if self._market.fees:
+            raise NotApplicableError("the exact optima have no place for fees")
         program = cast(ProgramName, row.name)
         is_ex_ante = program == "ex-ante"
         is_lagrangian = is_ex_ante and self._is_additive  # that is quick at any size

@@ -13,8 +13,12 @@ FILES = [*sorted(MODELS.glob("*.toml")), *sorted((SHARED / "markets").glob("*.to
 def test_every_market_gives_a_report_and_no_mechanism_passes_a_bound(tmp_path, path):
     comparison = bbopt.compare(bbopt.load(path), effort=0.05)
     bbopt.save_report(comparison, tmp_path / "report.md")
-    assert f"Use the {comparison.recommended} price list" in (tmp_path / "report.md").read_text()
+    assert (
+        f"Use the {comparison.recommended} {'plan' if comparison.plan.adapts else 'price list'}"
+        in (tmp_path / "report.md").read_text()
+    )
     assert not comparison.plan.may_overspend
+    assert not next(row for row in comparison.rows if row.name == comparison.recommended).misses_floors
     for row in comparison.rows:
         assert row.value is not None or row.note
         if row.kind == "mechanism" and row.value is not None and not row.may_overspend:

@@ -114,7 +114,7 @@ def _bar_label(row: Row, is_recommended: bool) -> str:
         "use this": is_recommended,
         "may overspend": row.may_overspend,
         "misses floors": row.misses_floors,
-        "ignores rules": row.ignores is not None,
+        f"ignores {row.ignores}": row.ignores is not None,
     }
     remarks = ", ".join(remark for remark, is_so in applies.items() if is_so)
     if not remarks:
