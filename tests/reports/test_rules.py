@@ -69,7 +69,7 @@ def with_a_floor():
     market = bbopt.Market(
         costs.Discrete([[1, 50], [3, 50]], [0.8, 0.2]),
         budget=9,
-        counts=[12, 5],
+        counts=[9, 4],
         names=["cheap", "dear"],
         limits=limits,
         currency="EUR",
@@ -92,7 +92,7 @@ def test_rows_say_what_they_ignore(with_a_floor):
     rows = rows_of(with_a_floor)
     capped = rows.pop("bound-with-limits")
     assert (capped.value, capped.ignores) == (pytest.approx(7), "floors")
-    assert with_a_floor.upper_bound > 8
+    assert with_a_floor.upper_bound == pytest.approx(9 * 0.8 + (9 - 9 * 0.8) / 3)
     for row in rows.values():
         assert row.ignores == (None if row.kind == "mechanism" or row.value is None else "limits")
 
