@@ -73,7 +73,9 @@ def search(
     trials: Annotated[int, typer.Option(help="How many markets to try.")] = 1000,
     family: Annotated[
         list[str] | None,
-        typer.Option(help="identical, symmetric, additive, budget-additive, coverage or facility; by default all."),
+        typer.Option(
+            help="identical, symmetric, additive, budget-additive, coverage or facility, by default all; or targets."
+        ),
     ] = None,
     out: Annotated[
         Path | None,

@@ -19,7 +19,7 @@ from bbopt.common.version import FORMAT
 
 #: A market, or a part of one, as it would stand in a market file.
 Spec = dict[str, Any]
-FamilyName = Literal["identical", "symmetric", "additive", "budget-additive", "coverage", "facility"]
+FamilyName = Literal["identical", "symmetric", "additive", "budget-additive", "coverage", "facility", "targets"]
 
 _TARGETS = "wxyz"
 _COST_POINTS = range(13)
@@ -128,6 +128,13 @@ def _facility_market(generator: Random) -> Spec:
     return _few_agents(generator, {"kind": "facility"}, draw_role)
 
 
+def _targets_market(generator: Random) -> Spec:
+    def draw_role() -> Spec:
+        return {"amounts": {target: _draw_value(generator) for target in _draw_targets(generator)}}
+
+    return _few_agents(generator, {"kind": "targets", "cap": generator.randint(3, 12)}, draw_role)
+
+
 FAMILIES: dict[FamilyName, Callable[[Random], Spec]] = {
     "identical": partial(_like_agents, is_concave=False),
     "symmetric": partial(_like_agents, is_concave=True),
@@ -135,7 +142,17 @@ FAMILIES: dict[FamilyName, Callable[[Random], Spec]] = {
     "budget-additive": _budget_additive_market,
     "coverage": _coverage_market,
     "facility": _facility_market,
+    "targets": _targets_market,
 }
+#: Those that are drawn from when none is named. Adding one would change what a seed finds, and void old checkpoints.
+USUAL_FAMILIES: tuple[FamilyName, ...] = (
+    "identical",
+    "symmetric",
+    "additive",
+    "budget-additive",
+    "coverage",
+    "facility",
+)
 
 
 def mutate(market: Spec, generator: Random) -> Spec:
@@ -190,4 +207,4 @@ def _change_role(market: Spec, agent: Spec, generator: Random) -> None:
     else:
         score = _draw_value(generator)
         target = generator.choice(_TARGETS)
-        agent["scores"][target] = score
+        agent["scores" if "scores" in agent else "amounts"][target] = score

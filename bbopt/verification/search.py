@@ -26,7 +26,7 @@ from bbopt.files.market_files import from_dict, save_market
 from bbopt.verification.checker.claims import CLAIMS
 from bbopt.verification.checker.exact_market import ExactMarket
 from bbopt.verification.checker.quantities import Quantities
-from bbopt.verification.families import FAMILIES, FamilyName, Spec, mutate
+from bbopt.verification.families import FAMILIES, USUAL_FAMILIES, FamilyName, Spec, mutate
 from bbopt.verification.proposals import Proposer
 
 #: A ratio can differ from 1 in its fifth digit and still be a counterexample.
@@ -153,9 +153,10 @@ def search(
         How many markets to try in all.
     seed : int, default 0
         Seeds the draws.
-    families : iterable of {"identical", "symmetric", "additive", "budget-additive", "coverage", "facility"}, optional
-        The families from which markets are drawn; by default all. The first two have up to 64 like agents, and the
-        others have two to four unlike ones.
+    families : iterable of str, optional
+        The families from which markets are drawn. "identical" and "symmetric" have up to 64 like agents. "additive",
+        "budget-additive", "coverage", "facility" and "targets" have two to four unlike ones. By default all but
+        "targets" are used.
     out : path, optional
         Where to save the worst market, as .toml or .json.
     checkpoint : path, optional
@@ -215,7 +216,7 @@ def search(
 
 
 def _require_families(families: Iterable[FamilyName] | None) -> list[FamilyName]:
-    names = list(families or FAMILIES)
+    names = list(families or USUAL_FAMILIES)
     for name in names:
         if name not in FAMILIES:
             raise unknown_name_error("family", name, FAMILIES, "family")

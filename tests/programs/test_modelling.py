@@ -238,3 +238,15 @@ def test_integer_constraints_on_a_cvxpy_model_hold_and_have_no_duals():
     assert (solution.status, solution.value) == ("optimal", pytest.approx(6))
     assert (solution.multiplier, dict(solution.duals)) == (None, {})
     assert program.constraints["budget"][0].dual_value is None
+
+
+def test_a_targets_value_has_its_targets():
+    agents = [
+        {"amounts": amounts, "cost": {"kind": "fixed", "amount": 1}}
+        for amounts in ({"heath": 5}, {"marsh": 1}, {"heath": 4})
+    ]
+    market = bbopt.from_dict({"budget": 1, "value": {"kind": "targets", "cap": 10}, "agents": agents})
+    for expression in (ConcaveClosure.covered, ConcaveClosure.reach):
+        program = ConcaveClosure(market)
+        program.add(expression(program, "marsh") >= 0.5)
+        assert program.solve().value == pytest.approx(0.5 * 5 + 0.5 * 1)

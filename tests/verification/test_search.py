@@ -47,3 +47,9 @@ def test_a_dask_cluster_gives_the_same_results(found):
         assert bbopt.search(CLAIM, trials=250, scheduler=cluster.scheduler_address).to_dict() == found.to_dict()
         sweep = bbopt.compare(market, [2, 5], scheduler=cluster.scheduler_address).sweep
     assert sweep == bbopt.compare(market, [2, 5], workers=1).sweep
+
+
+def test_it_draws_and_changes_targets_values_when_they_are_named(tmp_path):
+    found = bbopt.search("greedy-guarantee", trials=30, families=["targets"], workers=1, out=tmp_path / "worst.toml")
+    assert found.ratio >= 1
+    assert bbopt.load(tmp_path / "worst.toml").value.kind == "targets"

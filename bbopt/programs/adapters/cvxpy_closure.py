@@ -7,7 +7,7 @@ from collections.abc import Hashable
 import cvxpy as cp
 import numpy as np
 
-from bbopt.common.arrays import Bools
+from bbopt.common.arrays import Bools, item_rows
 from bbopt.common.errors import LimitError, NotApplicableError, unknown_name_error
 from bbopt.common.thresholds import programs as thresholds
 from bbopt.market.market import Market
@@ -99,7 +99,7 @@ class ConcaveClosure(CvxpyProgram):
         Parameters
         ----------
         target
-            The label of a target of a coverage or facility value.
+            The label of a target of a coverage, facility or targets value. Any positive amount covers it.
 
         Returns
         -------
@@ -117,7 +117,7 @@ class ConcaveClosure(CvxpyProgram):
         Parameters
         ----------
         target
-            The label of a target of a coverage or facility value.
+            The label of a target of a coverage, facility or targets value. Any positive amount covers it.
 
         Returns
         -------
@@ -129,12 +129,12 @@ class ConcaveClosure(CvxpyProgram):
     def _entry_covers(self, target: Hashable) -> Bools:
         """Whether each entry covers the target."""
         value = self.market.value
-        links = value.links
+        links = value.totals if value.links is None else value.links
         if links is None:
             raise NotApplicableError(f"a {value.kind} value has no targets", remedy="Constrain `q` instead.")
         if target not in links.labels:
             raise unknown_name_error("target", target, map(str, links.labels))
-        covering_entries = links.agents[links.targets == links.labels.index(target)]
+        covering_entries = item_rows(links.starts)[links.targets == links.labels.index(target)]
         return np.isin(np.arange(len(self.market)), covering_entries)
 
 
