@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 from bbopt.common.numbers import as_text, format_chance, format_figure, to_fraction
 from bbopt.common.thresholds import reports as thresholds
 from bbopt.market.rules.tags import NAME
-from bbopt.plans.breakdown import accuracy_of
 from bbopt.reports.formatting import TextTable, format_value, labelled
 
 if TYPE_CHECKING:  # each command loads only the layers that it uses
@@ -46,6 +45,8 @@ def offers_table(plan: Plan, limit: int | None) -> TextTable:
 
 def breakdown(plan: Plan, limit: int) -> list[str | TextTable]:
     """The tables by limit and by tag, each cut at `limit` labels, with what to know of them; empty without any."""
+    from bbopt.plans.breakdown import accuracy_of  # a command that shows no plan loads no market
+
     tables = [table for table in (limits_table(plan, limit), tags_table(plan, limit)) if table.rows]
     if not tables:
         return []

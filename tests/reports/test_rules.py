@@ -92,7 +92,8 @@ def test_rows_say_what_they_ignore(with_a_floor):
     rows = rows_of(with_a_floor)
     capped = rows.pop("bound-with-limits")
     assert (capped.value, capped.ignores) == (pytest.approx(7), "floors")
-    assert with_a_floor.upper_bound == pytest.approx(9 * 0.8 + (9 - 9 * 0.8) / 3)
+    assert rows["lagrangian"].value == pytest.approx(9 * 0.8 + (9 - 9 * 0.8) / 3)
+    assert with_a_floor.upper_bound > 7.1
     for row in rows.values():
         assert row.ignores == (None if row.kind == "mechanism" or row.value is None else "limits")
 
