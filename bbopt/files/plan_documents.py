@@ -84,7 +84,7 @@ def read_plan_document(document: Mapping[str, Any], market: Market | None) -> Pl
 def _read_sizes(document: Mapping[str, Any], schedule: Schedule) -> Floats | None:
     if document.get("sizes") is None:
         return None
-    return Amounts.computed(document["sizes"], "sizes").broadcast((len(schedule.names),), "sizes").floats
+    return Amounts(document["sizes"], "sizes").broadcast((len(schedule.names),), "sizes").floats
 
 
 def _read_schedule(document: Mapping[str, Any], market: Market | None) -> Schedule:

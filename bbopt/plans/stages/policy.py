@@ -12,6 +12,7 @@ import numpy as np
 
 from bbopt.common.arrays import Floats, Ints, item_rows
 from bbopt.common.errors import InputError
+from bbopt.common.thresholds.market import WIDEST_BUDGET
 from bbopt.market.offers import Offers
 from bbopt.plans.offer_rule import ON_HIRE, ON_SEND, OfferRule
 from bbopt.plans.policies.base import Policy, amounts_of, damage_error, read_floats, read_integers
@@ -87,6 +88,9 @@ class StagedPolicy(Policy):
         typical_price = float(read_floats(spec, "typical_price", ()))
         if not typical_price:
             raise damage_error("typical_price")
+        outlook = _read_outlook(spec.get("outlook"), entries)
+        if outlook.kind == TABLE and agent_count != entries:  # a set has one bit for each entry
+            raise damage_error("outlook")
         return cls(
             unit=unit,
             delivery=spec["delivery"],
@@ -97,13 +101,15 @@ class StagedPolicy(Policy):
             typical_price=typical_price,
             crowding=read_floats(spec, "crowding", (entries,)),
             bonuses=read_floats(spec, "bonuses", (entries,)),
-            outlook=_read_outlook(spec.get("outlook"), entries),
+            outlook=outlook,
         )
 
     def require_rule(self, rule: OfferRule) -> None:
-        """Refuse a rule under which the offers would go out in another way, or in fewer waves."""
+        """Refuse a rule under which the offers would go out in another way or in fewer waves, or money overflow."""
         if rule.entry_count != len(self.starts) - 1:
             raise damage_error("starts")
+        if rule.budget / self.unit >= WIDEST_BUDGET:
+            raise InputError("the budget is too large for the plan's unit of money. Price it afresh.", "policy")
         too_few_waves = rule.waves is not None and rule.waves.count < len(self.settings)
         if self.delivery != delivery_under(rule) or too_few_waves:
             made_for = (
@@ -147,7 +153,7 @@ def _read_outlook(spec: Any, entries: int) -> Outlook:
         len(outlook.starts) != entries + 1,
         np.any(targets >= outlook.target_count),
         kind == ADDITIVE and len(amounts) != entries,
-        kind == CURVE and (not len(knots) or len(knots) != len(levels) or np.any(np.diff(knots) < 0)),
+        kind == CURVE and (knots[:1].tolist() != [0] or len(knots) != len(levels) or np.any(np.diff(knots) < 0)),
         kind == TABLE and len(levels) != 2 ** min(entries, 64),
     )
     if any(faults):
