@@ -114,9 +114,10 @@ class OfferRule:
         amounts = money_spent(tariff, left) * float(unit)
         return np.where(left[BUDGET] < 0, amounts, np.minimum(amounts, float(self.budget)))
 
-    def integer_prices(self, prices: Floats, exact_prices: ExactPrices) -> IntegerPrices:
-        """The budget and these prices, in a unit that measures the fees too."""
-        return IntegerPrices.of(prices, exact_prices, self.budget).measuring(self.fees, self.budget)
+    def integer_prices(self, prices: Floats, exact_prices: ExactPrices, budgets: int = 1) -> IntegerPrices:
+        """These prices in a unit that measures the fees too, and in which 64 bits hold so many `budgets`."""
+        most = budgets * self.budget
+        return IntegerPrices.of(prices, exact_prices, most).measuring(self.fees, most)
 
     def tariff(self, entries: Ints, prices: Amounts, unit: Fraction | None) -> Tariff:
         """The tariff for offering `prices[j]` to a member of `entries[j]`.

@@ -74,8 +74,9 @@ class Schedule:
 
     @cached_property
     def integer_prices(self) -> IntegerPrices:
-        """The budget and the offers' prices in whole units."""
-        return self.rule.integer_prices(self.offers.prices, self.exact_prices)
+        """The offers' prices in whole units. Where a wave may overspend, each yes can take up to a whole budget."""
+        budgets = max(int(self.offers.counts.sum()), 1) if self.rule.may_overspend else 1
+        return self.rule.integer_prices(self.offers.prices, self.exact_prices, budgets)
 
     @cached_property
     def tariff(self) -> Tariff:
