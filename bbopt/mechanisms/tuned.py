@@ -140,6 +140,8 @@ def _economised(
         short = short_list(Yardstick(market, options, plan), options, plan, ())
     if short is None:
         return plan
+    if short.gives_up_nothing:
+        return short.plan
     return replace(short.plan, notes=(*plan.notes, short_list_note(short, len(plan.offers))))
 
 

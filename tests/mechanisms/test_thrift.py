@@ -183,3 +183,12 @@ def test_plans_are_ranked_by_floors_and_then_by_value():
     plans = [UnevaluatedPlan(offers, "listed", Guarantee(None), 0.0) for offers in lists]
     assert choose_best(market, PricingOptions(), plans[:1], plans[1:]).offers is lists[2]
     assert choose_best(market, PricingOptions(), plans[:1], plans[1:2]).offers is lists[1]
+
+
+def test_known_costs_meet_a_floor_with_its_cheapest_sellers():
+    value = values.Coverage([[seller % 3] for seller in range(30)])
+    floor = [{"where": {"name": [f"a{seller + 1}" for seller in range(20, 30)]}, "min_hires": 2}]
+    market = bbopt.Market(costs.Fixed(range(1, 31)), value, 400, limits=floor)
+    plan = priced(market)
+    assert (plan.expected_value, chance_of_floors(market, plan)) == (3, 1)
+    assert plan.expected_spend <= 1.15 * (21 + 22 + 2)

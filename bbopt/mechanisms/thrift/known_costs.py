@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from bbopt.common.arrays import Bools, Floats
+from bbopt.common.arrays import Bools, Floats, Ints, starts_of
 from bbopt.common.thresholds import mechanisms as thresholds
 from bbopt.market.market import Market
 from bbopt.market.offers import Offers
 from bbopt.market.price_grid import PriceGrid
 from bbopt.mechanisms.ex_ante_solver import ExAnteSolver
+from bbopt.mechanisms.merit import has_floors
 from bbopt.plans.estimation import costs_are_known
 from bbopt.plans.schedule import Schedule
 from bbopt.programs.algorithms.upper_bound import upper_bound
@@ -18,7 +19,8 @@ from bbopt.programs.algorithms.upper_bound import upper_bound
 def cheapest_full_list(solver: ExAnteSolver) -> Offers | None:
     """The cheapest offers found that buy all the value that can be bought; None unless costs are known and they fit."""
     market = solver.market
-    if market.value.additive_weights is not None or not costs_are_known(market):
+    has_a_choice = market.value.additive_weights is None or has_floors(market)
+    if not has_a_choice or not costs_are_known(market):
         return None
     grid = PriceGrid.of(market.costs, solver.allowed)
     can_buy = np.diff(grid.starts)[grid.rows] > 0
@@ -33,7 +35,18 @@ def cheapest_full_list(solver: ExAnteSolver) -> Offers | None:
         for limit in market.limits
     ]
     hires = cheapest_full_set(market.value, outlays, market.counts, [*caps, (can_buy, None, market.budget)])
-    return None if hires is None else Offers.fixed(np.arange(len(market)), prices, hires)
+    return None if hires is None else Offers.fixed(np.arange(len(market)), prices, _topped_up(market, outlays, hires))
+
+
+def _topped_up(market: Market, outlays: Floats, hires: Ints) -> Ints:
+    """The hires, and the cheapest others that each floor still needs. Narrow floors go first: they may serve more."""
+    hires = hires.copy()
+    for floor in sorted((limit for limit in market.limits if limit.min_hires), key=lambda limit: len(limit.entries)):
+        by_outlay = floor.entries[np.argsort(outlays[floor.entries], kind="stable")]
+        available = (market.counts - hires)[by_outlay] * np.isfinite(outlays[by_outlay])
+        missing = (floor.min_hires or 0) - hires[floor.entries].sum()
+        hires[by_outlay] += np.clip(missing - starts_of(available)[:-1], 0, available)
+    return hires
 
 
 def _may_afford(market: Market, can_buy: Bools) -> bool:
