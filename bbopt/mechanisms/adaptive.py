@@ -118,7 +118,10 @@ def _thrifty_plan(
 
     if found is not None and (is_idle or found.is_quick):
         search.bisect_worth_of_money(plan_at)
-    for plan in [*policies, tuned] if is_idle else ():
+    others = [*policies, tuned] if is_idle else []
+    if found is not None and found.is_optimal:  # a plan that is only sampled must not displace an exact one by luck
+        others = [plan for plan in others if plan.stats is not None and not plan.stats.samples]
+    for plan in others:
         if plan.policy is None or plan.policy is not yardstick.best.policy:
             search.consider(plan)
     return search.result()
