@@ -41,7 +41,7 @@ def _if_flat(comparison: Comparison) -> list[str]:
     shortfall = -_measurable_change(comparison.plan, flat)
     if shortfall >= thresholds.REPORTED_CHANGE:
         drawbacks.append(f"give {shortfall:.1%} less")
-    if misses_floors(market, flat):
+    if misses_floors(market, flat) and flat.chance_all_met < comparison.plan.chance_all_met:
         drawbacks.append(f"meet the floors in {format_chance(flat.chance_all_met)} of campaigns")
     subject = "The best single flat price" if market.size is None else "The best single rate per unit"
     return [f"{subject} would {', and '.join(drawbacks)}."] if drawbacks else []

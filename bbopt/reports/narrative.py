@@ -38,6 +38,10 @@ def other_notes(plan: EvaluatedPlan) -> list[str]:
 
 def _risk(plan: EvaluatedPlan) -> str:
     what = "the budget or a cap" if _has_caps(plan) else "the budget"
+    if not plan.overspend_chance and plan.breakdown_samples:
+        return (
+            f"This plan may overspend {what}, though it did in none of {plan.breakdown_samples:,} simulated campaigns."
+        )
     chance = format_chance(plan.overspend_chance)
     text = f"This plan overspends {what} in {chance} of campaigns ({accuracy_of(plan)})"
     if not plan.expected_overspend:

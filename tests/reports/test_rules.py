@@ -107,7 +107,7 @@ def test_a_sweep_marks_missed_floors(with_a_floor):
 
 def test_missed_floors_are_said_first(with_a_floor, tmp_path):
     warned = replace(with_a_floor, recommended="sequential")
-    assert report_of(warned, tmp_path).split("\n\n")[2].startswith("The floors are all met in only")
+    assert report_of(warned, tmp_path).split("\n\n")[2].startswith("The floors are all met in 0%")
     assert "floors" in warned.facts()[0][1]
 
 
