@@ -106,6 +106,7 @@ def _stored_schedule(document: Mapping[str, Any], typed: list[TypedOffer], order
     agents = document["agents"]
     if not isinstance(agents, dict) or not agents:
         raise InputError("give each entry's name with its count, as a saved plan does.", "agents")
+    agents = _in_the_policys_order(agents, document.get("policy"))
     arrival = document.get("arrival", "chosen")
     if arrival not in get_args(Arrival):
         raise unknown_name_error("arrival", arrival, get_args(Arrival), "arrival")
@@ -127,6 +128,18 @@ def _stored_schedule(document: Mapping[str, Any], typed: list[TypedOffer], order
         elif rule.waves is not None:
             raise damage_error("kind")
     return replace(schedule, policy=policy)
+
+
+def _in_the_policys_order(agents: dict[str, Any], policy: Any) -> dict[str, Any]:
+    """The entries' counts in the order in which the policy numbers them, if it lists its `entries`."""
+    if not isinstance(policy, dict) or "entries" not in policy:
+        return agents
+    names = policy["entries"]
+    if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
+        raise damage_error("entries")
+    if sorted(names) != sorted(agents):
+        raise damage_error("entries")
+    return {name: agents[name] for name in names}
 
 
 def _read_chances(offers: list[Any], key: str, rows: int) -> Floats | None:

@@ -297,6 +297,8 @@ class Plan(Result):
             data["rules"] = rules
         if self.adapts:
             data["policy"] = dict(FIXED_POLICY) if self.policy is None else self.policy.to_dict()
+        if isinstance(self.policy, StagedPolicy):  # a list keeps its order where a tool sorts the keys of `agents`
+            data["policy"]["entries"] = list(schedule.names)
         return data
 
     def facts(self) -> Sequence[tuple[str, str]]:
