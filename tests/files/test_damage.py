@@ -4,6 +4,7 @@ import contextlib
 import copy
 import functools
 import json
+import operator
 import random
 import tomllib
 
@@ -14,6 +15,7 @@ from hypothesis import strategies as st
 import bbopt
 from tests.files.test_tables import SAVED
 from tests.support.markets import MODELS, ROOT, VALUE_KINDS, random_spec
+from tests.support.stored_plans import PATTERNS, RULED, RULED_PLANS, recorded_campaign, ruled_market
 
 STORED = ROOT / "tests" / "data" / "format-1"
 ODD = [
@@ -138,6 +140,60 @@ def test_plans(folder, seed):
     for name in ("plan.json", "plan.csv"):
         found = outcome(lambda name=name: bbopt.evaluate(market, bbopt.load_plan(folder / name, market)))
         assert found is None or found.expected_spend <= market.budget * (1 + 1e-9)
+
+
+def check_damaged_plan(document, market, folder):
+    """It is refused, or it keeps its own budget and can be shown and evaluated."""
+    (folder / "plan.json").write_text(json.dumps(document))
+    try:
+        plan = bbopt.load_plan(folder / "plan.json")
+        assert repr(plan) and json.dumps(plan.to_dict(), allow_nan=False)
+        for pattern in PATTERNS[:2]:
+            assert recorded_campaign(plan, pattern)["left"] >= 0 or plan.schedule.rule.may_overspend
+    except bbopt.InputError:
+        pass
+    found = outcome(lambda: bbopt.evaluate(market, bbopt.load_plan(folder / "plan.json", market), samples=4))
+    assert found is None or market.overspend_risk or found.expected_spend <= market.budget * (1 + 1e-9)
+
+
+@settings(max_examples=200)
+@given(SEEDS)
+def test_plans_under_rules(folder, seed):
+    generator = random.Random(seed)
+    name = generator.choice(RULED_PLANS)
+    document = json.loads((RULED / f"{name}.json").read_text())
+    part = generator.choice([key for key in ("policy", "policy", "rules", "agents") if key in document] + [None])
+    damaged = damaged_data(document, generator) if part is None else {part: damaged_data(document[part], generator)}
+    check_damaged_plan(damaged if part is None else document | damaged, ruled_market(name), folder)
+
+
+@pytest.mark.parametrize(
+    ("name", "keys", "item"),
+    [
+        ("table-waves", ("agents", "s1"), 3),
+        ("in-turn", ("policy", "outlook", "knots", 0), 0.5),
+        ("first-come", ("policy", "unit"), 1e-100),
+        ("first-come", ("rules", "waves"), 1),
+        ("firm-coverage", ("rules", "offers"), "first-come"),
+        ("firm-coverage", ("policy", "outlook", "targets", 0), 99),
+        ("random-arrival", ("policy", "absent", 0), 99),
+    ],
+)
+def test_damage_that_a_kernel_could_not_survive_is_refused(tmp_path, name, keys, item):
+    document = json.loads((RULED / f"{name}.json").read_text())
+    functools.reduce(operator.getitem, keys[:-1], document)[keys[-1]] = item
+    (tmp_path / "plan.json").write_text(json.dumps(document))
+    with pytest.raises(bbopt.InputError, match="policy"):
+        bbopt.load_plan(tmp_path / "plan.json")
+
+
+@settings(max_examples=60)
+@given(SEEDS)
+def test_sheets_of_waves(folder, seed):
+    plan = bbopt.load_plan(RULED / "first-come.json")
+    (folder / "answers.csv").write_bytes(damaged_bytes((RULED / "answers.csv").read_bytes(), random.Random(seed)))
+    campaign = outcome(lambda: bbopt.resume(plan, folder / "answers.csv"))
+    assert campaign is None or campaign.status().remaining_budget >= 0
 
 
 @settings(max_examples=150)

@@ -159,7 +159,7 @@ def check_plan(plan, market, folder):
         bbopt.save_plan(plan, folder / "plan.csv")
         listed = bbopt.load_plan(folder / "plan.csv", market)
         assert [offer[:3] for offer in listed.offers] == [offer[:3] for offer in plan.offers]
-        assert listed.order == plan.order or not plan.offers
+        assert (listed.order, listed.stop_after) == (plan.order, plan.stop_after) or not plan.offers
 
 
 @pytest.mark.parametrize("ending", ["toml", "json"])
@@ -203,6 +203,16 @@ def test_plans(tmp_path, mechanism, seeds=range(12)):
         check_plan(plan, market, tmp_path)
         checked += 1
     assert checked
+
+
+@pytest.mark.parametrize("mechanism", ["uniform", "tuned", "adaptive"])
+def test_plans_under_rules(tmp_path, mechanism, seeds=range(6)):
+    for seed in seeds:
+        plain = random_market(f"rules/{mechanism}/{seed}")
+        market = plain.replace(**random_rules(plain, f"{mechanism}/{seed}"))
+        if market.offers != "firm" or mechanism != "uniform":
+            plan = bbopt.price(market, mechanism, effort=0.01, exact_search=seed % 2 == 0, cost_of_rules=False)
+            check_plan(plan, market, tmp_path)
 
 
 def test_plans_in_solutions(tmp_path, seeds=range(10)):

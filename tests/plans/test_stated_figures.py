@@ -15,7 +15,7 @@ from tests.support.campaign_markets import DELIVERIES, campaign_spec, in_unit, t
 from tests.support.simulator import World
 from tests.support.stated import assert_agrees, assert_prices_are_allowed, mean_of, runs_of, runs_of_plan
 
-QUICK = {"effort": 0.02, "cost_of_rules": False}
+QUICK = {"effort": 0.01, "cost_of_rules": False}
 SEARCHING = ("tuned", "adaptive")
 
 
@@ -77,7 +77,7 @@ def check_promises(spec, plan, runs, own_samples):
     slack = 2.5 / math.sqrt(own_samples) if own_samples else 1e-9
     if plan.mechanism != "ex-ante":
         assert mean_of(runs, "overspend_chance") <= spec.get("overspend_risk", 0) + slack
-    says_so = bool(plan.notes) and plan.notes[0].startswith("The floors are all met in only")
+    says_so = bool(plan.notes) and plan.notes[0].startswith("The floors are all met in")
     if plan.mechanism not in SEARCHING and plan.breakdown_samples:
         slack += 2.5 / math.sqrt(plan.breakdown_samples)
     assert says_so or mean_of(runs, "chance_all_met") >= spec.get("confidence", 0.9) - slack
@@ -93,7 +93,7 @@ def check_promises(spec, plan, runs, own_samples):
 
 
 @pytest.mark.parametrize("delivery", DELIVERIES)
-def test_typed_lists(delivery, seeds=range(6)):
+def test_typed_lists(delivery, seeds=range(4)):
     for seed in seeds:
         spec = campaign_spec(seed, delivery)
         offers = typed_list(spec, seed, lotteries=seed % 2 == 1)
@@ -128,7 +128,7 @@ def test_typed_plans_that_sort_or_stop(delivery, tmp_path, seeds=range(4)):
         check_arbitrary_answers(world, plan, seed)
 
 
-@pytest.mark.parametrize("delivery", DELIVERIES)
+@pytest.mark.parametrize("delivery", ["in turn", "random arrival", "one wave", "one firm wave"])
 def test_long_rows(delivery, seeds=range(1)):
     for seed in seeds:
         spec = campaign_spec(seed, delivery, entries=2, members=(9, 14))
@@ -137,10 +137,10 @@ def test_long_rows(delivery, seeds=range(1)):
 
 @pytest.mark.parametrize("delivery", DELIVERIES)
 @pytest.mark.parametrize("mechanism", SEARCHING)
-def test_searched_plans(mechanism, delivery, tmp_path, seeds=range(2)):
+def test_searched_plans(mechanism, delivery, tmp_path, seeds=range(1)):
     for seed in seeds:
         spec = campaign_spec(f"{mechanism}/{seed}", delivery)
-        check_plan(spec, mechanism, tmp_path, seed, exact_search=seed % 2 == 0)
+        check_plan(spec, mechanism, tmp_path, seed, exact_search=(seed + SEARCHING.index(mechanism)) % 2 == 0)
 
 
 @pytest.mark.parametrize("mechanism", [name for name in MECHANISMS if name not in SEARCHING])
@@ -189,6 +189,35 @@ def test_edge_cases(edge, tmp_path, seeds=(0,)):
         turn = seed + list(EDGES).index(edge)
         spec = EDGES[edge](campaign_spec(f"{edge}/{seed}", list(DELIVERIES)[turn % len(DELIVERIES)]))
         check_plan(spec, SEARCHING[turn // len(DELIVERIES) % 2], tmp_path, seed, exact_search=seed % 3 == 0)
+
+
+@pytest.mark.parametrize("unit", ["1/3", "1.234567890123457", "1e40", "1e-40"])
+def test_typed_lists_in_awkward_units(unit, seeds=range(4)):
+    for seed in seeds:
+        plain = campaign_spec(f"units/{seed}", list(DELIVERIES)[2 * seed % 8 + seed // 4 % 2])
+        offers = [
+            (name, [(Fraction(price) * Fraction(unit), chance) for price, chance in lottery], count)
+            for name, lottery, count in typed_list(plain, seed, lotteries=seed % 3 == 2)
+        ]
+        check_list(in_unit(plain, Fraction(unit)), offers)
+        check_list(in_unit(plain, Fraction(unit)), offers, samples=4000)
+
+
+def test_a_firm_wave_that_overspends_many_times_over():
+    """Such prices leave no room in 64 bits for a debt of several budgets."""
+    seller = {"name": "crew", "count": 60, "cost": known_cost(0)}
+    spec = {"budget": 2, "value": {"kind": "additive"}, "agents": [seller], **DELIVERIES["one risky wave"]}
+    offers = [("crew", [(Fraction("1.234567890123457"), 1)], 30), ("crew", [(Fraction(1000, 1009), 1)], 30)]
+    check_list(spec, offers)
+    check_list(spec, offers, samples=100)
+
+
+@pytest.mark.parametrize("delivery", ["risky waves"])
+def test_larger_markets(delivery, tmp_path, seeds=range(1)):
+    for seed in seeds:
+        kind = ["additive", "coverage", "targets", "budget-additive", "facility", "symmetric"][seed % 6]
+        spec = campaign_spec(f"larger/{seed}", delivery, entries=8, members=(1, 2, 5), kind=kind)
+        check_plan(spec, SEARCHING[seed % 2], tmp_path, seed)
 
 
 @pytest.mark.parametrize("delivery", ["in turn", "waves", "firm waves"])

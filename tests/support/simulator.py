@@ -121,7 +121,8 @@ class Books:
         sellers = [seller for seller, _ in wave]
         if self.world.is_firm and not self.world.risk:
             return self.holds(sellers, wave)
-        return all(self.holds(sellers, [offer]) for offer in wave)
+        by_entry_and_price = {(self.world.sellers[seller].entry, price): (seller, price) for seller, price in wave}
+        return all(self.holds(sellers, [offer]) for offer in by_entry_and_price.values())
 
     def send(self, seller, price):
         assert seller not in self.prices, "nobody is asked twice"

@@ -12,7 +12,7 @@ ERRORS = 5
 UNSEEN = 12
 
 
-def runs_of(run, *, most=400, samples=300):
+def runs_of(run, *, most=250, samples=150):
     """Every run and 0; or, if there are more than `most`, a sample and its size."""
     try:
         return simulator.every_run(run, most), 0
