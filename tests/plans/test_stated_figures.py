@@ -13,7 +13,14 @@ from bbopt.mechanisms.pricing import MECHANISMS
 from tests.support import simulator
 from tests.support.campaign_markets import DELIVERIES, campaign_spec, in_unit, typed_list, with_sellers
 from tests.support.simulator import World
-from tests.support.stated import assert_agrees, assert_prices_are_allowed, mean_of, runs_of, runs_of_plan
+from tests.support.stated import (
+    assert_agrees,
+    assert_prices_are_allowed,
+    mean_of,
+    runs_of,
+    runs_of_plan,
+    stated_figures,
+)
 
 QUICK = {"effort": 0.01, "cost_of_rules": False}
 SEARCHING = ("tuned", "adaptive")
@@ -128,11 +135,22 @@ def test_typed_plans_that_sort_or_stop(delivery, tmp_path, seeds=range(4)):
         check_arbitrary_answers(world, plan, seed)
 
 
-@pytest.mark.parametrize("delivery", ["in turn", "random arrival", "one wave", "one firm wave"])
-def test_long_rows(delivery, seeds=range(1)):
+@pytest.mark.parametrize("delivery", ["in turn", "one firm wave", "one risky wave"])
+def test_long_rows(delivery, seeds=range(4)):
+    """A long row is asked at once. It must come to the same as short rows, which the simulator vouches for."""
     for seed in seeds:
-        spec = campaign_spec(seed, delivery, entries=2, members=(9, 14))
-        check_list(spec, typed_list(spec, seed, lotteries=seed % 3 == 2))
+        spec = campaign_spec(seed, delivery, entries=2, members=[50], kind="additive") | {"budget": 60}
+        market = bbopt.from_dict(spec)
+        rows = list(zip(market.names, (4, 7), strict=True))
+        at_once = bbopt.evaluate(market, [(name, price, 50) for name, price in rows])
+        in_halves = bbopt.evaluate(market, [(name, price, 25) for name, price in rows for _ in range(2)])
+        assert not at_once.breakdown_samples
+        assert not in_halves.breakdown_samples
+        expected = {key: figure for key, figure in stated_figures(in_halves).items() if key[0] != "offers"}
+        for row, offer in enumerate(in_halves.offers):
+            key = ("offers", row // 2, "chance_asked")
+            expected[key] = expected.get(key, 0) + offer["chance_asked"] / 2
+        assert stated_figures(at_once) == pytest.approx(expected, abs=1e-9)
 
 
 @pytest.mark.parametrize("delivery", DELIVERIES)
