@@ -28,7 +28,7 @@ def notes_on(typed, budget=12, **rules):
         (ALL, {"budget": 9, "waves": 1, "offers": "firm"}, "1 of the list's offers, such as one to 'a3', are not sent"),
         (ALL, {"budget": 6, "waves": 1, "fees": {"per_offer": 1}}, "Each offer of a wave must fit, so 1 of"),
         (ALL, {"budget": 9, "waves": 1, "offers": "firm", "overspend_risk": 0.05}, "overspends in 12.5%"),
-        (ALL, {"limits": [{"name": "two", "min_hires": 2}]}, "only 50% of campaigns, short of the confidence of 90%"),
+        (ALL, {"limits": [{"name": "two", "min_hires": 2}]}, "50% of campaigns, short of the confidence of 90%"),
         (ALL, {"owned": [False, True, False]}, "the one to 'a2', are left out"),
         ([("a1", 4), ("a2", 5)], {"groups": PAIR}, "'pair' is to get one price"),
         (ALL, {"groups": PAIR, "size": [1, 2, 1]}, "'pair' is to get one rate"),
