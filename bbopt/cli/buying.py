@@ -1,5 +1,6 @@
 """The buyer's commands: start, price, evaluate, run a plan, and plan a budget."""
 
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, cast
 
@@ -64,14 +65,16 @@ def price(
 ) -> None:
     """Say what to offer to whom, in what order, and what that is worth."""
     from bbopt.files.plan_files import PLAN_ENDINGS
-    from bbopt.mechanisms.pricing import may_have_a_policy
+    from bbopt.mechanisms.head_start import head_start
+    from bbopt.mechanisms.pricing import DEFAULT, PLANNING, may_have_a_policy
 
     name = cast(MechanismName | None, mechanism)
     with working_on(market, budget) as loaded:
         if out is not None:
             endings = (".json",) if may_have_a_policy(loaded, name) else PLAN_ENDINGS
             require_writable(out, endings, loaded.sources)
-        plan = bbopt.price(loaded, name, seed=seed, effort=effort, epsilon=epsilon, exact_search=exact_search)
+        with head_start(loaded) if (name or DEFAULT) in PLANNING else nullcontext():
+            plan = bbopt.price(loaded, name, seed=seed, effort=effort, epsilon=epsilon, exact_search=exact_search)
         if out is not None:
             bbopt.save_plan(plan, out)
     if as_json:

@@ -36,6 +36,12 @@ def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
         return numba.njit(**options)(function)
 
 
+def is_first_run(compiled: Any) -> bool:
+    """Whether the cache that holds this kernel is still empty. It is not, where no cache can be written."""
+    folder = compiled.stats.cache_path
+    return folder is not None and not any(Path(folder).glob("*.nbi"))
+
+
 def _fingerprint(namespace: Mapping[str, Any]) -> str:
     """A checksum of what a module's kernels can take from bbopt's other modules: numbers, and functions' source.
 

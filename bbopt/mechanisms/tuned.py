@@ -180,17 +180,20 @@ def _search(solver: ExAnteSolver, options: PricingOptions, known: list[_Found]) 
     if market.agent_count > thresholds.MOST_SEARCHED_AGENTS or options.effort == 0 or market.budget == 0:
         return starts[:1]
     lists = [start.offers for start in starts]
-    rule = OfferRule.of(market)
-    suits_the_recursion = market.value.additive_weights is not None and not arrives_at_random(market)
-    if not suits_the_recursion:
+    if not suits_the_recursion(market):
         return [starts[0], *_by_annealing(solver, options, scorer, lists)]
-    if rule.has_one_resource:
+    if OfferRule.of(market).has_one_resource:
         return [starts[0], *_by_coordinate_ascent(solver, options, lists)]
     # The ascent knows no limits, but finds the better list where they do not bind. So each search gets half the work.
     halved = replace(options, effort=options.effort / 2)
     ascended = _by_coordinate_ascent(solver, halved, lists)
     lists = sorted([*lists, *(each.offers for each in ascended)], key=lambda each: -round_for_ranking(scorer(each)))
     return [starts[0], *ascended, *_by_annealing(solver, halved, scorer, lists)]
+
+
+def suits_the_recursion(market: Market) -> bool:
+    """Whether the budget recursion can value a list, as the coordinate ascent needs. Otherwise lists are annealed."""
+    return market.value.additive_weights is not None and not arrives_at_random(market)
 
 
 def _best_starts(solver: ExAnteSolver, options: PricingOptions, scorer: Scorer, known: list[_Found]) -> list[_Found]:

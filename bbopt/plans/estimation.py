@@ -164,6 +164,10 @@ def _by_recursion(
     market: Market, schedule: Schedule, in_random_order: bool, work: float, all_are_hired: bool
 ) -> OutcomeStats | None:
     """The recursion's figures, or those of a closed form where the recursion is too long."""
+    if market.agent_count == len(market) > thresholds.LEAST_AGENTS_FOR_ONE_RUN and schedule.rule.waves is None:
+        one_run = _stats_of_one_run(market, schedule, in_random_order)  # it is quicker, and spares compiling
+        if one_run is not None:
+            return one_run
     with suppress(TooMuchWork):
         recursion = Recursion(market, schedule, work)
         return orders.in_random_order(recursion) if in_random_order else recursion.in_own_order()

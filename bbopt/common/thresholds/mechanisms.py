@@ -170,6 +170,8 @@ DIVISION_MARGIN = 1e-15
 
 #: Agents past which only the budget scan runs, since one pass of a search would take all of its work.
 MOST_SEARCHED_AGENTS = 20_000
+#: Agents from which the exact search seldom applies, so that a first run compiles the other searches ahead.
+LEAST_AGENTS_FOR_A_HEAD_START = 12
 #: Different agents past which the scan stands in for `oblivious` and `any-size`, which would add a fifth to the time.
 MOST_AGENTS_FOR_ALL_STARTS = 3000
 #: Lists that a search starts from: the best of the scan, and the best of all.

@@ -23,6 +23,8 @@ MOST_STATES = 1_500_000
 NEGLIGIBLE_PROBABILITY = 1e-60
 #: Members of one row past which one binomial step is quicker than asking them in turn.
 LONG_ROW = 48
+#: Distinct agents with known costs past which one simulated run is quicker than the recursion.
+LEAST_AGENTS_FOR_ONE_RUN = 100
 #: Agents whom one 64-bit tag can tell apart.
 MOST_TAGGED_AGENTS = 62
 #: Agents up to which the values of all tags are listed once, for a search over many orders.

@@ -110,8 +110,11 @@ PENALTY_SCALE = 0.4
 #: The standard deviations that missing the floors by their whole size counts for, where no run meets them.
 SHORTFALL_DEVIATIONS = 10.0
 
-#: The most that a penalty's weight changes after one pass, as a power of e.
+#: The most that a penalty's weight changes at once, as a power of e, and how many such changes one pass is worth.
 MOST_REWEIGHING = 2.0
+REWEIGHINGS_PER_SWEEP = 2.5
+#: The standard deviations to spare from which a trial counts as safe.
+ENOUGH_TO_SPARE = 0.1
 #: Stand in for a value of zero, and for a spend of zero as a share of the budget, under a logarithm.
 LEAST_VALUE = 1e-300
 LEAST_SPEND = 1e-9

@@ -118,6 +118,7 @@ def _for_risky_offers(groundwork: Groundwork, margin: float) -> list[Knob]:
         Knob("early", "risk_margin", margin + 0.8, 0.4, LEAST_RISK_MARGIN, 10),
         Knob("early", "overbooking", margin, 0.5, -20, 50),
         Knob("early", "share", 0.9, 0.1, 0.05, 1),
+        Knob("early", "least_return", 0.0, 0.15 * groundwork.average_return, 0, 100 * groundwork.average_return),
         Knob("early", "large_first", 0.5, 0.5, 0, 50),
         Knob("early", "caution", 0.05, 0.08, 0, 1),
     ]

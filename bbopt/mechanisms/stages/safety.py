@@ -73,11 +73,12 @@ class SafetyCheck:
         needed = min(thresholds.LEAST_EXPECTED_FAILURES / rarest, thresholds.MOST_EXTRA_RUNS * usual)
         self._draws = Draws(seed, max(usual, int(needed)))
 
-    def secure(self, rivals: Sequence[tuple[Settings, ...]], safest: tuple[Settings, ...]) -> Trial:
-        """The best of the `rivals` once adjusted, or else the `safest`. If none meets the floors, the nearest."""
+    def secure(self, rivals: Sequence[tuple[Settings, ...]], safest: Trial) -> Trial:
+        """The best of the `rivals` once adjusted, or the `safest` trial. If none meets the floors, the nearest."""
         adjusted = [self._adjust_all(settings) for settings in dict.fromkeys(rivals)]
-        if safest not in rivals and not any(map(self._keeps_all, adjusted)):
-            adjusted.append(self._adjust_all(safest))
+        is_beaten = any(self._keeps_all(trial) and trial.value >= safest.value for trial in adjusted)
+        if safest.settings not in rivals and not is_beaten:
+            adjusted.append(self._adjust_all(safest.settings))
         safe = list(filter(self._keeps_all, adjusted))
         return max(safe, key=lambda trial: trial.value) if safe else max(adjusted, key=self._nearness)
 

@@ -1,7 +1,7 @@
 """Tune a staged policy's settings, one at a time and on common draws.
 
 The floors' confidence and the risk of overspending are held by the exponential method of multipliers: falling
-short of either costs a penalty, whose weight is raised after each pass that ends short and lowered after the others.
+short of either costs a penalty, whose weight is raised while the best settings fall short, and lowered otherwise.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ from bbopt.plans.draws import Draws
 
 
 class SettingsSearch:
-    """`run` gives the best trial, and then the safest that was seen. The `draws` are by default its own."""
+    """`run` gives the best trial, and then the best of the safe ones. The `draws` are by default its own."""
 
     def __init__(
         self,
@@ -60,9 +60,9 @@ class SettingsSearch:
             for number in range(len(self._positions)):
                 if self._trials_left > 0:
                     self._turn(number)
+                    self._reweigh()
             if len(self._seen) == tried:
                 break
-            self._reweigh()
         return self.best, max(self._seen.values(), key=self._safety_then_value)
 
     def _turn(self, number: int) -> None:
@@ -106,13 +106,16 @@ class SettingsSearch:
         return round(score, thresholds.SCORE_DECIMALS)
 
     def _reweigh(self) -> None:
+        pace = min(thresholds.REWEIGHINGS_PER_SWEEP / len(self._positions), 1.0)
         for number, requirement in enumerate(self._requirements):
             short = requirement.deviations_short(self.best) / thresholds.PENALTY_SCALE
-            self._weights[number] *= math.exp(min(max(short, -thresholds.MOST_REWEIGHING), thresholds.MOST_REWEIGHING))
+            change = pace * min(max(short, -thresholds.MOST_REWEIGHING), thresholds.MOST_REWEIGHING)
+            least, _ = thresholds.COSTS_OF_SAFETY
+            self._weights[number] = max(self._weights[number] * math.exp(change), least)
 
     def _safety_then_value(self, trial: Trial) -> tuple[float, float]:
         short = sum(
-            max(requirement.deviations_short(trial), -thresholds.PENALTY_SCALE) for requirement in self._requirements
+            max(requirement.deviations_short(trial), -thresholds.ENOUGH_TO_SPARE) for requirement in self._requirements
         )
         return -short, trial.value
 

@@ -13,7 +13,7 @@ from bbopt.mechanisms.ex_ante_solver import ExAnteSolver
 from bbopt.mechanisms.options import PricingOptions
 from bbopt.mechanisms.proving import market_size
 from bbopt.mechanisms.stages.groundwork import Groundwork, lay_groundwork
-from bbopt.mechanisms.stages.knobs import Knobs
+from bbopt.mechanisms.stages.knobs import LEAST_RISK_MARGIN, Knobs, deviations_for
 from bbopt.mechanisms.stages.safe_wave import best_safe_wave
 from bbopt.mechanisms.stages.safety import SafetyCheck, requirements_of
 from bbopt.mechanisms.stages.settings_search import SettingsSearch
@@ -61,8 +61,10 @@ class StagedSearch:
             rivals = [best, *self._without_overbooking(search)]
             if not self._requirements:
                 return max(rivals, key=search.score).settings
-            variants = [variant for trial in rivals for variant in _variants(trial.settings)]
-            return self._check(best.settings).secure(variants, safest.settings).settings
+            variants = [
+                variant for trial in rivals for variant in _variants(trial.settings, self._market.overspend_risk)
+            ]
+            return self._check(best.settings).secure(variants, safest).settings
 
     def _search(self, knobs: Knobs, draws: Draws | None = None) -> SettingsSearch:
         return SettingsSearch(self._trials, knobs, self._requirements, self._options, draws)
@@ -100,12 +102,15 @@ class StagedSearch:
         )
 
 
-def _variants(settings: tuple[Settings, ...]) -> list[tuple[Settings, ...]]:
-    """The settings and, for one firm wave, others near them. Its value jumps with each whole offer that fits."""
-    first = settings[0]
-    if len(settings) > 1 or first.risk_margin in (0, CERTAINTY):
+def _variants(settings: tuple[Settings, ...], risk: float) -> list[tuple[Settings, ...]]:
+    """The settings and, where a risk is allowed, others near them that are worth checking."""
+    *early, last = settings
+    if not risk:
         return [settings]
-    return [
-        settings,
-        *((first._replace(caution=0.0, lumpiness=lumpiness),) for lumpiness in thresholds.OTHER_LUMPINESS),
-    ]
+    if last.risk_margin == CERTAINTY:  # waves that always fit can still take the risk at the end
+        margin = max(deviations_for(1 - risk), LEAST_RISK_MARGIN)
+        return [settings, (*early, last._replace(risk_margin=margin))]
+    if early:
+        return [settings]
+    # One wave's value jumps with each whole offer that fits, so the search may have missed a better shape.
+    return [settings, *((last._replace(caution=0.0, lumpiness=weight),) for weight in thresholds.OTHER_LUMPINESS)]
