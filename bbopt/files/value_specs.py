@@ -189,7 +189,7 @@ class _Targets(_Linked):
         value = values.Targets(rows, self.cap, self.weights, cap_share=self.cap_share)
         for key in ("cap", "cap_share", "weights"):
             table = getattr(self, key)
-            unheld = sorted(set(table) - set(value.totals.labels)) if isinstance(table, dict) else []
+            unheld = sorted(set(table) - set(value.capped_totals.labels)) if isinstance(table, dict) else []
             if unheld:
                 sources.remarks.append(
                     f"value.{key}: no agent has an amount at {len(unheld):,} target(s), such as {unheld[0]!r}."

@@ -77,8 +77,8 @@ def list_run_work(market: Market, in_random_order: bool) -> float:
     if value.links is not None:
         links = len(value.links.targets) * agents / len(market) + value.links.target_count
         run_work += thresholds.valuing_work(agents, links, is_opaque=False)
-    elif value.totals is not None:
-        links = len(value.totals.targets) * agents / len(market) + len(value.totals.caps)
+    elif value.capped_totals is not None:
+        links = len(value.capped_totals.targets) * agents / len(market) + len(value.capped_totals.caps)
         run_work += thresholds.valuing_work(agents, links, is_opaque=False)
     elif value.sum_form is None:
         run_work += thresholds.valuing_work(agents, 0, value.is_opaque)

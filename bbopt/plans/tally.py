@@ -56,7 +56,7 @@ def block_size(market: Market, samples: int) -> int:
 def map_blocks(market: Market, run_block: Callable[[int], _Outcome], firsts: range) -> Iterator[_Outcome]:
     """The outcome of the block from each of `firsts`, in order. Few are held at once, since each counts by price."""
     # A user's own function may not be safe to call from two threads.
-    if market.value.sum_form is None and market.value.links is None and market.value.totals is None:
+    if market.value.sum_form is None and market.value.links is None and market.value.capped_totals is None:
         yield from map(run_block, firsts)
         return
     at_once = max(thresholds.DRAWS_AT_ONCE // len(market), cores())

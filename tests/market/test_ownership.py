@@ -14,7 +14,7 @@ from tests.support.markets import VALUE_KINDS, random_spec
 
 
 def structure(value):
-    return [form is None for form in (value.additive_weights, value.sum_form, value.links, value.totals)]
+    return [form is None for form in (value.additive_weights, value.sum_form, value.links, value.capped_totals)]
 
 
 def assert_adds_up(market, worth):

@@ -142,7 +142,7 @@ def test_the_extension_is_exact_on_a_lattice_or_with_few_undecided(digits):
         q = case.generator.random(11)
         q[case.generator.random(11) < seed / 50] = 0
         q[case.generator.random(11) < seed / 60] = 1
-        value, slopes = of_targets(case.value.totals, q, 2)
+        value, slopes = of_targets(case.value.capped_totals, q, 2)
         assert value == pytest.approx(case.expected(q), abs=1e-11)
         assert slopes == pytest.approx(case.slopes(q), abs=1e-11)
 

@@ -14,7 +14,7 @@ from bbopt.cli import app
 from bbopt.mechanisms.pricing import MECHANISMS
 from bbopt.program_table import PROGRAMS
 from bbopt.verification.checker.claims import CLAIMS
-from tests.support.markets import ROOT
+from tests.support.markets import MODELS, ROOT
 from tests.support.surface import arguments_of, attributes_of, exported
 
 STORED = ROOT / "tests" / "data" / "format-1"
@@ -30,6 +30,8 @@ COMMANDS = {
     "search": ["search", "discretisation", "--trials", 2, "--workers", 1],
     "compare": ["compare", SMALL],
     "next": ["next", STORED / "plan-tuned.json", STORED / "answers.csv"],
+    "next, in waves": ["next", STORED / "ruled" / "firm-coverage.json", STORED / "no-answers.csv"],
+    "price, with rules": ["price", MODELS / "tender.toml", "--effort", 0.01],
     "budgets": ["budgets", SMALL, "--budgets", 3],
     "budgets --target": ["budgets", SMALL, "--target", 3],
     "bounds": ["bounds"],

@@ -4,8 +4,9 @@ import sys
 
 import numba.core.caching
 
+import bbopt
 from bbopt.common.jit import kernel
-from tests.support.markets import MODELS
+from tests.support.markets import MODELS, REFERENCE
 
 
 def modules_loaded_by(*arguments):
@@ -49,3 +50,19 @@ def test_kernels_work_where_no_cache_can_be_written(monkeypatch):
 
     compiled = kernel(double)
     assert (compiled(4), compiled.stats.cache_path) == (8, None)
+
+
+def test_a_head_start_compiles_the_very_kernels_that_pricing_calls():
+    from bbopt.mechanisms.head_start import compile_search
+    from bbopt.mechanisms.tuning.annealing.chain import _try_moves
+    from bbopt.mechanisms.tuning.coordinate_ascent import _move_each, _reprice_each
+
+    market = bbopt.load(REFERENCE / "tuning" / "lognormal_50.json")
+    for arrival in ("chosen", "random"):
+        bbopt.price(market.replace(arrival=arrival), effort=0.1, cost_of_rules=False)
+    kernels = (_move_each, _reprice_each, _try_moves)
+    for_pricing = [list(kernel.signatures) for kernel in kernels]
+    assert all(for_pricing)
+    compile_search("ascent")
+    compile_search("annealing")
+    assert [kernel.signatures for kernel in kernels] == for_pricing

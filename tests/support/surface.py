@@ -54,6 +54,7 @@ def instances():
         values.Function(len, 1),
         values.Symmetric([0, 1], 1),
         values.Table([0, 1]),
+        values.Targets([[1]], 1),
         programs.ConcaveClosure(market),
         programs.Knapsack(market),
         programs.Lagrangian(market),

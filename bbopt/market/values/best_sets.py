@@ -41,8 +41,8 @@ def best_sets(value: SetFunction, duals: Floats, to_beat: float, starts: Bools, 
         return _by_scan(value, duals)
     if value.links is not None:
         return _by_layers(value.links.layers, duals, to_beat, starts, deadline)
-    if value.totals is not None:
-        return _by_capped_sums(value.totals.weighted(), duals, to_beat, starts, deadline)
+    if value.capped_totals is not None:
+        return _by_capped_sums(value.capped_totals.weighted(), duals, to_beat, starts, deadline)
     form = value.sum_form
     if form is None:
         raise LimitError(

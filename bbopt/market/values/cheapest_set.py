@@ -58,8 +58,8 @@ def _as_rows(caps: Iterable[Cap], outlays: Floats) -> Caps:
 
 def _requirements(value: Value, available: Ints) -> CappedSums:
     """Sums that all reach their caps exactly where the value is full."""
-    if value.totals is not None:
-        return value.totals.weighted()
+    if value.capped_totals is not None:
+        return value.capped_totals.weighted()
     if value.links is not None:
         return _best_links(value.links, available)
     assert value.sum_form is not None

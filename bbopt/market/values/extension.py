@@ -56,8 +56,8 @@ def _closed_form(value: SetFunction, q: Floats, samples: int) -> tuple[float, Fl
         return float(value.additive_weights @ q), value.additive_weights
     if value.links is not None:
         return of_layers(value.links.layers, q)
-    if value.totals is not None and not value.is_tabulated:
-        return of_targets(value.totals, q, require_int(samples, "samples", 2))
+    if value.capped_totals is not None and not value.is_tabulated:
+        return of_targets(value.capped_totals, q, require_int(samples, "samples", 2))
     by_totals = None if value.sum_form is None else of_totals(value.sum_form, q)
     if by_totals is None and value.is_tabulated:
         return of_table(value.table(), q)

@@ -84,7 +84,7 @@ def _of_links(value: Linked, entries: list[int]) -> Linked:
 
 def _of_targets(value: Targets, owned: Bools, counts: Ints) -> tuple[Targets, Fraction]:
     """Each cap less what the owned hold there."""
-    totals = value.totals
+    totals = value.capped_totals
     held = value._held_by((entry, int(counts[entry])) for entry in np.flatnonzero(owned).tolist())
     rooms = [max(value._caps.exact(target) - held.get(target, 0), Fraction()) for target in range(len(totals.caps))]
     is_kept = ~owned[item_rows(totals.starts)]

@@ -38,7 +38,7 @@ class SetFunction(Protocol):
         """The function as a sum of best scores, if it has that form."""
 
     @property
-    def totals(self) -> Totals | None:
+    def capped_totals(self) -> Totals | None:
         """The function as a weighted sum of capped totals, if it has that form."""
 
     @property

@@ -77,14 +77,14 @@ class StructuredFunction(ABC):
         return None
 
     @property
-    def totals(self) -> Totals | None:
+    def capped_totals(self) -> Totals | None:
         """The function as a weighted sum of capped totals, if it has that form."""
         return None
 
     @property
     def is_structured(self) -> bool:
         """Whether the function has one of those forms, and so compiled methods."""
-        return self.sum_form is not None or self.links is not None or self.totals is not None
+        return self.sum_form is not None or self.links is not None or self.capped_totals is not None
 
     @property
     def is_tabulated(self) -> bool:
@@ -101,7 +101,7 @@ class StructuredFunction(ABC):
     @cached_property
     def shape(self) -> Shape:
         """Whether the function is monotone and submodular: by its structure, by a check, or by its author's word."""
-        if self.additive_weights is not None or self.links is not None or self.totals is not None:
+        if self.additive_weights is not None or self.links is not None or self.capped_totals is not None:
             return MONOTONE_SUBMODULAR
         if self.is_tabulated:
             return shape_of_table(self.table(), self._names)
@@ -125,8 +125,8 @@ class StructuredFunction(ABC):
             return self.sum_form.of_totals(self.sum_form.weights)
         if self.links is not None:
             return np.bincount(self.links.agents, self.links.scores, self.size).astype(np.float64)
-        if self.totals is not None:
-            sums = self.totals.weighted()
+        if self.capped_totals is not None:
+            sums = self.capped_totals.weighted()
             return np.bincount(item_rows(sums.starts), sums.amounts, self.size).astype(np.float64)
         return np.array([self([agent]) for agent in range(self.size)])
 
@@ -158,8 +158,8 @@ class StructuredFunction(ABC):
             return self.sum_form.of_totals(subset_sums(self.sum_form.weights))
         if self.links is not None:
             return table_of_layers(self.links.layers)
-        if self.totals is not None:
-            return table_of_totals(self.totals)
+        if self.capped_totals is not None:
+            return table_of_totals(self.capped_totals)
         blocks = []
         for first in range(0, 2**self.size, thresholds.SETS_AT_ONCE):
             masks = np.arange(first, min(first + thresholds.SETS_AT_ONCE, 2**self.size))

@@ -82,7 +82,7 @@ class Targets(Labelled):
         self._caps = by_target(cap, "cap") if cap_share is None else self._caps_by_share(self._counts)
 
     @cached_property
-    def totals(self) -> Totals:
+    def capped_totals(self) -> Totals:
         weights = self._weights.floats
         return Totals(
             self._starts, self._targets, self._amounts.floats, weights, self._caps.floats, self._target_labels
@@ -104,13 +104,15 @@ class Targets(Labelled):
         return sum(parts, Fraction())
 
     def of_sets(self, hired: Bools) -> Floats:
-        return _capped_totals(np.ascontiguousarray(hired), self.totals.weighted())
+        return _capped_totals(np.ascontiguousarray(hired), self.capped_totals.weighted())
 
     def gains(self, hired: Bools) -> Floats:
-        return _gains(np.ascontiguousarray(hired), self.totals.weighted())
+        return _gains(np.ascontiguousarray(hired), self.capped_totals.weighted())
 
     def gain_of(self, hired: Bools, agents: Ints) -> Floats:
-        return _newcomer_gains(np.ascontiguousarray(hired), agents, self.totals.weighted(), self.totals.suppliers)
+        return _newcomer_gains(
+            np.ascontiguousarray(hired), agents, self.capped_totals.weighted(), self.capped_totals.suppliers
+        )
 
     def _caps_by_share(self, counts: Ints) -> Amounts:
         assert self._shares is not None

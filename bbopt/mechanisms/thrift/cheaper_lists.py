@@ -87,7 +87,7 @@ def _may_stop_sooner(market: Market) -> bool:
     """
     form = market.value.sum_form
     if form is None or form.knots is None:
-        return market.value.totals is not None
+        return market.value.capped_totals is not None
     is_held_back = hires_for_full_value(market) is not None and hires_that_count(market) is None
     return is_held_back or bool(np.ptp(form.weights))
 

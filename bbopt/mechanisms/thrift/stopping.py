@@ -60,8 +60,8 @@ def _hires_for_full_value(market: Market) -> int:
         return _by_total(value.sum_form, market.counts)
     if value.links is not None:
         return _by_best_scores(value.links, market.counts)
-    if value.totals is not None:
-        return _by_sums(value.totals.weighted(), market.counts)
+    if value.capped_totals is not None:
+        return _by_sums(value.capped_totals.weighted(), market.counts)
     if market.agent_count <= thresholds.MOST_EXACT_ENTRIES and market.members().value.is_tabulated:
         return _by_table(market.members().value.table(), market.agent_count)
     return market.agent_count

@@ -56,8 +56,8 @@ class Outlook(NamedTuple):
         if value.links is not None:
             links = value.links
             return cls._of(BEST_SCORES, links.starts, links.targets, links.scores, none, np.zeros(links.target_count))
-        if value.totals is not None:
-            sums = value.totals.weighted()
+        if value.capped_totals is not None:
+            sums = value.capped_totals.weighted()
             return cls._of(CAPPED_TOTALS, sums.starts, sums.targets, sums.amounts, none, sums.caps)
         if len(market) == market.agent_count <= thresholds.MOST_TABULATED_AGENTS:
             return cls._of_one_total(TABLE, np.ones(len(market)), none, value.table())

@@ -125,7 +125,7 @@ class StageSimulator:
             runs = Runs(
                 record.tally.values(market), rule.spends(planner.tariff, left, planner.unit), record.tally.hires
             )
-            compliance = rule.resources.compliance(planner.tariff.capacity, left)
+            compliance = rule.resources.compliance(planner.tariff.capacity, left, unit=planner.unit)
             return runs, record, compliance, int(draft.work[0])
 
         by_entry = np.zeros((3, len(market)))

@@ -129,7 +129,7 @@ class ConcaveClosure(CvxpyProgram):
     def _entry_covers(self, target: Hashable) -> Bools:
         """Whether each entry covers the target."""
         value = self.market.value
-        links = value.totals if value.links is None else value.links
+        links = value.capped_totals if value.links is None else value.links
         if links is None:
             raise NotApplicableError(f"a {value.kind} value has no targets", remedy="Constrain `q` instead.")
         if target not in links.labels:

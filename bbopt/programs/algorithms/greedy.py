@@ -114,8 +114,8 @@ def greedy_quantiles(
     """
     if value.links is not None:
         return lazy_greedy(value.links.layers, pieces, float(budget), float(work))
-    if value.totals is not None and not _buys_piece_by_piece(value, len(pieces.money)):
-        return lazy_greedy_on_draws(value.totals.weighted(), pieces, float(budget), float(work), seed)
+    if value.capped_totals is not None and not _buys_piece_by_piece(value, len(pieces.money)):
+        return lazy_greedy_on_draws(value.capped_totals.weighted(), pieces, float(budget), float(work), seed)
     return _greedy_by_gradients(value, pieces, budget, seed, deadline or Deadline())
 
 

@@ -126,7 +126,7 @@ class Parts(NamedTuple):
         """The layers of a coverage or facility value, or the targets of a targets value; None for any other."""
         if value.links is not None:
             return cls._of_layers(value.links.layers)
-        return None if value.totals is None else cls._of_sums(value.totals.weighted())
+        return None if value.capped_totals is None else cls._of_sums(value.capped_totals.weighted())
 
     @classmethod
     def _of_layers(cls, layers: Layers) -> Parts:

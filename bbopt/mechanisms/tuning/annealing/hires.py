@@ -52,9 +52,9 @@ def compile_value(value: Value) -> CompiledValue | None:
     amounts: Floats = no_numbers
     if value.links is not None:
         layers = value.links.layers
-    elif value.totals is not None:
-        layers = value.totals.weighted().as_layers()
-        amounts = value.totals.weighted().amounts
+    elif value.capped_totals is not None:
+        layers = value.capped_totals.weighted().as_layers()
+        amounts = value.capped_totals.weighted().amounts
     if not len(layers.first):
         return None
     return CompiledValue(np.zeros(value.size), no_numbers, np.zeros(1), layers, amounts)
