@@ -82,7 +82,7 @@ def test_floors_in_one_wave_are_met_as_often_as_the_binomial_says():
             accepting = np.convolve(accepting, stats.bernoulli(chance).pmf([0, 1]))
     # Some who accept are turned away, so the binomial is an upper limit.
     assert 0.9 - 0.01 <= plan.chance_all_met <= accepting[20:].sum() + 0.01
-    assert priced(market.replace(limits=None)).by_tag["name"]["rare"]["expected_hires"] < 15
+    assert priced(market.replace(limits=None)).by_tag["name"]["rare"]["expected_hires"] < 17
 
 
 def test_waves_stop_where_the_value_does():

@@ -32,7 +32,7 @@ _CONSEQUENCES = (
     "shape",
     "sum_form",
     "links",
-    "totals",
+    "capped_totals",
     "additive_weights",
     "is_tabulated",
     "table",
