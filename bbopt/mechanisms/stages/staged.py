@@ -107,10 +107,11 @@ def _variants(settings: tuple[Settings, ...], risk: float) -> list[tuple[Setting
     *early, last = settings
     if not risk:
         return [settings]
+    margin = max(deviations_for(1 - risk), LEAST_RISK_MARGIN)
     if last.risk_margin == CERTAINTY:  # waves that always fit can still take the risk at the end
-        margin = max(deviations_for(1 - risk), LEAST_RISK_MARGIN)
         return [settings, (*early, last._replace(risk_margin=margin))]
     if early:
         return [settings]
     # One wave's value jumps with each whole offer that fits, so the search may have missed a better shape.
-    return [settings, *((last._replace(caution=0.0, lumpiness=weight),) for weight in thresholds.OTHER_LUMPINESS)]
+    plain = last._replace(risk_margin=margin, caution=0.0)
+    return [settings, *((plain._replace(lumpiness=weight),) for weight in thresholds.OTHER_LUMPINESS)]
