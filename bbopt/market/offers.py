@@ -111,6 +111,8 @@ class Offers:
 
     def first_members(self) -> Ints:
         """For each row, how many members of its entry the earlier rows take."""
+        if np.bincount(self.entries).max(initial=0) <= 1:  # the usual case in a large market, where sorting is slow
+            return np.zeros(len(self), dtype=np.int64)
         order = np.argsort(self.entries, kind="stable")
         entries = self.entries[order]
         members_before = starts_of(self.counts[order])[:-1]

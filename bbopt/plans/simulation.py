@@ -62,6 +62,16 @@ class _Counts(NamedTuple):
     sent: Ints
     made: Ints
 
+    @classmethod
+    def empty(cls, prices: int) -> _Counts:
+        """No offer yet, at any of so many prices."""
+        return cls(np.zeros(prices, dtype=np.int64), np.zeros(prices, dtype=np.int64))
+
+    def add(self, other: _Counts) -> None:
+        """Count another block too."""
+        self.sent[:] += other.sent
+        self.made[:] += other.made
+
 
 def default_samples(market: Market, in_random_order: bool, work: float = thresholds.LIST_SIMULATION_WORK) -> int:
     """As many runs as `work` simulated offers allow."""
@@ -99,7 +109,7 @@ def simulate(market: Market, schedule: Schedule, in_random_order: bool, draws: D
         lotteries = draws.keys(LOTTERIES, first, block)
         left = full_capacity(tariff, len(costs))
         tally = Tally.empty(market, len(costs))
-        counts = _Counts(np.zeros(len(prices), dtype=np.int64), np.zeros(len(prices), dtype=np.int64))
+        counts = _Counts.empty(len(prices))
         if rule.waves is not None:
             keys = (costs, lotteries, draws.keys(ARRIVALS, first, block))
             _run_as_wave(rows, tariff, rule.waves.firm, rule.waves.must_fit_together, keys, left, tally, counts)
@@ -113,19 +123,18 @@ def simulate(market: Market, schedule: Schedule, in_random_order: bool, draws: D
         runs = Runs(tally.values(market), rule.spends(tariff, left, schedule.integer_prices.unit), tally.hires)
         return runs, counts, rule.resources.compliance(tariff.capacity, left, unit=schedule.integer_prices.unit)
 
-    sent = np.zeros(len(prices))
-    hires = np.zeros(len(prices))
+    total = _Counts.empty(len(prices))
     blocks = []
     compliances = []
     with task("Simulating", draws.count) as advance:
         for runs, counts, compliance in map_blocks(market, run_block, range(0, draws.count, block)):
-            sent[prices] += counts.sent
-            hires[prices] += counts.made
+            total.add(counts)
             blocks.append(runs)
             compliances.append(compliance)
     pooled = pool(compliances, [len(runs.values) for runs in blocks])
-    counted_runs = math.ceil(draws.count / stride)
-    return Runs.joined(blocks, Uptake.of_list(schedule, sent / counted_runs, hires / draws.count, pooled, draws.count))
+    sent = np.bincount(prices, total.sent) / math.ceil(draws.count / stride)
+    hires = np.bincount(prices, total.made) / draws.count
+    return Runs.joined(blocks, Uptake.of_list(schedule, sent, hires, pooled, draws.count))
 
 
 def _rows_and_tariff(market: Market, schedule: Schedule, in_random_order: bool) -> tuple[_Rows, Tariff, Ints]:
@@ -189,27 +198,31 @@ def _run_in_order(
                     for run in range(runs):
                         planned[run] = (planned[run] | is_first_filter) & can_pay(charge, left, run)
                 outlay = charge_in(tariff, offer, 0)
-                sent = 0
-                made = 0
                 for run in range(runs):
                     is_sent = (planned[run] | (not is_filtered)) & can_pay(outlay, left, run)
                     is_hired = is_sent & accepts[run]
                     pay(outlay, left, run, is_sent, is_hired)
-                    sent += is_sent
-                    made += is_hired
                     totals[run] += weight if is_hired else 0.0
                     hires[run] += 1.0 if is_hired else 0.0
+                    planned[run] = is_sent
                     accepts[run] = is_hired
-                    if slot_count(tariff) > 1:
-                        planned[run] = is_sent
                 for slot in range(1, slot_count(tariff)):
                     charge = charge_in(tariff, offer, slot)
                     for run in range(runs):
                         pay(charge, left, run, planned[run], accepts[run])
-                counts.sent[offer] += sent
-                counts.made[offer] += made
+                counts.sent[offer] += _count(planned)
+                counts.made[offer] += _count(accepts)
                 for run in range(hired.shape[1]):
                     hired[agent, run] |= accepts[run]
+
+
+@shared_with_kernels
+def _count(flags: Bools) -> Any:
+    """How many of a block's flags are set. Sixteen bits hold that, and let many be added at once."""
+    count = np.int16(0)
+    for run in range(len(flags)):
+        count = np.int16(count + flags[run])
+    return count
 
 
 @kernel

@@ -63,7 +63,7 @@ MOST_PRINTED_AGENTS = 20
 #: Simulated offers for a list's reported figure, and for a policy's, whose offers cost about forty times as much.
 LIST_SIMULATION_WORK = 3e8
 POLICY_SIMULATION_WORK = 8e6
-#: Runs that are stepped together; their state then stays in the first-level cache.
+#: Runs that are stepped together; their state then stays in the first-level cache. They are counted in 16 bits.
 RUNS_AT_ONCE = 1024
 #: Items of a (runs, agents) array that are held at once: of booleans for a list, and of 8 bytes for the rest.
 LIST_ITEMS_AT_ONCE = 2**25

@@ -104,10 +104,9 @@ class Discrete(FiniteCost):
 
     def _cdf(self, prices: Floats, rows: Ints) -> Floats:
         place = _first_above(self.starts, self.points, prices, rows)
-        found = place > self.starts[rows]
-        accept = np.zeros(len(rows))
-        accept[found] = self.accept[place[found] - 1]
-        return accept
+        if not len(self.accept):
+            return np.zeros(len(rows))
+        return np.where(place > self.starts[rows], self.accept[place - 1], 0.0)
 
     def _quantile(self, quantiles: Floats, rows: Ints) -> Floats:
         lowered = quantiles * (1 - thresholds.SUMMED_MASS_ROUNDING)
