@@ -16,7 +16,6 @@ from bbopt.common.numbers import as_text, fits_float, require_divisible
 from bbopt.common.thresholds import market as thresholds
 from bbopt.market.amounts import Numbers, Scalar, SupportsArray
 from bbopt.market.arguments import require_confidence, require_currency
-from bbopt.market.arguments import require_counts as require_counts  # files/plan_documents.py takes it from here
 from bbopt.market.costs.cost_table import Costs
 from bbopt.market.curves import Curves
 from bbopt.market.market_document import market_document
