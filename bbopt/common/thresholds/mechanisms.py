@@ -465,24 +465,3 @@ def hottest(agents: int) -> float:
 def resolving_bins(agents: int) -> int:
     """Bins that keep a re-solving policy's table, which is saved, near 250,000 numbers."""
     return _clip(250_000 / agents, 64, 1000)
-
-
-# The exact optima of posted prices.
-
-#: States of the dynamic program; about a gigabyte.
-MOST_STATES = 120_000_000
-#: Cost points up to which that holds; the work grows with them, so more allow fewer states.
-USUAL_COST_POINTS = 64
-#: States, and state updates of the list search, between two looks at the clock.
-STATES_AT_ONCE = 1_000_000
-LIST_WORK_AT_ONCE = 20_000_000
-#: Lists that `best-sequential` takes on, and moves that `best-adaptive` writes out.
-MOST_LISTS = 10**10
-MOST_OPTIMAL_MOVES = 2_000_000
-#: Agents past which lists are not counted, and the count that stands for "too many".
-MOST_COUNTED_AGENTS = 1000
-COUNTLESS = 10**30
-#: A power past which a count of states is beyond any limit, and would only overflow.
-MOST_COUNTED_MEMBERS = 50
-#: Rounding in one move's value, relatively. A move that gains less is not made.
-MOVE_ROUNDING = 1e-14

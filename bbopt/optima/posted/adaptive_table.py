@@ -13,7 +13,8 @@ from bbopt.common.arrays import Bools, Floats, Ints
 from bbopt.common.clock import Deadline
 from bbopt.common.jit import kernel, shared_with_kernels
 from bbopt.common.progress import task
-from bbopt.common.thresholds import mechanisms as thresholds
+from bbopt.common.thresholds import optima as thresholds
+from bbopt.common.thresholds.mechanisms import STEP_TIE
 from bbopt.market.money import IntegerPrices
 from bbopt.optima.kinds import Kinds
 from bbopt.optima.posted.holdings import TRY_ADAPTIVE, UNAFFORDABLE, Holdings, list_holdings
@@ -136,7 +137,7 @@ class AdaptiveTable:
             nodes, kinds = np.divmod(np.arange(points.size), len(self.kinds))
             return _Moves(nodes, kinds, points[nodes, kinds], level.unasked[nodes, kinds] > 0)
         values = np.column_stack([own for _, own in by_kind])
-        tie_breakers = thresholds.STEP_TIE * self.holdings.gains[level.holdings] * (points != _NO_POINT)
+        tie_breakers = STEP_TIE * self.holdings.gains[level.holdings] * (points != _NO_POINT)
         nodes = np.arange(len(points))
         kinds = (values + tie_breakers).argmax(axis=1)
         gains = values[nodes, kinds] - self.endings[level.holdings]

@@ -9,7 +9,7 @@ import numpy as np
 
 from bbopt.common import limits
 from bbopt.common.arrays import Bools, Floats, Ints, starts_of
-from bbopt.common.thresholds import mechanisms as thresholds
+from bbopt.common.thresholds import optima as thresholds
 from bbopt.market.money import IntegerPrices
 from bbopt.optima.kinds import Kinds
 from bbopt.plans.offer_rule import ON_SEND, OfferRule, Tariff, charges_for_sending, fits, full_capacity, use_up

@@ -11,7 +11,8 @@ from bbopt.common.arrays import Floats, Ints
 from bbopt.common.clock import Deadline
 from bbopt.common.jit import kernel, shared_with_kernels
 from bbopt.common.progress import task
-from bbopt.common.thresholds import mechanisms as thresholds
+from bbopt.common.thresholds import optima as thresholds
+from bbopt.common.thresholds.mechanisms import CHANCE_ROUNDING, STEP_TIE, TIE
 from bbopt.market.offers import Offers
 from bbopt.optima.kinds import Kinds
 from bbopt.optima.posted.adaptive_table import AdaptiveTable
@@ -50,7 +51,7 @@ class BestList(NamedTuple):
     @property
     def is_optimal(self) -> bool:
         """Whether the search ran to its end."""
-        return 0 <= self.bound <= self.value * (1 + thresholds.TIE)
+        return 0 <= self.bound <= self.value * (1 + TIE)
 
 
 class _Tree(NamedTuple):
@@ -140,7 +141,7 @@ def _search(tree: _Tree, stack: _Stack, depth: int, best: float, work: int) -> t
     """Go depth first, most promising offer first. Return the depth reached, below 0 when done, and the best value."""
     while depth >= 0 and work > 0:
         point = _most_promising(stack.ceilings[depth])
-        if stack.ceilings[depth, point] <= best * (1 + thresholds.STEP_TIE):
+        if stack.ceilings[depth, point] <= best * (1 + STEP_TIE):
             depth -= 1
             if depth >= 0:
                 stack.unasked[tree.point_kinds[stack.chosen[depth]]] += 1
@@ -169,7 +170,7 @@ def _value_if_it_ends(tree: _Tree, stack: _Stack, depth: int) -> float:
         total += probability * tree.continuation[tree.holdings.offsets[holding]]
         chance += probability * tree.holdings.floors_met[holding]
     spare_chance = chance - tree.floors.chance
-    return total - tree.floors.multiplier * spare_chance if spare_chance >= -thresholds.CHANCE_ROUNDING else _MISSES
+    return total - tree.floors.multiplier * spare_chance if spare_chance >= -CHANCE_ROUNDING else _MISSES
 
 
 @shared_with_kernels

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from bbopt.common import limits
 from bbopt.common.clock import Deadline
-from bbopt.common.thresholds import mechanisms as thresholds
+from bbopt.common.thresholds import optima as thresholds
 from bbopt.market.market import Market
 from bbopt.market.money import IntegerPrices
 from bbopt.market.offers import Offers
