@@ -114,6 +114,8 @@ def cell_text(item: Any) -> str:
     """One cell of a table, as it is shown."""
     if item is None:
         return ""
+    if isinstance(item, tuple):  # an interval
+        return " to ".join(map(cell_text, item))
     return format_figure(item) if isinstance(item, float) else printable(str(item))
 
 

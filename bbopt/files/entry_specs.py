@@ -17,7 +17,8 @@ from bbopt.common import limits
 from bbopt.common.errors import InputError
 from bbopt.common.numbers import require_int, require_non_negative
 from bbopt.common.thresholds.common import QUOTED_CHARACTERS
-from bbopt.files.cost_specs import COST_KINDS, CostSpec
+from bbopt.files.cost_spec import CostSpec
+from bbopt.files.cost_specs import COST_KINDS
 from bbopt.files.entries import Entries
 from bbopt.files.schema import (
     Column,
@@ -26,6 +27,7 @@ from bbopt.files.schema import (
     OwnCell,
     Sources,
     Spec,
+    Trait,
     inside,
     of_kind,
     validate,
@@ -86,6 +88,8 @@ def refuse_column(item: Any) -> Any:
         raise InputError("{ column = ... } needs a [roster] with a `file`. Give a number here.")
     if isinstance(item, OwnCell):
         raise InputError("{ column = ... } needs a [roster] with a `file`. Give the value to match here.", "where")
+    if isinstance(item, Trait):
+        raise InputError("they need a [roster] with a `file` that has these columns too. Use `where`.", "covariates")
     return item
 
 

@@ -18,6 +18,7 @@ from bbopt.files.entries import Entries
 from bbopt.files.entry_specs import CostList, add_agents
 from bbopt.files.roster_specs import RosterSpec
 from bbopt.files.schema import Number, Sources, Spec, inside, of_kind, validate
+from bbopt.files.stored_evidence import read_stored_evidence
 from bbopt.files.value_specs import VALUE_KINDS
 from bbopt.market.market import Market
 from bbopt.market.names import Names
@@ -34,6 +35,7 @@ class _MarketSpec(Spec):
     value: Any = {"kind": "additive"}
     agents: list[Any] = []
     roster: Any = None
+    evidence: list[Any] = []
     # `Market` checks the buyer's rules, as it does when they come from Python.
     fees: Any = None
     limits: Any = None
@@ -159,6 +161,9 @@ def _build_market(document: Mapping[str, Any], sources: Sources) -> Market:
     spec = validate(_MarketSpec, document)
     budget = require_non_negative(spec.budget, "budget")
     limits = read_blocks(spec.limits)
+    for place, stored in enumerate(spec.evidence):
+        with inside(f"evidence[{place}]"):
+            sources.stored_evidence.append(read_stored_evidence(stored))
     entries = Entries()
     costs = CostList()
     add_agents(spec.agents, entries, costs, sources)

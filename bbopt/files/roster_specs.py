@@ -78,6 +78,7 @@ class RosterSpec(TableSpec):
             cost_spec = of_kind(COST_KINDS, self.cost)
             used = [column.name for column in cost_spec.columns()]
             used += [cell.name for cell in cost_spec.own_cells()]
+            used += cost_spec.trait_columns()
         used += [*self._number_columns().values(), *self._factors(), *self.tags, *self.owned]
         constants = self._constants()
         first = len(entries.name)

@@ -6,10 +6,13 @@ from typing import Any
 
 from bbopt.common.errors import InputError
 from bbopt.common.thresholds import files as thresholds
-from bbopt.files.cost_specs import COST_KINDS, CostSpec
+from bbopt.files.cost_spec import CostSpec
+from bbopt.files.cost_specs import COST_KINDS
 from bbopt.files.entry_specs import NO_COST, refuse_column
-from bbopt.files.evidence import rows_by_key
-from bbopt.files.schema import Column, OwnCell, Sources, inside, of_kind
+from bbopt.files.evidence_columns import trait_cells
+from bbopt.files.evidence_specs import EvidenceSpec
+from bbopt.files.evidence_tables import rows_by_key
+from bbopt.files.schema import Column, OwnCell, Sources, Trait, inside, of_kind
 from bbopt.files.tables.table import Table
 from bbopt.market.costs import Cost
 
@@ -27,6 +30,8 @@ class RowCosts:
         self._sources = sources
         self._numbers = {column.name: cost_cells(table, column.name, owned, signed=True) for column in spec.columns()}
         self._keys = {cell.name: table.texts(cell.name, optional=True) for cell in spec.own_cells()}
+        self._trait_names = list(spec.trait_columns())
+        self._traits: dict[Trait, list[Any]] = {}
 
     def build(self) -> list[tuple[Cost, list[int]]]:
         """Each batch, with the rows that it serves."""
@@ -56,7 +61,7 @@ class RowCosts:
             outcome = self._try_rows(rows)
         if isinstance(outcome, Cost):
             return outcome, rows
-        row = self._first_faulty_row(rows) if self._numbers else rows[0]
+        row = self._first_faulty_row(rows) if self._numbers or self._trait_names else rows[0]
         alone = self._try_rows([row])
         raise self._locate(alone if isinstance(alone, InputError) else outcome, row)
 
@@ -67,6 +72,8 @@ class RowCosts:
         def resolve(item: Any) -> Any:
             if isinstance(item, Column):
                 return [self._numbers[item.name][row] for row in rows]
+            if isinstance(item, Trait):
+                return self._trait_cells(item, rows)
             if not isinstance(item, OwnCell):
                 return item
             if not self._keys[item.name][rows[0]]:
@@ -78,6 +85,14 @@ class RowCosts:
         except InputError as error:
             return error
 
+    def _trait_cells(self, trait: Trait, rows: list[int]) -> list[Any]:
+        if trait not in self._traits:
+            self._traits[trait] = trait_cells(self._table, trait)
+        cells = [self._traits[trait][row] for row in rows]
+        if None in cells:
+            raise InputError(f"its {trait.name!r} is missing. Fill the cell in, or drop this covariate.", "at")
+        return cells
+
     def _first_faulty_row(self, rows: list[int]) -> int:
         """Found by halving the rows."""
         while len(rows) > 1:
@@ -87,8 +102,13 @@ class RowCosts:
 
     def _locate(self, error: InputError, row: int) -> InputError:
         """The error as one of the market file if a constant is wrong, and otherwise as one of the table's `row`."""
+        if (error.field or "").rpartition(".")[2] == "at":
+            return self._table.fault(row, None, error.problem)
+        if self._trait_names and (error.file or (error.field or "").endswith(("covariates", "fit"))):
+            return error
         given = getattr(self._spec, error.field or "", None)
-        is_of_evidence = error.field == "offers"  # it names a column of the evidence, which may have counted none
+        # These keys name a column of the evidence or its fit, which may fail for one row's part of it alone.
+        is_of_evidence = isinstance(self._spec, EvidenceSpec) and error.field in ("offers", "high", "fit")
         if isinstance(given, str) and self._table.has(given) and not is_of_evidence:
             problem = f'{given!r} is not a number. To use that column, write {{ column = "{given}" }}.'
             return InputError(problem, error.field)

@@ -15,9 +15,10 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError
 from bbopt.common.choices import DecimalMark
 from bbopt.common.errors import InputError, unknown_name_error
 from bbopt.common.escapes import with_names_as_typed
-from bbopt.files.evidence import Evidence
+from bbopt.files.evidence_tables import EvidenceTable
 from bbopt.files.tables.filters import options_of
 from bbopt.files.tables.table import Table
+from bbopt.market.evidence.evidence import Evidence
 
 
 def _require_number(item: Any) -> Any:
@@ -77,6 +78,14 @@ class OwnCell:
     name: str
 
 
+@dataclass(frozen=True)
+class Trait:
+    """In a roster's cost: take a covariate from a column, as numbers or as text."""
+
+    name: str
+    is_number: bool
+
+
 Number = Annotated[Any, AfterValidator(_require_number)]
 NumberOrColumn = Annotated[Any, AfterValidator(_require_number_or_column)]
 NumberByLabel = Annotated[Any, AfterValidator(_require_number_by_label)]
@@ -111,7 +120,9 @@ class Sources:
     tables: list[Table] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
     #: The evidence that has been read, by the text of the cost that named it.
-    evidence: dict[str, Evidence] = field(default_factory=dict)
+    evidence: dict[str, EvidenceTable] = field(default_factory=dict)
+    #: A saved market's own `[[evidence]]`.
+    stored_evidence: list[Evidence] = field(default_factory=list)
 
     @property
     def notices(self) -> list[str]:

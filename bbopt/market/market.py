@@ -17,6 +17,7 @@ from bbopt.common.thresholds import market as thresholds
 from bbopt.market.amounts import Numbers, Scalar, SupportsArray
 from bbopt.market.arguments import require_confidence, require_currency
 from bbopt.market.costs.cost_table import Costs
+from bbopt.market.costs.provenance import evidence_notices, uses_of_evidence
 from bbopt.market.curves import Curves
 from bbopt.market.market_document import market_document
 from bbopt.market.money import ExactPrices
@@ -64,7 +65,8 @@ class Market(Sellers):
     groups : iterable, optional
         A label or None for each entry. The members of a group get one common price.
     notices, sources : iterable of str, optional
-        What reading the market had to say, and the files that it came from.
+        What reading the market had to say, and the files that it came from. The attribute `notices` also has any
+        doubts about the costs' evidence.
     fees : mapping, optional
         Any of `rate`, `per_hire` and `per_offer`. A hire at price p takes (1 + rate) p + per_hire from the budget,
         and each offer takes per_offer.
@@ -160,7 +162,10 @@ class Market(Sellers):
         self._confidence = require_confidence(confidence)
         self.wave_rule: Waves | None = Waves.of(waves, offers, overspend_risk, arrival)
         self.currency: str | None = require_currency(currency)
-        self.notices: tuple[str, ...] = tuple(notices)
+        self._given_notices = tuple(notices)
+        contradictions, doubts = evidence_notices(uses_of_evidence(self.unit_costs))
+        told = [notice for notice in self._given_notices if notice not in (*contradictions, *doubts)]
+        self.notices: tuple[str, ...] = (*contradictions, *told, *doubts)
         self.sources: tuple[str, ...] = tuple(sources)
         self._derived: dict[Hashable, Any] = {}
         self._sealed = True
@@ -236,7 +241,7 @@ class Market(Sellers):
             "budget": self.exact_budget,
             "tick": self.exact_tick,
             "arrival": self.arrival,
-            "notices": self.notices,
+            "notices": self._given_notices,
             "sources": self.sources,
             "fees": self.fees,
             "limits": self._limit_blocks,

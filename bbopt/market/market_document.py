@@ -3,17 +3,23 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from typing import Any
 
 from bbopt.common.errors import InputError
 from bbopt.common.numbers import as_json
 from bbopt.common.version import FORMAT
 from bbopt.market.arguments import require_confidence
+from bbopt.market.costs.base import Cost
+from bbopt.market.costs.basis import spec_of_row
 from bbopt.market.costs.cost_table import CostTable
+from bbopt.market.costs.fitted import Fitted
+from bbopt.market.costs.mixture import Mixture
+from bbopt.market.costs.provenance import rests_on_evidence
+from bbopt.market.evidence.stored import evidence_to_dict
 
 
-def market_document(market: Any) -> dict[str, Any]:
+def market_document(market: Any, *, with_evidence: bool = True) -> dict[str, Any]:
     """What `Market.to_dict` gives. A key that is at its default is left out."""
     value, entries = market.value.to_spec(market.names)
     if value["kind"] == "table" and market.counts.max() > 1:
@@ -30,9 +36,11 @@ def market_document(market: Any) -> dict[str, Any]:
         "fees": market.fees.to_dict() or None,
         "limits": copy.deepcopy(list(market._limit_blocks)) or None,
     }
+    shelf = _EvidenceShelf()
+    costs = _cost_keys(market.unit_costs, shelf if with_evidence else None)
     agents = [
         {"name": market.names[entry], **value_keys, **_given(_entry_keys(market, entry)), "cost": cost}
-        for entry, (value_keys, cost) in enumerate(zip(entries, _cost_keys(market.unit_costs), strict=True))
+        for entry, (value_keys, cost) in enumerate(zip(entries, costs, strict=True))
     ]
     return {
         "format": FORMAT,
@@ -40,10 +48,39 @@ def market_document(market: Any) -> dict[str, Any]:
         **_given(optional),
         "value": value,
         "agents": agents,
+        **_given({"evidence": shelf.stored or None}),
     }
 
 
-def _cost_keys(costs: CostTable) -> Iterator[dict[str, Any]]:
+class _EvidenceShelf:
+    """A document's `evidence`. Each body is stored once, and costs name it by its place."""
+
+    def __init__(self) -> None:
+        self.stored: list[dict[str, Any]] = []
+        self._places: dict[Hashable, int] = {}
+
+    def basis_keys(self, cost: Cost, row: int) -> dict[str, Any]:
+        """The keys that say what one row of a fitted cost rests on."""
+        keys = spec_of_row(cost._bases, row)
+        evidence = keys["evidence"]
+        place = self._places.setdefault((evidence.key, evidence.kind, evidence.fitting), len(self.stored))
+        if place == len(self.stored):
+            self.stored.append(evidence_to_dict(evidence))
+        return {**keys, "evidence": place}
+
+
+def _cost_spec(cost: Cost, row: int, shelf: _EvidenceShelf | None) -> dict[str, Any]:
+    """Steps are stored as their points, so that they never change, with their evidence beside them."""
+    if shelf is None or not rests_on_evidence(cost):
+        return (cost.as_discrete() or cost).to_spec(row)
+    if isinstance(cost, Mixture):
+        return cost._spec_with([_cost_spec(part, row % part.size, shelf) for part in cost.components], row)
+    if isinstance(cost, Fitted):
+        return {"kind": cost.kind, **shelf.basis_keys(cost, row)}
+    return {**cost.to_spec(row), "fitted_to": shelf.basis_keys(cost, row)}
+
+
+def _cost_keys(costs: CostTable, shelf: _EvidenceShelf | None) -> Iterator[dict[str, Any]]:
     """Each entry's `cost`. One that many share is worked out once."""
     known: dict[int, dict[str, Any]] = {}
     for entry, distribution in enumerate(costs.distributions.tolist()):
@@ -51,7 +88,7 @@ def _cost_keys(costs: CostTable) -> Iterator[dict[str, Any]]:
             yield copy.deepcopy(known[distribution])
             continue
         cost, row = costs.locate(entry)
-        known[distribution] = (cost.as_discrete() or cost).to_spec(row)
+        known[distribution] = _cost_spec(cost, row, shelf)
         yield known[distribution]
 
 

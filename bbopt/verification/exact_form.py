@@ -15,6 +15,7 @@ from bbopt.market.costs import Cost, Mixture
 from bbopt.market.costs.custom import Custom
 from bbopt.market.costs.overrides import is_built_in
 from bbopt.market.market import Market
+from bbopt.market.market_document import market_document
 from bbopt.market.values import Table, Value
 from bbopt.verification.checker.exact_market import OPAQUE_COST
 from bbopt.verification.checker.exceptions import Undecided
@@ -41,7 +42,7 @@ def exact_form(market: Market) -> dict[str, Any]:
     if any(map(_holds_users_cost, market.unit_costs.parts)):
         market = market.replace(costs=market.unit_costs.map_parts(_to_known_points))
     try:
-        return _in_the_checkers_keys(market).to_dict()
+        return market_document(_in_the_checkers_keys(market), with_evidence=False)
     except InputError:
         raise Undecided("a cost is a Python object with no exact form; --points verifies a rounded market") from None
 

@@ -3,7 +3,7 @@
 from bbopt.market.costs.base import Cost
 from bbopt.market.costs.continuous import Exponential, Lognormal, Normal, Uniform
 from bbopt.market.costs.discrete import Discrete, Fixed
-from bbopt.market.costs.empirical import Responses, Samples
+from bbopt.market.costs.empirical import Intervals, Responses, Samples
 from bbopt.market.costs.mixture import Mixture
 from bbopt.market.costs.scipy_cost import Scipy
 
@@ -12,6 +12,7 @@ __all__ = [
     "Discrete",
     "Exponential",
     "Fixed",
+    "Intervals",
     "Lognormal",
     "Mixture",
     "Normal",

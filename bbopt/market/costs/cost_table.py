@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from bbopt.common.arrays import Bools, Floats, Ints, gather_rows, starts_of
 from bbopt.common.errors import InputError, NotApplicableError
+from bbopt.common.thresholds import evidence as evidence_thresholds
 from bbopt.market.costs.base import Cost, ExactSupport
 from bbopt.market.costs.conversion import CostLike, as_cost
 from bbopt.market.labels import Labels, labels_of, require_ordered, require_same
@@ -138,6 +139,27 @@ class CostTable:
     def cdf(self, prices: ArrayLike, entries: ArrayLike | None = None) -> Floats:
         """The probability that each entry accepts its price. The arguments broadcast."""
         return self._apply("cdf", prices, entries)
+
+    def cdf_in_worlds(self, prices: Floats, entries: Ints, worlds: Ints | None = None) -> Floats:
+        """`cdf` for flat arrays, in a row of `worlds` for each price. By default there is a column for every world."""
+        if worlds is None:
+            if not self.is_uncertain:
+                return self.cdf(prices, entries)[:, None]
+            worlds = np.broadcast_to(np.arange(self.worlds), (len(entries), self.worlds))
+        accept = np.empty(worlds.shape)
+        for batch, places, rows in self.by_batch(entries):
+            accept[places] = batch._cdf_in_worlds(prices[places], rows, worlds[places])
+        return accept
+
+    @property
+    def is_uncertain(self) -> bool:
+        """Whether each simulated campaign meets curves of its own, drawn from their posterior."""
+        return any(batch._is_uncertain for batch in self.batches)
+
+    @property
+    def worlds(self) -> int:
+        """The sets of curves that simulated campaigns meet in turn."""
+        return evidence_thresholds.worlds(len(self)) if self.is_uncertain else 1
 
     def quantile(self, quantiles: ArrayLike, entries: ArrayLike | None = None) -> Floats:
         """The least price that each entry accepts with this probability. Uniform draws give costs."""

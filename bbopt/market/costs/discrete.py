@@ -103,14 +103,14 @@ class Discrete(FiniteCost):
         return {**spec, "never": as_json(never)} if never else spec
 
     def _cdf(self, prices: Floats, rows: Ints) -> Floats:
-        place = _first_above(self.starts, self.points, prices, rows)
+        place = first_above(self.starts, self.points, prices, rows)
         if not len(self.accept):
             return np.zeros(len(rows))
         return np.where(place > self.starts[rows], self.accept[place - 1], 0.0)
 
     def _quantile(self, quantiles: Floats, rows: Ints) -> Floats:
         lowered = quantiles * (1 - thresholds.SUMMED_MASS_ROUNDING)
-        place = _first_above(self.starts, self.accept, lowered, rows)
+        place = first_above(self.starts, self.accept, lowered, rows)
         found = place < self.starts[rows + 1]
         prices = np.full(len(rows), np.inf)
         prices[found] = self.points[place[found]]
@@ -184,6 +184,8 @@ class _Stacked(Discrete):
     def __init__(self, parts: Sequence[Discrete]) -> None:
         self._parts = list(parts)
         self._first_rows = starts_of(np.array([part.size for part in parts]))
+        if all(part._bases for part in parts):
+            self._bases = tuple(basis for part in parts for basis in part._bases)
         points = sum(len(part.points) for part in parts)
         limits.require_within(points, limits.COST_POINTS, "cost points", "Round the costs.")
         self._hold(
@@ -290,7 +292,7 @@ def _accumulate(points: Floats, masses: Floats, never: Floats) -> tuple[Ints, Fl
 
 
 @kernel
-def _first_above(starts: Ints, ascending: Floats, bounds: Floats, rows: Ints) -> Ints:
+def first_above(starts: Ints, ascending: Floats, bounds: Floats, rows: Ints) -> Ints:
     """For each bound, the first place in its row of `ascending` that holds more; the row's end if none does."""
     places = np.empty(len(rows), np.int64)
     for index in range(len(rows)):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,6 +27,10 @@ class Distribution:
     size: int = 1
     #: The pandas index that the rows came with.
     _labels: Labels = None
+    #: The `Basis` of each run of rows, if they rest on evidence.
+    _bases: tuple[Any, ...] = ()
+    #: Whether the curves differ from one simulated world to the next.
+    _is_uncertain: bool = False
 
     def cdf(self, prices: ArrayLike, rows: ArrayLike | None = None) -> Floats:
         """The probability that each price is accepted: that the cost is at most the price.
@@ -111,6 +116,10 @@ class Distribution:
 
     def _cdf(self, prices: Floats, rows: Ints) -> Floats:
         raise self._undefined_error()
+
+    def _cdf_in_worlds(self, prices: Floats, rows: Ints, worlds: Ints) -> Floats:
+        """`cdf`, in each of the `worlds`, which has a row of their numbers for each price."""
+        return np.broadcast_to(self.cdf(prices, rows)[:, None], worlds.shape)
 
     def _quantile(self, quantiles: Floats, rows: Ints) -> Floats:
         raise self._undefined_error()

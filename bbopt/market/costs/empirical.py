@@ -1,29 +1,51 @@
-"""Costs estimated from evidence: observed costs, or answers to past offers."""
+"""Costs estimated from evidence: observed costs, answers to past offers, or brackets."""
 
 from __future__ import annotations
 
 from fractions import Fraction
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from bbopt.common.arrays import Floats
+from bbopt.common.choices import FitName
 from bbopt.common.errors import InputError
-from bbopt.common.numbers import require_non_negative
-from bbopt.common.thresholds import market as thresholds
+from bbopt.common.numbers import require_non_negative, to_fraction
 from bbopt.market.amounts import Amounts, Numbers, Scalar
-from bbopt.market.costs.base import ExactSupport
+from bbopt.market.costs.base import Cost, ExactSupport
+from bbopt.market.costs.basis import Basis
 from bbopt.market.costs.discrete import Discrete
-from bbopt.market.costs.parameters import require_probabilities
+from bbopt.market.costs.fitted import Fitted
+from bbopt.market.costs.overrides import is_built_in
+from bbopt.market.evidence.arguments import Ends, answer_rows, interval_rows, read_counts, read_samples, sample_rows
+from bbopt.market.evidence.covariates import ColumnsLike, labels_by_column
+from bbopt.market.evidence.evidence import Evidence, Fitting
+from bbopt.market.evidence.turnbull import Steps
 from bbopt.market.labels import labels_of, shared_labels
 
 
 class Empirical(Discrete):
-    """A step function fitted to evidence: `accept` at each of `points`, scaled down by `never`."""
+    """A step function fitted to evidence: `accept` at each of `points`, scaled down by `never`.
 
-    def __init__(self, points: Amounts, accept: Floats, never: Numbers) -> None:
+    A call that asks for another fit gives a `Fitted` cost on the same evidence instead.
+    """
+
+    def __new__(cls, *arguments: Any, **options: Any) -> Any:
+        steps = super().__new__(cls)
+        if options.get("fit", "steps") == "steps" or not is_built_in(cls):
+            return steps
+        cls.__init__(steps, *arguments, **options)
+        return Fitted(steps._bases)
+
+    def __init__(self, points: Amounts, accept: Floats, basis: Basis) -> None:
+        if basis.evidence.fit != "steps" and not is_built_in(type(self)):
+            raise InputError(f"{type(self).__name__} is a step curve. Use one of bbopt's own classes for this.", "fit")
+        self._bases = (basis,)
         self._steps = points
-        self._refusing = require_probabilities(never, "never")
+        self._refusing = basis.never
+        if basis.evidence.fit != "steps":  # only the basis is wanted
+            return
         masses = np.outer(self._refusing.complements, np.diff(accept, prepend=0.0))
         super().__init__(points, masses, np.clip(1 - masses.sum(axis=1), 0, 1))
         self._labels = self._refusing.labels
@@ -48,11 +70,22 @@ class Samples(Empirical):
     Parameters
     ----------
     values : array_like
-        The observed costs, as a flat list.
+        The observed costs, as a flat list. A negative one is the cost zero.
     censored_at : number, optional
-        Observations at or above it stand for agents who refuse every price.
+        Observations at or above it are only known to be that high. Under `steps` they refuse every price.
     never : number or array_like, default 0
         The probability of refusing every price. It scales the rest down.
+    fit : {"steps", "smooth", "lognormal", "log-logistic", "weibull"}, default "steps"
+        How the curve is estimated. `smooth`, a posterior over curves, is the one to use for a small pilot. The last
+        three are by maximum likelihood. Any but `steps` gives a continuous `Cost`.
+    trust : bool, default False
+        Fit answers even if their yes rate falls with the price.
+    covariates : mapping or DataFrame, optional
+        Columns beside the evidence that shift log cost, under any fit but `steps`. Text is a category.
+    at : mapping or DataFrame, optional
+        The same columns for the sellers. The cost is then a batch with a row for each.
+    source : str, optional
+        What notices and charts call the evidence. Costs with the same evidence and source share one unknown curve.
 
     Examples
     --------
@@ -64,17 +97,30 @@ class Samples(Empirical):
 
     kind = "samples"
 
-    def __init__(self, values: Numbers, censored_at: Scalar | None = None, never: Numbers = 0) -> None:
-        self._values = Amounts(values, "values").vector("values")
+    def __init__(
+        self,
+        values: Numbers,
+        censored_at: Scalar | None = None,
+        never: Numbers = 0,
+        *,
+        fit: FitName = "steps",
+        trust: bool = False,
+        covariates: ColumnsLike = None,
+        at: ColumnsLike = None,
+        source: str | None = None,
+    ) -> None:
+        shared_labels({"values": labels_of(values), **labels_by_column(covariates, "covariates")})
+        self._values, remarks = read_samples(values)
         self._censored_at = censored_at
         observed = self._values.floats
-        if not observed.size:
-            raise InputError("there are no samples. Give at least one observed cost.", "values")
+        ceiling = _ceiling(censored_at)
+        fitting = Fitting(fit, trust, source)
+        evidence = Evidence.of("samples", sample_rows(observed, ceiling), covariates, fitting, remarks)
         points, first, counts = np.unique(observed, return_index=True, return_counts=True)
-        ceiling = np.inf if censored_at is None else float(require_non_negative(censored_at, "censored_at"))
         kept = points < ceiling
         self._counts = counts[kept]
-        super().__init__(self._values.take(first[kept]), np.cumsum(self._counts) / observed.size, never)
+        accept = np.cumsum(self._counts) / observed.size
+        super().__init__(self._values.take(first[kept]), accept, Basis.of(evidence, at, never))
 
     def _exact_masses(self) -> list[Fraction]:
         return [Fraction(int(count), self._values.floats.size) for count in self._counts]
@@ -86,9 +132,10 @@ class Samples(Empirical):
 
 
 class Responses(Empirical):
-    """A cost fitted to the answers to past offers, by weighted isotonic regression.
+    """A cost fitted to the answers to past offers.
 
-    It is a step function on the prices that were tried. Those who refused the highest refuse every price.
+    By default it is a step function on the prices that were tried, by weighted isotonic regression. Those who
+    refused the highest then refuse every price.
 
     Parameters
     ----------
@@ -100,6 +147,19 @@ class Responses(Empirical):
         How many were asked in each row. By default each row is one offer.
     never : number or array_like, default 0
         The probability of refusing every price. It scales the rest down.
+    declined : array_like, optional
+        How many refused in each row, instead of `offers`.
+    fit : {"steps", "smooth", "lognormal", "log-logistic", "weibull"}, default "steps"
+        How the curve is estimated. `smooth`, a posterior over curves, is the one to use for a small pilot. The last
+        three are by maximum likelihood. Any but `steps` gives a continuous `Cost`.
+    trust : bool, default False
+        Fit answers even if their yes rate falls with the price.
+    covariates : mapping or DataFrame, optional
+        Columns beside the evidence that shift log cost, under any fit but `steps`. Text is a category.
+    at : mapping or DataFrame, optional
+        The same columns for the sellers. The cost is then a batch with a row for each.
+    source : str, optional
+        What notices and charts call the evidence. Costs with the same evidence and source share one unknown curve.
 
     Examples
     --------
@@ -107,16 +167,36 @@ class Responses(Empirical):
     >>> cost = bbopt.costs.Responses([5, 10, 15], accepted=[4, 2, 9], offers=[10, 10, 10])
     >>> cost.cdf([5, 10, 15]).round(2).tolist()
     [0.3, 0.3, 0.9]
+    >>> fitted = bbopt.costs.Responses([5, 10], accepted=[3, 8], declined=[17, 12], fit="log-logistic")
+    >>> fitted.cdf([5, 7, 10]).round(2).tolist()
+    [0.15, 0.25, 0.4]
     """
 
     kind = "responses"
 
-    def __init__(self, prices: Numbers, accepted: Numbers, offers: Numbers | None = None, never: Numbers = 0) -> None:
+    def __init__(
+        self,
+        prices: Numbers,
+        accepted: Numbers,
+        offers: Numbers | None = None,
+        never: Numbers = 0,
+        *,
+        declined: Numbers | None = None,
+        fit: FitName = "steps",
+        trust: bool = False,
+        covariates: ColumnsLike = None,
+        at: ColumnsLike = None,
+        source: str | None = None,
+    ) -> None:
         from scipy.optimize import isotonic_regression
 
-        shared_labels({"price": labels_of(prices), "accepted": labels_of(accepted), "offers": labels_of(offers)})
+        columns = {"price": prices, "accepted": accepted, "offers": offers, "declined": declined}
+        labels = {field: labels_of(column) for field, column in columns.items()}
+        shared_labels(labels | labels_by_column(covariates, "covariates"))
         tried = Amounts(prices, "price").vector("price")
-        accepted_by_row, offers_by_row = _read_counts(accepted, offers, tried.floats.shape)
+        accepted_by_row, offers_by_row = read_counts(accepted, offers, declined, tried.floats.shape)
+        rows = answer_rows(tried.floats, accepted_by_row, offers_by_row)
+        evidence = Evidence.of("responses", rows, covariates, Fitting(fit, trust, source))
 
         _, first_rows, price_of_row = np.unique(tried.floats, return_index=True, return_inverse=True)
         offers_by_price = np.bincount(price_of_row, offers_by_row).astype(np.int64)
@@ -130,7 +210,7 @@ class Responses(Empirical):
         block_starts = self._blocks[:-1]
         pooled = np.add.reduceat(self._accepted, block_starts) / np.add.reduceat(self._offers, block_starts)
         accept = np.maximum.accumulate(np.repeat(pooled, np.diff(self._blocks)))
-        super().__init__(tried.take(first_rows[offered]), accept, never)
+        super().__init__(tried.take(first_rows[offered]), accept, Basis.of(evidence, at, never))
 
     def _exact_masses(self) -> list[Fraction]:
         masses = [Fraction()] * len(self._offers)
@@ -146,28 +226,75 @@ class Responses(Empirical):
         return Responses(self._steps, accepted, self._offers, self._refusing)
 
 
-def _read_counts(accepted: Numbers, offers: Numbers | None, shape: tuple[int, ...]) -> tuple[Floats, Floats]:
-    """How many accepted, and how many were asked, in each row."""
-    answers = np.asarray(accepted)
-    if answers.dtype == bool:
-        accepted = answers.astype(np.int64)
-    accepted_by_row = Amounts(accepted, "accepted").broadcast(shape, "accepted").floats
-    offers_by_row = Amounts(1 if offers is None else offers, "offers").broadcast(shape, "offers").floats
-    _require_counts(accepted_by_row, offers_by_row)
-    return accepted_by_row, offers_by_row
+class Intervals(Empirical):
+    """A cost fitted to brackets, as follow-up offers, price lists and payment cards give them.
+
+    By default it is Turnbull's estimate, with each mass at its interval's upper end.
+
+    Parameters
+    ----------
+    low : array_like
+        Each row's cost is above it. None, NaN or 0 means that there is no lower end.
+    high : array_like
+        Each row's cost is at most this. None, NaN or infinity means that every price tried was refused.
+    count : array_like, optional
+        How many sellers each row stands for. By default it is one.
+    censored_at : number, optional
+        A `high` at or above it is no upper end.
+    never : number or array_like, default 0
+        The probability of refusing every price. It scales the rest down.
+    fit : {"steps", "smooth", "lognormal", "log-logistic", "weibull"}, default "steps"
+        How the curve is estimated. `smooth`, a posterior over curves, is the one to use for a small pilot. The last
+        three are by maximum likelihood. Any but `steps` gives a continuous `Cost`.
+    trust : bool, default False
+        Fit answers even if their yes rate falls with the price.
+    covariates : mapping or DataFrame, optional
+        Columns beside the evidence that shift log cost, under any fit but `steps`. Text is a category.
+    at : mapping or DataFrame, optional
+        The same columns for the sellers. The cost is then a batch with a row for each.
+    source : str, optional
+        What notices and charts call the evidence. Costs with the same evidence and source share one unknown curve.
+
+    Examples
+    --------
+    >>> import bbopt
+    >>> cost = bbopt.costs.Intervals(low=[0, 5, 10, 20], high=[5, 10, 20, None], count=[30, 20, 25, 25])
+    >>> cost.cdf([5, 10, 20, 100]).tolist()
+    [0.3, 0.5, 0.75, 0.75]
+    """
+
+    kind = "intervals"
+
+    def __init__(
+        self,
+        low: Ends,
+        high: Ends,
+        count: Numbers | None = None,
+        censored_at: Scalar | None = None,
+        never: Numbers = 0,
+        *,
+        fit: FitName = "steps",
+        trust: bool = False,
+        covariates: ColumnsLike = None,
+        at: ColumnsLike = None,
+        source: str | None = None,
+    ) -> None:
+        labels = {"low": labels_of(low), "high": labels_of(high), "count": labels_of(count)}
+        shared_labels(labels | labels_by_column(covariates, "covariates"))
+        rows, exact_ends, remarks = interval_rows(low, high, count, _ceiling(censored_at))
+        evidence = Evidence.of("intervals", rows, covariates, Fitting(fit, trust, source), remarks)
+        steps = evidence.steps if fit == "steps" else Steps(np.zeros(0), np.zeros(0), 0.0)
+        self._accept = steps.accept
+        points = Amounts([exact_ends.get(price, price) for price in steps.prices.tolist()], "high")
+        super().__init__(points, self._accept, Basis.of(evidence, at, never))
+
+    def _exact_masses(self) -> list[Fraction]:
+        return [after - before for before, after in pairwise(map(to_fraction, [0, *self._accept.tolist()]))]
+
+    def resampled(self, generator: np.random.Generator) -> Cost:
+        rows = self._bases[0].evidence.observations.resampled(generator)
+        return Intervals(np.maximum(rows.low, 0), rows.high, rows.counts, never=self._refusing)
 
 
-def _require_counts(accepted: Floats, offers: Floats) -> None:
-    for field, counts in (("accepted", accepted), ("offers", offers)):
-        broken = np.flatnonzero((counts != np.round(counts)) | (counts > thresholds.LARGEST_COUNT))
-        if broken.size:
-            raise InputError(f"{counts[broken[0]]:g} is not a count. Give whole numbers, not rates.", field)
-    if not offers.sum():
-        raise InputError("no offer was made. Give at least one response.", "offers")
-    over = np.flatnonzero(accepted > offers)
-    if over.size:
-        raise InputError(
-            f"response {over[0] + 1} has {accepted[over[0]]:g} accepted out of {offers[over[0]]:g} offered. "
-            "Correct it, or name the column that counts the offers in `offers`.",
-            "accepted",
-        )
+def _ceiling(censored_at: Scalar | None) -> float:
+    return np.inf if censored_at is None else float(require_non_negative(censored_at, "censored_at"))

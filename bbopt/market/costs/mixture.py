@@ -71,6 +71,7 @@ class Mixture(Cost):
         totals = np.sum([weight.floats for weight in self._weights], axis=0)
         require_sum_of_one(totals, "the weights", "weights")
         self._masses = [weight.floats / totals * self._never.complements for weight in self._weights]
+        self._is_uncertain = any(cost._is_uncertain for cost in self.components)
 
     def _weighted(self, method: str, prices: Floats, rows: Ints) -> Floats:
         """The components' `cdf` or `pdf`, averaged. A single component serves every row."""
@@ -82,6 +83,12 @@ class Mixture(Cost):
     def _cdf(self, prices: Floats, rows: Ints) -> Floats:
         return np.minimum(self._weighted("cdf", prices, rows), 1.0)
 
+    def _cdf_in_worlds(self, prices: Floats, rows: Ints, worlds: Ints) -> Floats:
+        total = np.zeros(worlds.shape)
+        for cost, mass in zip(self.components, self._masses, strict=True):
+            total += mass[rows, None] * cost._cdf_in_worlds(prices, rows % cost.size, worlds)
+        return np.minimum(total, 1.0)
+
     def _pdf(self, prices: Floats, rows: Ints) -> Floats:
         return self._weighted("pdf", prices, rows)
 
@@ -92,8 +99,10 @@ class Mixture(Cost):
         return np.hstack([cost.price_grid(rows % cost.size, resolution) for cost in self.components])
 
     def resampled(self, generator: np.random.Generator) -> Cost:
-        drawn = [cost.resampled(generator) for cost in self.components]
-        return self if drawn == self.components else Mixture(drawn, self._weights, self._never)
+        return self._with_components([cost.resampled(generator) for cost in self.components])
+
+    def _with_components(self, components: list[Cost]) -> Cost:
+        return self if components == self.components else Mixture(components, self._weights, self._never)
 
     def unrounded_points(self) -> list[Fraction]:
         return [point for cost in self.components for point in cost.unrounded_points()]
@@ -121,9 +130,12 @@ class Mixture(Cost):
         return Discrete(list(masses), list(masses.values()), 1 - sum(masses.values()))
 
     def to_spec(self, row: int = 0) -> dict[str, Any]:
+        return self._spec_with([cost.to_spec(row % cost.size) for cost in self.components], row)
+
+    def _spec_with(self, components: list[dict[str, Any]], row: int) -> dict[str, Any]:
         spec = {
             "kind": self.kind,
-            "components": [cost.to_spec(row % cost.size) for cost in self.components],
+            "components": components,
             "weights": [weight.to_json(row) for weight in self._weights],
         }
         return {**spec, "never": self._never.to_json(row)} if self._never.floats[row] else spec

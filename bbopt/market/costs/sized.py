@@ -64,6 +64,7 @@ class Sized(Cost):
         self._rows = rows
         self._sizes = sizes.floats
         self._may_have_atoms = not per_unit.has_log_concave_cdf
+        self._is_uncertain = per_unit._is_uncertain
         self.size = len(rows)
 
     def _totals(self, rates: Floats, sizes: Floats) -> Floats:
@@ -74,9 +75,14 @@ class Sized(Cost):
         rounded = round_to_digits(totals, _PRODUCT_DIGITS)
         return np.where(np.isclose(rounded, totals, rtol=thresholds.PRODUCT_ROUNDING / 2, atol=0), rounded, totals)
 
+    def _rates(self, prices: Floats, rows: Ints) -> Floats:
+        return prices / self._sizes[rows] * (1 + thresholds.PRODUCT_ROUNDING)  # 1.1 times 2.5 still accepts 2.75
+
     def _cdf(self, prices: Floats, rows: Ints) -> Floats:
-        rates = prices / self._sizes[rows] * (1 + thresholds.PRODUCT_ROUNDING)  # 1.1 times 2.5 still accepts 2.75
-        return self.per_unit.cdf(rates, self._rows[rows])
+        return self.per_unit.cdf(self._rates(prices, rows), self._rows[rows])
+
+    def _cdf_in_worlds(self, prices: Floats, rows: Ints, worlds: Ints) -> Floats:
+        return self.per_unit._cdf_in_worlds(self._rates(prices, rows), self._rows[rows], worlds)
 
     def _pdf(self, prices: Floats, rows: Ints) -> Floats:
         return self.per_unit.pdf(prices / self._sizes[rows], self._rows[rows]) / self._sizes[rows]

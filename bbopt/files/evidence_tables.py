@@ -15,7 +15,7 @@ from bbopt.market.costs import Cost
 Key = tuple[str, ...]
 
 
-class Evidence:
+class EvidenceTable:
     """The `numbers` of a table, as columns, with its rows grouped by their cells in `key_columns`.
 
     Without key columns, all the rows are one group. `fits` keeps the cost that was fitted to each group.

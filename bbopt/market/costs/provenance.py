@@ -1,0 +1,98 @@
+"""The evidence behind a table of costs: its notices, who shares it, and the table on its smooth posterior."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from bbopt.common.arrays import Ints, starts_of
+from bbopt.common.thresholds import evidence as thresholds
+from bbopt.market.costs.base import Cost
+from bbopt.market.costs.basis import Basis, locate_rows
+from bbopt.market.costs.cost_table import CostTable
+from bbopt.market.costs.fitted import Fitted
+from bbopt.market.costs.mixture import Mixture
+from bbopt.market.evidence.evidence import Evidence
+
+
+class Use(NamedTuple):
+    """Some `entries` whose costs rest on a `basis`, wholly or through a mixture, and their `rows` in it."""
+
+    basis: Basis
+    entries: Ints
+    rows: Ints
+
+
+def rests_on_evidence(cost: Cost) -> bool:
+    """Whether the cost, or a component of it, was fitted to evidence."""
+    return bool(cost._bases) or (isinstance(cost, Mixture) and any(map(rests_on_evidence, cost.components)))
+
+
+def uses_of_evidence(table: CostTable) -> list[Use]:
+    """Each basis that some entry uses."""
+    fitted = [place for place, part in enumerate(table.parts) if rests_on_evidence(part)]
+    if not fitted:
+        return []
+    entries = np.argsort(table.distributions, kind="stable")
+    starts = np.searchsorted(table.distributions[entries], table.first_rows)
+    uses: list[Use] = []
+    for place in fitted:
+        own = entries[starts[place] : starts[place + 1]]
+        uses += _uses(table.parts[place], own, table.distributions[own] - table.first_rows[place])
+    return uses
+
+
+def _uses(cost: Cost, entries: Ints, rows: Ints) -> Iterator[Use]:
+    if isinstance(cost, Mixture):
+        for component in cost.components:
+            yield from _uses(component, entries, rows % component.size)
+    elif cost._bases:
+        places, own_rows = locate_rows(cost._bases, rows)
+        order = np.argsort(places, kind="stable")
+        starts = starts_of(np.bincount(places))
+        for place in np.flatnonzero(np.diff(starts)):
+            chosen = order[starts[place] : starts[place + 1]]
+            yield Use(cost._bases[place], entries[chosen], own_rows[chosen])
+
+
+def evidence_notices(uses: list[Use]) -> tuple[list[str], list[str]]:
+    """The notices of answers that contradict the model, and the others. Of very many, the first are given."""
+    contradictions = [use.basis.evidence.contradiction for use in uses]
+    doubts = [doubt for use in uses for doubt in use.basis.doubts()]
+    return first_few([notice for notice in contradictions if notice]), first_few(doubts)
+
+
+def first_few(notices: list[str]) -> list[str]:
+    """The distinct notices, or the first of them and a count of the rest."""
+    distinct = list(dict.fromkeys(notices))
+    if len(distinct) <= thresholds.MOST_DOUBTS:
+        return distinct
+    shown = distinct[: thresholds.MOST_DOUBTS - 1]
+    return [
+        *shown,
+        f"The evidence has {len(distinct) - len(shown):,} more notices of that kind. `bbopt fit` lists all.",
+    ]
+
+
+def on_the_posterior(table: CostTable, build: type[Fitted], is_chosen: Callable[[Basis], bool]) -> CostTable:
+    """The table with each cost whose basis `is_chosen` built anew on its smooth posterior."""
+    curves = {use.basis.evidence.key for use in uses_of_evidence(table)}
+    side_draws = thresholds.side_draws(len(curves))
+    numbered: dict[Hashable, int] = {}
+    shared: dict[Hashable, Evidence] = {}  # so that equal evidence is drawn from once
+
+    def moved(basis: Basis) -> Basis:
+        evidence = shared.setdefault((basis.evidence.key, basis.evidence.fit), basis.evidence)
+        draws = basis.draws or (thresholds.DRAWS if evidence.fit == "smooth" else side_draws)
+        return basis._replace(evidence=evidence, draws=draws, curve=numbered.setdefault(evidence.key, len(numbered)))
+
+    def change(cost: Cost) -> Cost:
+        if isinstance(cost, Mixture):
+            return cost._with_components([change(component) for component in cost.components])
+        if cost._bases and all(map(is_chosen, cost._bases)):
+            return build([moved(basis) for basis in cost._bases])
+        return cost
+
+    return table.map_parts(change)

@@ -1,0 +1,197 @@
+"""One likelihood for points and intervals, and the parametric fit that maximises it."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from bbopt.common.arrays import Floats
+from bbopt.common.errors import InputError
+from bbopt.common.thresholds import evidence as thresholds
+from bbopt.market.evidence.families import FAMILIES, Family
+from bbopt.market.evidence.observations import Observations
+
+
+class ParametricFit(NamedTuple):
+    """A share `zero` costs nothing. The others' log cost is `location` + shift + `sigma` times the family's error.
+
+    The shift is `slopes` times the design, less its mean over the evidence. `covariance` is that of the slopes.
+    """
+
+    location: float
+    sigma: float
+    zero: float
+    slopes: Floats
+    covariance: Floats
+    log_likelihood: float
+
+
+class _Likelihood:
+    """The log-likelihood in parameters whose natural size is 1.
+
+    They are the logarithm of a steepness, a weight for each column of `design`, and, if somebody costs nothing, the
+    log-odds of that. The error at a price is the steepness times its standardised logarithm, less the weighted design.
+    """
+
+    def __init__(self, observations: Observations, design: Floats, family: Family) -> None:
+        prices, weights = observations.positive_ends()
+        self.centre = float(np.average(np.log(prices), weights=weights))
+        deviation = np.sqrt(np.average((np.log(prices) - self.centre) ** 2, weights=weights))
+        self.spread = float(deviation) if len(prices) > 1 else 1.0
+        self._family = family
+        self._has_zero = observations.has_zero
+        self._zeros = float(observations.counts[observations.high == 0].sum())
+
+        is_positive = observations.high > 0
+        rows = observations.take(is_positive)
+        self._rows = rows
+        self._design = np.column_stack([np.ones(len(rows.counts)), design[is_positive]])
+        self._has_low = rows.low > 0
+        self._has_high = np.isfinite(rows.high)
+        self._low = (np.log(np.where(self._has_low, rows.low, 1.0)) - self.centre) / self.spread
+        self._high = (np.log(np.where(self._has_high, rows.high, 1.0)) - self.centre) / self.spread
+        self.size = 1 + self._design.shape[1] + self._has_zero
+
+    def weights(self, parameters: Floats) -> Floats:
+        """The weights of the design, with the constant's first."""
+        return parameters[1 : 1 + self._design.shape[1]]
+
+    def zero_odds(self, parameters: Floats) -> float:
+        """The log-odds of costing nothing."""
+        return float(parameters[-1]) if self._has_zero else -np.inf
+
+    def __call__(self, parameters: Floats) -> tuple[float, Floats]:
+        """The log-likelihood and its gradient."""
+        rows = self._rows
+        steepness = np.exp(parameters[0])
+        locations = self._design @ self.weights(parameters)
+        low = steepness * self._low - locations
+        high = steepness * self._high - locations
+        logs, by_low, by_high = self._positive_part(low, high)
+        is_point = rows.is_point
+        logs[is_point] += np.log(steepness / self.spread / rows.high[is_point])  # the density is that of cost
+
+        log_zero = special.log_expit(self.zero_odds(parameters))
+        logs += special.log_expit(-self.zero_odds(parameters))
+        totals = np.logaddexp(logs, np.where(rows.low < 0, log_zero, -np.inf))
+        positives = rows.counts * np.exp(logs - totals)
+
+        by_steepness = steepness * (by_low * self._low + by_high * self._high) + is_point
+        gradient = np.append(positives @ by_steepness, -(positives * (by_low + by_high)) @ self._design)
+        value = float(rows.counts @ totals)
+        if not self._has_zero:
+            return value, gradient
+        everybody = rows.counts.sum() + self._zeros
+        by_odds = everybody - positives.sum() - everybody * np.exp(log_zero)
+        return value + self._zeros * log_zero, np.append(gradient, by_odds)
+
+    def _positive_part(self, low: Floats, high: Floats) -> tuple[Floats, Floats, Floats]:
+        """Each row's log chance or density among positive costs, and its slopes in the errors at the two ends."""
+        family = self._family
+        # A difference is taken in the tail that it lies in, where it does not cancel.
+        is_upper = self._has_low & (low > 0)
+        below_high = np.where(self._has_high, family.log_cdf(high), 0.0)
+        below_low = np.where(self._has_low, family.log_cdf(low), -np.inf)
+        above_high = np.where(self._has_high, family.log_survival(high), -np.inf)
+        larger = np.where(is_upper, family.log_survival(low), below_high)
+        smaller = np.where(is_upper, above_high, below_low)
+        logs = larger + np.log(np.maximum(-np.expm1(smaller - larger), np.finfo(np.float64).tiny))
+        by_low = np.where(self._has_low, -np.exp(family.log_pdf(low) - logs), 0.0)
+        by_high = np.where(self._has_high, np.exp(family.log_pdf(high) - logs), 0.0)
+
+        is_point = self._rows.is_point
+        logs[is_point] = family.log_pdf(high[is_point])
+        by_low[is_point] = 0.0
+        by_high[is_point] = family.log_pdf_slope(high[is_point])
+        return logs, by_low, by_high
+
+    def information(self, parameters: Floats) -> Floats:
+        """Minus the Hessian."""
+        steps = thresholds.DIFFERENCE_STEP * np.eye(self.size)
+        slopes = np.array([self(parameters - step)[1] - self(parameters + step)[1] for step in steps])
+        return (slopes + slopes.T) / (4 * thresholds.DIFFERENCE_STEP)
+
+
+def maximise_likelihood(
+    observations: Observations, design: Floats, family: str, *, may_be_flat: bool = False
+) -> ParametricFit:
+    """The fit for a centred `design`. With `may_be_flat`, a curve that the evidence would flatten is not refused.
+
+    Raises
+    ------
+    InputError
+        If the evidence does not fix the parameters.
+    """
+    from scipy.optimize import minimize
+
+    if not len(observations.positive_ends()[0]):
+        raise _unfixed_error(family, design)
+    scales = _scales(design, observations.counts)
+    likelihood = _Likelihood(observations, design / scales, FAMILIES[family])
+    steepest, flattest = np.log(likelihood.spread / np.array(thresholds.SIGMA_RANGE))
+
+    def loss(parameters: Floats) -> tuple[float, Floats]:
+        value, gradient = likelihood(parameters)
+        return -value / observations.total, -gradient / observations.total
+
+    start = np.zeros(likelihood.size)
+    start[0] = np.clip(0.0, flattest, steepest)
+    bounds = [(flattest, steepest)] + [(None, None)] * (likelihood.size - 1)
+    options = {"maxiter": thresholds.LIKELIHOOD_STEPS, "ftol": 0.0, "gtol": 1e-10}
+    with np.errstate(all="ignore"):
+        parameters = minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
+        information = likelihood.information(parameters)
+        log_likelihood = likelihood(parameters)[0]
+
+    is_held_flat = may_be_flat and parameters[0] <= flattest
+    free = slice(int(is_held_flat), None)
+    is_inside = is_held_flat or flattest < parameters[0] < steepest
+    if not is_inside or not _fixes_all(information[free, free]):
+        raise _unfixed_error(family, design)
+
+    sigma = likelihood.spread / np.exp(parameters[0])
+    constant, *weights = likelihood.weights(parameters)
+    slopes = sigma * np.array(weights) / scales
+    jacobian = np.zeros((len(slopes), likelihood.size))
+    jacobian[:, 0] = -slopes
+    jacobian[:, 2 : 2 + len(slopes)] = np.diag(sigma / scales)
+    covariance = jacobian[:, free] @ np.linalg.solve(information[free, free], jacobian[:, free].T)
+    zero = float(special.expit(likelihood.zero_odds(parameters)))
+    location = likelihood.centre + sigma * constant
+    return ParametricFit(float(location), float(sigma), zero, slopes, covariance, float(log_likelihood))
+
+
+def _scales(design: Floats, counts: Floats) -> Floats:
+    """Each term's standard deviation. Terms that the evidence cannot tell apart are refused."""
+    scales = np.sqrt(np.average(design**2, axis=0, weights=counts))
+    if not design.shape[1]:
+        return scales
+    is_constant = np.ptp(design, axis=0).min() == 0
+    if is_constant or np.linalg.matrix_rank(design / scales, rtol=thresholds.COLLINEAR) < design.shape[1]:
+        raise InputError(
+            "in the evidence, a covariate never varies or follows from the others, so its effect cannot be "
+            "estimated. Drop it.",
+            "covariates",
+        )
+    return scales
+
+
+def _fixes_all(information: Floats) -> bool:
+    return bool(np.isfinite(information).all() and np.linalg.eigvalsh(information)[0] >= thresholds.LEAST_INFORMATION)
+
+
+def _unfixed_error(family: str, design: Floats) -> InputError:
+    causes = "only one price was tried, everybody gave the same answer, or the yes rate does not rise gradually"
+    if design.shape[1]:
+        return InputError(
+            f"the evidence does not fix the covariates' effects. That happens where a covariate parts the yeses "
+            f"from the noes, or where {causes}. Drop or merge a covariate, or add evidence.",
+            "covariates",
+        )
+    return InputError(
+        f"the evidence does not fix a {family} curve. That happens where {causes}. "
+        'Use fit = "smooth", which shows how little is known, or add evidence.',
+        "fit",
+    )
