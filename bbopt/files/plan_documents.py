@@ -7,7 +7,9 @@ from dataclasses import replace
 from decimal import Decimal
 from typing import Any, get_args
 
-from bbopt.common.arrays import Floats
+import numpy as np
+
+from bbopt.common.arrays import Bools, Floats
 from bbopt.common.choices import Arrival
 from bbopt.common.errors import InputError, unknown_name_error
 from bbopt.common.numbers import require_int, require_non_negative
@@ -56,6 +58,7 @@ _FIELD_TYPES: dict[str, Any] = {
     "limits": list,
     "by_tag": dict,
     "breakdown_samples": int,
+    "likely_interval": list,
 }
 
 
@@ -75,6 +78,7 @@ def read_plan_document(document: Mapping[str, Any], market: Market | None) -> Pl
         mechanism=None if mechanism is None else str(mechanism),
         accept=_read_chances(document["offers"], "accept_probability", rows),
         asked=_read_chances(document["offers"], "chance_asked", rows),
+        beyond=_read_marks(document["offers"], rows),
         sizes=market.size if market is not None and schedule.names is market.names else _read_sizes(document, schedule),
         adapts=document.get("policy") is not None,
         **stored,
@@ -150,6 +154,16 @@ def _read_chances(offers: list[Any], key: str, rows: int) -> Floats | None:
     return Amounts.computed(given, key).vector(key).floats
 
 
+def _read_marks(offers: list[Any], rows: int) -> Bools | None:
+    """Whether each offer is beyond the evidence, if every one of the schedule's `rows` says."""
+    given = [offer.get("beyond_evidence") if isinstance(offer, dict) else None for offer in offers]
+    if None in given or len(given) != rows or not rows:
+        return None
+    if not all(isinstance(mark, bool) for mark in given):
+        raise _wrong_type_error("beyond_evidence")
+    return np.array(given)
+
+
 def _read_field(key: str, item: Any) -> Any:
     if not isinstance(item, _FIELD_TYPES.get(key, int | float | Decimal)):
         raise _wrong_type_error(key)
@@ -157,6 +171,10 @@ def _read_field(key: str, item: Any) -> Any:
         return tuple(map(str, item))
     if key == "limits":
         return tuple(_read_limit_figures(limit) for limit in item)
+    if key == "likely_interval":
+        if len(item) != 2:
+            raise _wrong_type_error(key)
+        return tuple(Amounts.computed(item, key).vector(key).floats.tolist())
     if key == "by_tag":
         return _with_floats(item)
     return item if key in _FIELD_TYPES else float(Amounts.computed(item, key).floats)

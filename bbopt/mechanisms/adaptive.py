@@ -12,6 +12,7 @@ import numpy as np
 
 from bbopt.common.progress import task
 from bbopt.common.thresholds import mechanisms as thresholds
+from bbopt.common.thresholds.evidence import LEARNING_ALLOWANCE
 from bbopt.market.market import Market
 from bbopt.market.price_range import round_to_digits
 from bbopt.mechanisms.choosing import choose_best, inherit_guarantee
@@ -38,6 +39,9 @@ _OPTIMAL_FOR_FLOORS = (
 )
 _NO_BETTER = "No adaptive policy was found that beats this fixed list."
 _NO_THRIFTIER = "No adaptive policy was found that is thriftier than this fixed list."
+_DOES_NOT_LEARN = (
+    "This policy takes the fitted curves as given. One that revises them from the answers was tried, and did worse."
+)
 _EXACT = "dynamic-program"
 
 
@@ -69,6 +73,8 @@ def adaptive(
         own = [] if found is None else [_as_plan(market, richest, found.policy, found.search)]
         if found is not None and found.is_optimal and not len(solver.groups):
             best = replace(choose_best(market, options, own, []), notes=(_optimality_note(market),))
+        elif market.costs.is_uncertain:  # the rivals learn, which guards against more than the posterior foresees
+            best = replace(_learner_unless_beaten(market, options, rivals, [*own, richest]), notes=())
         else:  # in a tie a policy wins, so that an adaptive plan is a fixed list only where that is better
             best = replace(choose_best(market, options, [*own, *rivals], [richest]), notes=())
         yardstick = Yardstick(market, options, best)
@@ -78,13 +84,26 @@ def adaptive(
         plan = inherit_guarantee(market, after_thrift(yardstick, thrifty), [richest])
     if plan.policy is None:
         return replace(plan, notes=(*plan.notes, _NO_THRIFTIER))
+    forgoes_learning = market.costs.is_uncertain and isinstance(plan.policy, StepPolicy)
     offers = usual_offers(market, plan.policy) if isinstance(plan.policy, StepPolicy) else plan.offers
     largest = int(plan.policy.prices.max(initial=0)) * plan.policy.unit
     return replace(
         plan,
+        notes=(*plan.notes, _DOES_NOT_LEARN) if forgoes_learning else plan.notes,
         offers=offers if plan.search == _EXACT else condensed(market, offers),
         market_size=float(market.exact_budget / largest) if largest else math.inf,
     )
+
+
+def _learner_unless_beaten(
+    market: Market, options: PricingOptions, learners: Sequence[UnevaluatedPlan], others: Sequence[UnevaluatedPlan]
+) -> UnevaluatedPlan:
+    """A plan that does not learn is taken only if it meets more floors, or is worth clearly more."""
+    best = choose_best(market, options, learners, others)
+    if best.policy is learners[0].policy:
+        return best
+    verdict = Yardstick(market, options, best).confirm(learners[0], LEARNING_ALLOWANCE)
+    return learners[0] if verdict.loss <= LEARNING_ALLOWANCE and verdict.keeps_floors(market.confidence) else best
 
 
 def _optimality_note(market: Market) -> str:

@@ -11,20 +11,26 @@ from typing import Any
 from bbopt.common.choices import MechanismName
 from bbopt.common.numbers import Number, as_text, format_chance, format_figure, require_non_negative, to_number
 from bbopt.common.progress import task
-from bbopt.common.results import Result, to_json_data, with_error
+from bbopt.common.results import Result, to_json_data
 from bbopt.common.thresholds import mechanisms as thresholds
 from bbopt.market.market import Market
 from bbopt.mechanisms.budget_goal import BudgetGoal, budget_unit
 from bbopt.mechanisms.budget_search import BudgetSearch
 from bbopt.mechanisms.pricing import DEFAULT, price_one_of_many
 from bbopt.plans.plan import EvaluatedPlan
+from bbopt.plans.value_facts import value_facts
 
 _REPORTED = ("expected_value", "standard_error", "expected_spend", "expected_hires", "upper_bound")
+_REPORTED_WITH_EVIDENCE = ("likely_value", "likely_interval")
 _REPORTED_WITH_LIMITS = ("chance_all_met",)
 
 
 def _reported(plan: EvaluatedPlan) -> dict[str, Any]:
-    keys = [*_REPORTED, *(_REPORTED_WITH_LIMITS if plan.limits else ())]
+    keys = [
+        *(() if plan.likely_value is None else _REPORTED_WITH_EVIDENCE),
+        *_REPORTED,
+        *(_REPORTED_WITH_LIMITS if plan.limits else ()),
+    ]
     return {key: getattr(plan, key) for key in keys}
 
 
@@ -97,7 +103,7 @@ class LeastBudget(Result):
         facts = [
             ("target", format_figure(self.target)),
             ("least budget found", f"{as_text(plan.schedule.budget)}, with the {plan.mechanism} plan"),
-            ("expected value there", with_error(plan.expected_value, plan.standard_error)),
+            *((f"{label} there", text) for label, text in value_facts(plan)),
         ]
         if plan.limits and plan.chance_all_met is not None:
             facts.append(("floors met there", f"in {format_chance(plan.chance_all_met)} of campaigns"))

@@ -8,8 +8,9 @@ from bbopt.market.market import Market
 from bbopt.market.ownership import open_market
 from bbopt.mechanisms.unevaluated import Guarantee, UnevaluatedPlan
 from bbopt.plans.breakdown import break_down, chances_of_being_asked
-from bbopt.plans.estimation import estimate_stats, unenforced_uptake, uptake_of
+from bbopt.plans.estimation import estimate_stats, unenforced, unenforced_uptake, uptake_of
 from bbopt.plans.evaluation import bounds_for
+from bbopt.plans.likely import beyond_the_evidence, evidence_notes, likely_figures, with_posterior_chances
 from bbopt.plans.own_plans import with_the_owned_absent
 from bbopt.plans.plan import EvaluatedPlan
 from bbopt.plans.policies.base import StepPolicy
@@ -35,9 +36,13 @@ def finish(
         uptake = unenforced_uptake(rest, schedule, seed)
     else:
         uptake = uptake_of(rest, schedule, stats, in_random_order, seed)
+        uptake = with_posterior_chances(rest, schedule, uptake, in_random_order, seed, sample_share)
+    as_run = unenforced(schedule) if plan.may_overspend else schedule
+    likely = likely_figures(market, as_run, in_random_order, seed, sample_share)
+    beyond = beyond_the_evidence(rest, schedule)
     value = stats.value + owned_value
     bounds = bounds_for(market, value, cap_prices=not plan.may_overspend)
-    notes = [*market.notices, *plan.notes]
+    notes = [*market.notices, *plan.notes, *evidence_notes(rest, beyond)]
     if plan.may_overspend:
         notes.append("This plan keeps the budget only on average, and may overspend in any one campaign.")
     if not market.value.shape.fits_theorems:
@@ -68,7 +73,9 @@ def finish(
         sizes=market.size,
         currency=market.currency,
         bound_with_limits=bounds.with_limits,
+        beyond=beyond,
         **break_down(market, uptake)._asdict(),
+        **likely._asdict(),
     )
 
 

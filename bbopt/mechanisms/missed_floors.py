@@ -10,6 +10,7 @@ import numpy as np
 from bbopt.common.arrays import Floats, Ints
 from bbopt.common.numbers import as_text, format_chance, to_fraction
 from bbopt.common.thresholds import stages as thresholds
+from bbopt.market.evidence.doubts import CONTRADICTION
 from bbopt.market.market import Market
 from bbopt.market.price_range import round_to_digits
 from bbopt.market.values.closed_forms import binomial_masses
@@ -29,9 +30,10 @@ def misses_floors(market: Market, plan: EvaluatedPlan) -> bool:
 
 
 def with_floor_note(market: Market, plan: EvaluatedPlan, advice: str | None) -> EvaluatedPlan:
-    """The plan with a first note on its floors."""
+    """The plan with a note on its floors, before all but those on answers that contradict the model."""
     sentences = [floors_missed(market, plan), advice]
-    return replace(plan, notes=(" ".join(filter(None, sentences)), *plan.notes))
+    place = sum(note.startswith(CONTRADICTION) for note in plan.notes)
+    return replace(plan, notes=(*plan.notes[:place], " ".join(filter(None, sentences)), *plan.notes[place:]))
 
 
 def floor_advice(market: Market, options: PricingOptions) -> str:

@@ -12,6 +12,7 @@ from bbopt.common.numbers import require_non_negative
 from bbopt.common.thresholds.stages import MOST_AGENTS_FOR_A_RIVAL, STAGES_IN_TURN
 from bbopt.market.market import Market
 from bbopt.market.ownership import open_market
+from bbopt.market.uncertainty import shares_smooth_evidence, uncertain
 from bbopt.mechanisms.adaptive import adaptive
 from bbopt.mechanisms.any_size import any_size
 from bbopt.mechanisms.derandomized import derandomized
@@ -23,8 +24,9 @@ from bbopt.mechanisms.oblivious import oblivious
 from bbopt.mechanisms.options import PricingOptions
 from bbopt.mechanisms.rule_costs import rules_cost
 from bbopt.mechanisms.sequential import sequential
+from bbopt.mechanisms.smooth_gain import smooth_gain_note
 from bbopt.mechanisms.stages.in_waves import in_waves
-from bbopt.mechanisms.stages.staged import staged
+from bbopt.mechanisms.stages.staged import learning_between_offers, staged
 from bbopt.mechanisms.symmetric import symmetric
 from bbopt.mechanisms.tuned import tuned
 from bbopt.mechanisms.unevaluated import UnevaluatedPlan
@@ -161,7 +163,8 @@ def may_have_a_policy(market: Market, name: MechanismName | None) -> bool:
 class Planner:
     """Makes the plans of one market. A mechanism is designed once, however many others start from it.
 
-    Mechanisms see the `market` of those who can still be bought. The plans are for the `whole_market`.
+    Mechanisms see the `market` of those who can still be bought. The plans are for the `whole_market`. Where
+    sellers share smooth evidence, those that search see the market over its posterior.
     """
 
     def __init__(self, market: Market, options: PricingOptions) -> None:
@@ -170,6 +173,9 @@ class Planner:
         self.options: PricingOptions = options
         self.solver: ExAnteSolver = ExAnteSolver.of(self.market, options.seed)
         self._designs: dict[MechanismName, UnevaluatedPlan] = {}
+        self._searcher: Planner = self
+        if shares_smooth_evidence(self.market) and not self.market.costs.is_uncertain:
+            self._searcher = Planner(uncertain(self.market, smooth_only=True), replace(options, exact_search=False))
 
     def design(self, name: MechanismName) -> UnevaluatedPlan:
         """One mechanism's plan, before it is evaluated."""
@@ -177,11 +183,15 @@ class Planner:
             cause = f"{name} may ask more sellers than the budget can pay, so it cannot make firm offers"
             raise NotApplicableError(cause, "mechanism", remedy='Use tuned, or set offers = "first-come".')
         if name not in self._designs:
-            self._designs[name] = MECHANISMS[name].design(self)
+            mechanism = MECHANISMS[name]
+            planner = self._searcher if mechanism.searches else self
+            plan = mechanism.design(self) if planner is self else planner.design(name)
+            # Figures are worked out either on the mean curves or over the posterior, and do not hold for the other.
+            self._designs[name] = replace(plan, stats=None) if planner.market.costs.is_uncertain else plan
         return self._designs[name]
 
     def plan(self, name: MechanismName, *, cost_of_rules: bool = False, advise: bool = True) -> EvaluatedPlan:
-        """One mechanism's plan with its figures. To `advise` is to seek a budget for floors that it misses."""
+        """One mechanism's plan with its figures. To `advise` is to seek a budget for missed floors, or a better fit."""
         market = self.whole_market
         plan = finish(
             market,
@@ -191,9 +201,13 @@ class Planner:
             adapts=adapts(name),
             sample_share=self.options.sample_share,
         )
+        is_advised = advise and name in PLANNING
         if misses_floors(market, plan):
-            advice = floor_advice(self.market, self.options) if advise and name in PLANNING else None
+            advice = floor_advice(self._searcher.market, self.options) if is_advised else None
             plan = with_floor_note(market, plan, advice)
+
+        if is_advised and (note := smooth_gain_note(market, plan, self.options)):
+            plan = replace(plan, notes=(*plan.notes, note))
         if not cost_of_rules:
             return plan
 
@@ -221,7 +235,9 @@ def _adaptive(planner: Planner) -> UnevaluatedPlan:
     if market.waves:
         return fixed_list
     rivals = []
-    if market.limits and not arrives_at_random(market):
-        solver = planner.solver.with_group_prices(fixed_list.group_prices)
+    solver = planner.solver.with_group_prices(fixed_list.group_prices)
+    if market.costs.is_uncertain:
+        rivals.append(learning_between_offers(solver, planner.options))
+    elif market.limits and not arrives_at_random(market):
         rivals.append(staged(solver, planner.options, STAGES_IN_TURN))
     return adaptive(planner.solver, planner.options, fixed_list, rivals)

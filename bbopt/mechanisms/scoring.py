@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from bbopt.common.thresholds import mechanisms as thresholds
+from bbopt.common.thresholds.evidence import scoring_runs
 from bbopt.common.thresholds.stages import COMPARING_SHARE, LEAST_RUNS_FOR_CHANCES
 from bbopt.market.market import Market
 from bbopt.market.offers import Offers
@@ -59,6 +60,9 @@ class Scorer:
         self._in_random_order = arrives_at_random(market)
         self._exact_work, self._sampling_work = thresholds.scoring_budgets(work)
         self._heeds_floors = heeds_floors
+        self._most_samples = thresholds.MOST_SCORING_SAMPLES
+        if market.costs.is_uncertain:
+            self._most_samples = scoring_runs(options.sample_share)
         self._scores: dict[bytes, float] = {}
 
     def __call__(self, offers: Offers) -> float:
@@ -79,5 +83,5 @@ class Scorer:
         exact = exact_stats(market, schedule, self._in_random_order, self._exact_work, thresholds.TRIAL_POLICY_WORK)
         if exact is not None:
             return Merit.of_stats(market, exact)
-        samples = min(affordable_samples(market, [schedule], self._sampling_work), thresholds.MOST_SCORING_SAMPLES)
+        samples = min(affordable_samples(market, [schedule], self._sampling_work), self._most_samples)
         return Merit.of_sample(draw_sample(market, [schedule], self._in_random_order, samples, self._seed))

@@ -13,6 +13,7 @@ from bbopt.common.choices import MechanismName
 from bbopt.common.errors import NotApplicableError
 from bbopt.common.progress import task
 from bbopt.common.thresholds import mechanisms as thresholds
+from bbopt.common.thresholds.evidence import START_EFFORT
 from bbopt.market.market import Market
 from bbopt.market.offers import Offers
 from bbopt.mechanisms.choosing import choose_best, inherit_guarantee
@@ -33,6 +34,7 @@ from bbopt.mechanisms.tuning.budget_recursion import solve_recursion, typical_li
 from bbopt.mechanisms.tuning.budget_scan import scan_budgets
 from bbopt.mechanisms.tuning.coordinate_ascent import CoordinateAscent
 from bbopt.mechanisms.tuning.exact_search import ExactSearch
+from bbopt.mechanisms.tuning.hedging import hedge
 from bbopt.mechanisms.tuning.local_search import find_group_prices, search_locally
 from bbopt.mechanisms.tuning.search_grid import SearchGrid
 from bbopt.mechanisms.unevaluated import Guarantee, UnevaluatedPlan
@@ -80,7 +82,7 @@ def tuned(
         proved = exact if exact is not None and exact.is_optimal else None
         if proved is None:
             known = [*found, *(_Found(plan.offers, plan.search) for plan in starts), *_lottery_branches(market, given)]
-            found += _search(solver, options, known)
+            found += (_search_and_hedge if market.costs.is_uncertain else _search)(solver, options, known)
         full = cheapest_full_list(solver) if proved is None else None
         rivals = [each.as_plan() for each in found]
         if full is not None:  # in a tie the first plan wins
@@ -189,6 +191,14 @@ def _search(solver: ExAnteSolver, options: PricingOptions, known: list[_Found]) 
     ascended = _by_coordinate_ascent(solver, halved, lists)
     lists = sorted([*lists, *(each.offers for each in ascended)], key=lambda each: -round_for_ranking(scorer(each)))
     return [starts[0], *ascended, *_by_annealing(solver, halved, scorer, lists)]
+
+
+def _search_and_hedge(solver: ExAnteSolver, options: PricingOptions, known: list[_Found]) -> list[_Found]:
+    """The searches take the mean curves as true. So the best of their lists is then let rise, over the posterior."""
+    found = _search(solver, replace(options, effort=options.effort * START_EFFORT), known)
+    scorer = Scorer(solver.market, options, heeds_floors=True)
+    start = max(found, key=lambda each: round_for_ranking(scorer(each.offers)))
+    return [*found, _Found(hedge(solver, scorer, start.offers, options.effort), "hedging")]
 
 
 def suits_the_recursion(market: Market) -> bool:

@@ -79,6 +79,7 @@ class _FlatPriceSearch:
             market.value.additive_weights is not None
             and (equal_values or not arrives_at_random(market))
             and OfferRule.of(market).is_budget_alone
+            and not market.costs.is_uncertain
         )
 
     def offers(self, price: float) -> Offers:

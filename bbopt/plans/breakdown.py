@@ -84,7 +84,7 @@ def chances_of_being_asked(schedule: Schedule, uptake: Uptake) -> Floats:
 
 
 class HasBreakdown(Protocol):
-    """A plan or an evaluation."""
+    """A breakdown, or a result that has one."""
 
     @property
     def limits(self) -> tuple[Mapping[str, Any], ...]: ...
@@ -102,9 +102,25 @@ class HasBreakdown(Protocol):
     def breakdown_samples(self) -> int | None: ...
 
 
-def accuracy_of(result: HasBreakdown) -> str:
+class Outcome(HasBreakdown, Protocol):
+    """A plan or an evaluation."""
+
+    @property
+    def likely_value(self) -> float | None: ...
+
+
+def computed_in_words(result: Outcome) -> str:
+    """What a figure is that was not sampled. One that rests on evidence is never called exact."""
+    return "exact" if result.likely_value is None else "if the fitted curves are right"
+
+
+def accuracy_of(result: Outcome) -> str:
     """What the breakdown's figures are."""
-    return f"sampled from {result.breakdown_samples:,} campaigns" if result.breakdown_samples else "exact"
+    return (
+        f"sampled from {result.breakdown_samples:,} campaigns"
+        if result.breakdown_samples
+        else computed_in_words(result)
+    )
 
 
 def has_floors(result: HasBreakdown) -> bool:
@@ -112,7 +128,7 @@ def has_floors(result: HasBreakdown) -> bool:
     return any(limit.get("min_hires") for limit in result.limits)
 
 
-def risk_facts(result: HasBreakdown) -> list[tuple[str, str]]:
+def risk_facts(result: Outcome) -> list[tuple[str, str]]:
     """A line on overspending, where that can happen."""
     if not result.overspend_chance:
         return []
@@ -121,7 +137,7 @@ def risk_facts(result: HasBreakdown) -> list[tuple[str, str]]:
     return [("overspends", f"in {chance} of campaigns, then by {amount} on average ({accuracy_of(result)})")]
 
 
-def limit_facts(result: HasBreakdown) -> list[tuple[str, str]]:
+def limit_facts(result: Outcome) -> list[tuple[str, str]]:
     """A line for each of the first limits, and one for the floors together."""
     facts = []
     for limit in result.limits[: thresholds.MOST_PRINTED_LIMITS]:

@@ -11,7 +11,7 @@ from bbopt.plans.cursors import Ledger, ListCursor, PolicyCursor
 from bbopt.plans.next_steps import NextOffer, WaveOffer
 from bbopt.plans.policies.base import StepPolicy
 from bbopt.plans.schedule import Schedule
-from bbopt.plans.stage_cursors import StageCursor
+from bbopt.plans.stage_cursors import ArrivalCursor, StageCursor
 from bbopt.plans.stages.policy import StagedPolicy
 
 
@@ -107,9 +107,11 @@ class CampaignInTurn:
         raise repeat_error(name)
 
 
-def _cursor_for(schedule: Schedule, ledger: Ledger, seed: int) -> ListCursor | PolicyCursor | StageCursor:
+def _cursor_for(
+    schedule: Schedule, ledger: Ledger, seed: int
+) -> ListCursor | PolicyCursor | StageCursor | ArrivalCursor:
     if isinstance(schedule.policy, StagedPolicy):
-        return StageCursor(schedule, ledger, schedule.policy)
+        return (StageCursor if schedule.policy.chooses else ArrivalCursor)(schedule, ledger, schedule.policy)
     if isinstance(schedule.policy, StepPolicy):
         return PolicyCursor(schedule, ledger, schedule.policy)
     return ListCursor(schedule, ledger, seed)

@@ -28,18 +28,26 @@ _SECOND_MULTIPLIER = np.uint64(0x94D049BB133111EB)
 
 @dataclass(frozen=True, eq=False)
 class Draws:
-    """The randomness of `count` runs: those of `seed` from run `first` on, unless a stream's keys are `given`."""
+    """The randomness of `count` runs: those of `seed` from run `first` on, unless a stream's keys are `given`.
+
+    Where the costs are uncertain, the runs meet their worlds in turn, or only the first `most_worlds`.
+    """
 
     seed: int
     count: int
     first: int = 0
     given: Mapping[int, Any] = field(default_factory=dict)
+    most_worlds: int | None = None
 
     def keys(self, stream: int, start: int, most: int) -> Any:
         """One stream's keys for up to `most` of these runs, from `start` on."""
         if stream in self.given:
             return self.given[stream][start : start + most]
         return run_keys(self.seed, stream, self.first + start, min(most, self.count - start))
+
+    def worlds(self, start: int, count: int, available: int) -> Ints:
+        """The world of each of `count` of these runs, from `start` on."""
+        return (self.first + start + np.arange(count)) % (self.most_worlds or available)
 
 
 def require_seed(seed: Any) -> int:

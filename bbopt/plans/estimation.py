@@ -69,16 +69,22 @@ def uptake_of(market: Market, schedule: Schedule, stats: OutcomeStats, in_random
     )
 
 
+def unenforced(schedule: Schedule) -> Schedule:
+    """A list with a budget that pays every yes."""
+    if orders.fits_together(schedule):
+        return schedule
+    offers = schedule.offers
+    highest = schedule.rule.fees.whole_outlay(schedule.exact_prices(float(offers.prices.max())))
+    return replace(schedule, rule=replace(schedule.rule, budget=2 * highest * int(offers.counts.sum())))
+
+
 def unenforced_uptake(market: Market, schedule: Schedule, seed: int) -> Uptake:
     """The uptake of a list whose every yes is paid, with the sampled chance that this breaks the budget."""
     uptake = ex_ante_uptake(schedule, schedule.acceptance(market))
     if orders.fits_together(schedule):
         return uptake
-    offers = schedule.offers
-    highest = schedule.rule.fees.whole_outlay(schedule.exact_prices(float(offers.prices.max())))
-    unlimited = replace(schedule, rule=replace(schedule.rule, budget=2 * highest * int(offers.counts.sum())))
     draws = Draws(seed, default_samples(market, False, thresholds.SIDE_SIMULATION_WORK))
-    excesses = run_on(market, unlimited, False, draws).spends - market.budget
+    excesses = run_on(market, unenforced(schedule), False, draws).spends - market.budget
     overspends = excesses > thresholds.TIE * market.budget
     excess = float((excesses * overspends).mean()) / market.budget if market.budget else 0.0
     compliance = uptake.compliance._replace(overspend_chance=float(overspends.mean()), excess=excess)
@@ -115,6 +121,8 @@ def exact_stats(
     policy_work: float = thresholds.EXACT_POLICY_WORK,
 ) -> OutcomeStats | None:
     """What the schedule yields, computed; or None past `work` state updates for a list, or `policy_work`."""
+    if market.costs.is_uncertain:  # the recursions take the answers as independent
+        return None
     if schedule.policy is None and schedule.rule.waves is not None:
         return _exact_wave_stats(market, schedule, work)
     if schedule.policy is None:

@@ -5,21 +5,22 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal, NamedTuple, get_args
 
 from bbopt.common.choices import EvaluationOrder
 from bbopt.common.errors import NotApplicableError, unknown_name_error
 from bbopt.common.numbers import format_figure
-from bbopt.common.results import Result, to_json_data, with_error
+from bbopt.common.results import Result, to_json_data
 from bbopt.common.thresholds import plans as thresholds
 from bbopt.market.market import Market
 from bbopt.market.ownership import open_market
 from bbopt.plans import orders
-from bbopt.plans.breakdown import ByTag, break_down, chances_of_being_asked, limit_facts, risk_facts
+from bbopt.plans.breakdown import ByTag, break_down, chances_of_being_asked, computed_in_words, limit_facts, risk_facts
 from bbopt.plans.broken_rules import broken_rules, missed_chances
 from bbopt.plans.draws import require_seed
 from bbopt.plans.estimation import estimate_stats, exact_stats, uptake_of
+from bbopt.plans.likely import beyond_the_evidence, evidence_notes, likely_figures, with_posterior_chances
 from bbopt.plans.outcomes import OutcomeStats
 from bbopt.plans.own_plans import PlanLike, as_schedule, without_the_owned
 from bbopt.plans.plan import Plan
@@ -29,6 +30,7 @@ from bbopt.plans.schedule import Schedule, arrives_at_random
 from bbopt.plans.simulation import default_samples
 from bbopt.plans.states import TooMuchWork
 from bbopt.plans.uptake import Uptake
+from bbopt.plans.value_facts import split_notes, value_facts
 from bbopt.programs.algorithms.capped_bound import bound_with_limits
 from bbopt.programs.algorithms.upper_bound import upper_bound
 
@@ -76,6 +78,11 @@ class Evaluation(Result):
         The simulated campaigns behind the chances and the figures by limit, tag and offer; 0 if they were computed.
     bound_with_limits : float or None
         A value that no truthful mechanism exceeds if it keeps the caps; None where there is no cap.
+    likely_value, likely_interval : float and (float, float), or None
+        Where costs rest on evidence: the mean, and the central 90%, of the expected value over the smooth posterior.
+        `expected_value` is then the value if the market's curves are right.
+    likely_standard_error : float or None
+        The error of `likely_value` from sampling that posterior.
 
     Examples
     --------
@@ -107,16 +114,21 @@ class Evaluation(Result):
     by_tag: ByTag = field(default_factory=dict)
     breakdown_samples: int = 0
     bound_with_limits: float | None = None
+    likely_value: float | None = None
+    likely_interval: tuple[float, float] | None = None
+    likely_standard_error: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         return to_json_data({item.name: getattr(self, item.name) for item in fields(self)})
 
     def facts(self) -> Sequence[tuple[str, str]]:
-        kind = "sampled" if self.samples else "exact"
+        kind = "sampled" if self.samples else computed_in_words(self)
+        warnings, notes = split_notes(self.notes)
         bound = f"{format_figure(self.upper_bound)}, for any truthful mechanism"
         facts = [
+            *warnings,
             *risk_facts(self),
-            ("expected value", with_error(self.expected_value, self.standard_error) + _spread(self.value_sd)),
+            *value_facts(self, _spread(self.value_sd)),
             ("expected spend", f"{format_figure(self.expected_spend)} ({kind}){_spread(self.spend_sd)}"),
             ("expected hires", f"{format_figure(self.expected_hires)} ({kind}){_spread(self.hires_sd)}"),
             ("upper bound", bound if math.isfinite(self.upper_bound) else "none known"),
@@ -126,7 +138,7 @@ class Evaluation(Result):
             facts.append(("samples", f"{self.samples:,}, with seed {self.seed}"))
         if self.bound_with_limits is not None:
             facts.append(("bound with limits", f"{format_figure(self.bound_with_limits)}, for any that keeps the caps"))
-        return facts + limit_facts(self) + [("note", note) for note in self.notes]
+        return facts + limit_facts(self) + notes
 
     def _order_in_words(self) -> str:
         order = "the worst found, which may not be the worst" if self.order == "worst-found" else self.order
@@ -146,6 +158,14 @@ class _InOrder(NamedTuple):
     order: OrderUsed
     schedule: Schedule
     agents: Sequence[int] = ()
+
+    def in_sequence(self) -> Schedule:
+        """The schedule with its rows in the order that was proved worst, if one was."""
+        if self.order != "worst" or not len(self.agents):
+            return self.schedule
+        places = {agent: place for place, agent in enumerate(self.schedule.offered_agents().tolist())}
+        rows = [places[agent] for agent in self.agents]
+        return replace(self.schedule, offers=self.schedule.offers.one_member_a_row().take(rows), order="listed")
 
 
 def evaluate(
@@ -192,6 +212,7 @@ def evaluate(
     stats = found.stats
     value = stats.value + owned_value
     uptake = uptake_of(rest, found.schedule, stats, in_random_order, seed)
+    uptake = with_posterior_chances(rest, found.schedule, uptake, in_random_order, seed)
     breakdown = break_down(market, uptake)
     bounds = bounds_for(market, value)
     is_typed = not isinstance(plan, Plan) or plan.mechanism is None
@@ -214,10 +235,12 @@ def evaluate(
             *owned_notes,
             *broken_rules(market, schedule, is_typed),
             *missed_chances(market, breakdown),
+            *evidence_notes(rest, beyond_the_evidence(rest, schedule)),
         ),
         offers=_offers_asked(found.schedule, uptake),
         bound_with_limits=bounds.with_limits,
         **breakdown._asdict(),
+        **likely_figures(market, found.in_sequence(), in_random_order, seed)._asdict(),
     )
 
 

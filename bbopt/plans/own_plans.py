@@ -30,7 +30,7 @@ from bbopt.plans.stages.policy import StagedPolicy
 #: A plan as a user may give it: a `Plan`, prices by agent, or (agent, price) and (agent, price, count) in order.
 PlanLike = Plan | Mapping[Any, Number] | Iterable[Sequence[Any] | Mapping[str, Any]]
 
-_OFFER_KEYS = ("agent", "count", "price", "prices", "accept_probability", "chance_asked", "rate")
+_OFFER_KEYS = ("agent", "count", "price", "prices", "accept_probability", "chance_asked", "rate", "beyond_evidence")
 
 
 class TypedOffer(NamedTuple):

@@ -10,10 +10,10 @@ from fractions import Fraction
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from bbopt.common.arrays import Floats
+from bbopt.common.arrays import Bools, Floats
 from bbopt.common.choices import Arrival, PlanOrder
 from bbopt.common.numbers import as_json, format_figure, to_number
-from bbopt.common.results import Result, to_json_data, with_error
+from bbopt.common.results import Result, to_json_data
 from bbopt.common.version import FORMAT
 from bbopt.market.rates import rate_of
 from bbopt.plans.breakdown import ByTag, limit_facts, risk_facts
@@ -22,6 +22,7 @@ from bbopt.plans.policies.base import Policy
 from bbopt.plans.schedule import Schedule
 from bbopt.plans.stages.policy import StagedPolicy
 from bbopt.plans.stored_rule import rule_to_dict
+from bbopt.plans.value_facts import split_notes, value_facts
 
 #: What a saved plan holds as its policy where the best adaptive plan that was found is a fixed list.
 FIXED_POLICY = {"kind": "fixed"}
@@ -45,11 +46,13 @@ class Offer(_OfferFields):
     """An offer to `count` members of an entry, each drawing from `prices`. What is left of 1 is no offer.
 
     It is a tuple of those four. Beside them, `chance_asked` is the chance that a member gets the offer, and `rate`
-    is its one price for each unit of the seller's size. Either is None where it is not known.
+    is its one price for each unit of the seller's size. `beyond_evidence` is whether a price lies outside those in
+    the seller's evidence. Each is None where it is not known.
     """
 
     chance_asked: float | None = None
     rate: float | None = None
+    beyond_evidence: bool | None = None
 
 
 class _StoredOffer(NamedTuple):
@@ -58,7 +61,7 @@ class _StoredOffer(NamedTuple):
     agent: str
     members: int
     prices: list[tuple[Any, float]]
-    figures: dict[str, float | None]
+    figures: dict[str, Any]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -127,6 +130,13 @@ class Plan(Result):
         The simulated campaigns behind the chances and the figures by limit, tag and offer; 0 if they were computed.
     bound_with_limits : float or None
         A value that no truthful mechanism exceeds if it keeps the caps; None where there is no cap.
+    likely_value, likely_interval : float and (float, float), or None
+        Where costs rest on evidence: the mean, and the central 90%, of the expected value over the smooth posterior.
+        `expected_value` is then the value if the market's curves are right.
+    likely_standard_error : float or None
+        The error of `likely_value` from sampling that posterior.
+    beyond : array of bool, or None
+        Under a smooth or parametric fit, whether each offer has a price outside those in its seller's evidence.
 
     Examples
     --------
@@ -171,6 +181,10 @@ class Plan(Result):
     by_tag: ByTag = field(default_factory=dict)
     breakdown_samples: int | None = None
     bound_with_limits: float | None = None
+    likely_value: float | None = None
+    likely_interval: tuple[float, float] | None = None
+    likely_standard_error: float | None = None
+    beyond: Bools | None = None
 
     format = FORMAT
 
@@ -246,6 +260,8 @@ class Plan(Result):
             if self.sizes is not None:
                 has_one_price = starts[row + 1] == starts[row] + 1
                 figures["rate"] = rate_of(offers.prices[starts[row]], self.sizes[entry]) if has_one_price else None
+            if self.beyond is not None:
+                figures["beyond_evidence"] = bool(self.beyond[row])
             yield _StoredOffer(
                 self.schedule.names[entry], counts[row], branches[starts[row] : starts[row + 1]], figures
             )
@@ -302,9 +318,9 @@ class Plan(Result):
         return data
 
     def facts(self) -> Sequence[tuple[str, str]]:
-        facts = [*risk_facts(self), ("mechanism", self.mechanism or "your own"), ("order", self.order)]
-        if self.expected_value is not None:
-            facts.append(("expected value", with_error(self.expected_value, self.standard_error or 0.0)))
+        warnings, notes = split_notes(self.notes)
+        facts = [*warnings, *risk_facts(self), ("mechanism", self.mechanism or "your own"), ("order", self.order)]
+        facts += value_facts(self)
         amounts = {
             "expected spend": self.expected_spend,
             "upper bound": self.upper_bound,
@@ -322,7 +338,7 @@ class Plan(Result):
             facts.append(("stop after", f"{self.stop_after:,} hires"))
         if self.waves is not None:
             facts.append(("waves", f"at most {self.waves}, of which the first is shown"))
-        return facts + limit_facts(self) + [("note", note) for note in self.notes]
+        return facts + limit_facts(self) + notes
 
     def records(self, limit: int | None = None) -> list[dict[str, Any]]:
         records = [
@@ -346,6 +362,7 @@ def _as_offer(stored: _StoredOffer) -> Offer:
     offer = Offer(stored.agent, stored.members, prices, stored.figures["accept_probability"])
     offer.chance_asked = stored.figures.get("chance_asked")
     offer.rate = stored.figures.get("rate")
+    offer.beyond_evidence = stored.figures.get("beyond_evidence")
     return offer
 
 
@@ -357,7 +374,7 @@ def _read_price(price: float | str, probability: float) -> Price:
 STORED_FIELDS = tuple(
     item.name
     for item in fields(Plan)
-    if item.name not in ("schedule", "mechanism", "accept", "adapts", "asked", "sizes")
+    if item.name not in ("schedule", "mechanism", "accept", "adapts", "asked", "sizes", "beyond")
 )
 
 if TYPE_CHECKING:

@@ -65,15 +65,20 @@ class _Runner:
             return self.policy.next_agents(number, memory)
         return np.full(len(memory), self.present[number])
 
-    def step(self, number: int, left: Ints, memory: Any, agents: Ints) -> _Step:
-        """The policy's offers, less those that do not fit, whatever its data say."""
+    def step(self, number: int, left: Ints, memory: Any, agents: Ints, worlds: Ints | None = None) -> _Step:
+        """The policy's offers, less those that do not fit, whatever its data say. Runs are in these `worlds`."""
         entries = self.market.entry_of[agents]
         money = left[BUDGET] if self._parts == 1 else left[BUDGET] // self._parts
         wanted = self.policy.prices_for(number, money, memory, agents)
         tariff = self._rule.tariff(entries, wanted * self._parts, self._unit)
         sent = (wanted != NO_OFFER) & fits(tariff, EVERY, left, run_of_each_offer(tariff))
         amounts = self._amounts[np.searchsorted(self._whole_prices, wanted)]
-        return _Step(entries, np.where(sent, wanted, NO_OFFER), self.market.costs.cdf(amounts, entries) * sent, tariff)
+        costs = self.market.costs
+        if worlds is None or not costs.is_uncertain:
+            accept = costs.cdf(amounts, entries)
+        else:
+            accept = costs.cdf_in_worlds(amounts, entries, worlds[:, None])[:, 0]
+        return _Step(entries, np.where(sent, wanted, NO_OFFER), accept * sent, tariff)
 
     def count(self, step: _Step, weights: Floats | float, hired: Floats | Bools) -> None:
         """Add a step to the entries' figures, with each run's weight and its chance of a hire."""
@@ -215,7 +220,8 @@ def simulate_policy(
         for first in range(0, draws.count, block):
             cost_keys = draws.keys(COSTS, first, block)
             orders = arrival_orders(draws.keys(ARRIVALS, first, block), runner.steps) if in_random_order else None
-            runs, compliance = _run_block(runner, cost_keys, orders, watch)
+            worlds = draws.worlds(first, len(cost_keys), market.costs.worlds)
+            runs, compliance = _run_block(runner, cost_keys, worlds, orders, watch)
             blocks.append(runs)
             compliances.append(compliance)
             advance(len(cost_keys))
@@ -223,7 +229,9 @@ def simulate_policy(
     return Runs.joined(blocks, runner.uptake(pooled, draws.count))
 
 
-def _run_block(runner: _Runner, cost_keys: Any, orders: Ints | None, watch: Watcher | None) -> tuple[Runs, Compliance]:
+def _run_block(
+    runner: _Runner, cost_keys: Any, worlds: Ints, orders: Ints | None, watch: Watcher | None
+) -> tuple[Runs, Compliance]:
     market = runner.market
     policy = runner.policy
     left = full_capacity(runner.empty_tariff, len(cost_keys))
@@ -231,7 +239,7 @@ def _run_block(runner: _Runner, cost_keys: Any, orders: Ints | None, watch: Watc
     hired = np.zeros((len(cost_keys), market.agent_count), dtype=bool)
     for number in range(runner.steps):
         agents = runner.agents_in_turn(number, memory) if orders is None else runner.present[orders[:, number]]
-        step = runner.step(number, left, memory, agents)
+        step = runner.step(number, left, memory, agents, worlds)
         accepted = uniforms(cost_keys, agents) < step.accept
         step.charge(left, accepted)
         runner.count(step, 1.0, accepted)

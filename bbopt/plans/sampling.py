@@ -123,20 +123,21 @@ def run_on(market: Market, schedule: Schedule, in_random_order: bool, draws: Dra
         return simulate(market, schedule, in_random_order, draws)
     require_own_order(schedule, in_random_order)
     if isinstance(schedule.policy, StagedPolicy):
-        return _stage_simulator(market, schedule, schedule.policy).simulate(schedule.policy.settings, draws).runs
+        simulator = _stage_simulator(market, schedule, schedule.policy, in_random_order)
+        return simulator.simulate(schedule.policy.settings, draws).runs
     assert isinstance(schedule.policy, StepPolicy)
     return simulate_policy(market, schedule.policy, in_random_order, draws, rule=schedule.rule)
 
 
-def _stage_simulator(market: Market, schedule: Schedule, policy: StagedPolicy) -> StageSimulator:
-    return StageSimulator(market, StagePlanner(policy, schedule.rule, market.counts))
+def _stage_simulator(market: Market, schedule: Schedule, policy: StagedPolicy, in_random_order: bool) -> StageSimulator:
+    return StageSimulator(market, StagePlanner(policy, schedule.rule, market.counts), in_random_order)
 
 
 def usual_samples(market: Market, schedule: Schedule, in_random_order: bool) -> int:
     """How many runs of the schedule a reported figure rests on."""
     policy = schedule.policy
     if isinstance(policy, StagedPolicy):
-        run_work = _stage_simulator(market, schedule, policy).run_work(policy.settings)
+        run_work = _stage_simulator(market, schedule, policy, in_random_order).run_work(policy.settings)
         return stage_thresholds.samples(stage_thresholds.REPORTING_WORK, run_work)
     return default_samples(market, in_random_order) if policy is None else default_policy_samples(market)
 

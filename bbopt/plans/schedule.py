@@ -113,11 +113,18 @@ class Schedule:
 
     def acceptance(self, market: Market) -> Floats:
         """The probability that each price is accepted, decided exactly where it rounds to the same float as a cost."""
+        return market.costs.cdf(self._prices_beside(market), self.price_entries)
+
+    def acceptance_in_worlds(self, market: Market) -> Floats:
+        """The same with a column for each of the market's worlds."""
+        return market.costs.cdf_in_worlds(self._prices_beside(market), self.price_entries)
+
+    def _prices_beside(self, market: Market) -> Floats:
+        """The prices, with any that is short of a cost of the same float moved just below it."""
         prices = self.offers.prices
         inexact = {*market.price_book.unrounded, *self.exact_prices.unrounded}
         short_of_a_cost = [price for price in inexact if self.exact_prices(price) < market.price_book(price)]
-        just_below = np.where(np.isin(prices, short_of_a_cost), np.nextafter(prices, 0), prices)
-        return market.costs.cdf(just_below, self.price_entries)
+        return np.where(np.isin(prices, short_of_a_cost), np.nextafter(prices, 0), prices)
 
     def in_market(self, market: Market) -> Schedule:
         """The same plan with the entries, offer rule and arrival of `market`, matched by name."""

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bbopt.common.arrays import Bools, Floats, Ints
-from bbopt.common.jit import kernel, shared_with_kernels
+from bbopt.common.jit import kernel, shared_with_kernels, unsigned
 from bbopt.common.progress import task
 from bbopt.common.thresholds import plans as thresholds
 from bbopt.market.market import Market
@@ -44,7 +44,7 @@ class _Rows(NamedTuple):
     """Row r asks `counts[r]` agents from `agents[r]` on, each of weight `weights[r]`, with offers `starts[r:r + 2]`.
 
     Offer j goes to a member whose lottery draw is from `low[j]` to below `high[j]`. They accept it if their cost
-    draw is below `accept[j]`.
+    draw is below `accept[j, w]`, where w is the run's world.
     """
 
     agents: Ints
@@ -107,16 +107,17 @@ def simulate(market: Market, schedule: Schedule, in_random_order: bool, draws: D
     def run_block(first: int) -> tuple[Runs, _Counts, Compliance]:
         costs = draws.keys(COSTS, first, block)
         lotteries = draws.keys(LOTTERIES, first, block)
+        worlds = draws.worlds(first, len(costs), rows.accept.shape[1])
         left = full_capacity(tariff, len(costs))
         tally = Tally.empty(market, len(costs))
         counts = _Counts.empty(len(prices))
         if rule.waves is not None:
-            keys = (costs, lotteries, draws.keys(ARRIVALS, first, block))
+            keys = (costs, lotteries, draws.keys(ARRIVALS, first, block), worlds)
             _run_as_wave(rows, tariff, rule.waves.firm, rule.waves.must_fit_together, keys, left, tally, counts)
         elif row_of is None:
-            _run_in_order(rows, unrolled(tariff), costs, lotteries, left, tally, counts)
+            _run_in_order(rows, unrolled(tariff), (costs, lotteries, worlds), left, tally, counts)
         else:
-            keys = (costs, lotteries, draws.keys(ARRIVALS, first, block))
+            keys = (costs, lotteries, draws.keys(ARRIVALS, first, block), worlds)
             is_counted = (first + np.arange(len(costs))) % stride == 0
             _run_shuffled(rows, unrolled(tariff), is_counted, row_of, keys, left, tally, counts)
         advance(len(costs))
@@ -142,7 +143,7 @@ def _rows_and_tariff(market: Market, schedule: Schedule, in_random_order: bool) 
     offers = schedule.offers
     form = market.value.sum_form
     weights = np.zeros(len(offers)) if form is None else form.weights[offers.entries]
-    accept = draws_below(schedule.acceptance(market))
+    accept = draws_below(schedule.acceptance_in_worlds(market))
     low, high = lottery_ranges(offers)
     if in_random_order or schedule.order not in SORTING_ORDERS:
         # Copies can be written to, like the arrays below, so that one compiled kernel serves both.
@@ -166,13 +167,12 @@ def _row_of_each_agent(market: Market, schedule: Schedule) -> Ints:
 
 
 @kernel
-def _run_in_order(
-    rows: _Rows, tariff: Tariff, cost_keys: Any, lottery_keys: Any, left: Ints, tally: Tally, counts: _Counts
-) -> None:
+def _run_in_order(rows: _Rows, tariff: Tariff, keys: Any, left: Ints, tally: Tally, counts: _Counts) -> None:
     """Runs are the inner loops, with no branch in them, so that they compile to vector instructions.
 
     For the same reason the rule is applied slot by slot: the caps' tests, the budget, and then the caps' charges.
     """
+    cost_keys, lottery_keys, worlds = keys
     runs = len(cost_keys)
     planned = np.zeros(runs, np.bool_)
     accepts = np.zeros(runs, np.bool_)
@@ -181,11 +181,15 @@ def _run_in_order(
         weight = rows.weights[row]
         for agent in range(rows.agents[row], rows.agents[row] + rows.counts[row]):
             for offer in range(rows.starts[row], rows.starts[row + 1]):
-                accept = rows.accept[offer]
                 low = rows.low[offer]
                 high = rows.high[offer]
-                for run in range(runs):
-                    accepts[run] = draw(cost_keys[run], agent) < accept
+                if rows.accept.shape[1] == 1:
+                    accept = rows.accept[offer, 0]
+                    for run in range(runs):
+                        accepts[run] = draw(cost_keys[run], agent) < accept
+                else:
+                    for run in range(runs):
+                        accepts[run] = draw(cost_keys[run], agent) < rows.accept[offer, unsigned(worlds[run])]
                 is_lottery = low > 0 or high < DRAWS
                 is_filtered = is_lottery or slot_count(tariff) > 1
                 if is_lottery:
@@ -233,7 +237,7 @@ def _run_shuffled(
 
     Only a run that `is_counted` follows those who refuse, so every run must be if a refusal uses anything up.
     """
-    cost_keys, lottery_keys, arrival_keys = keys
+    cost_keys, lottery_keys, arrival_keys, worlds = keys
     order = np.zeros(len(row_of), np.int64)
     offers = np.zeros(len(row_of), np.int64)
     accepts = np.zeros(len(row_of), np.bool_)
@@ -243,6 +247,7 @@ def _run_shuffled(
         # First the answers. Those that change nothing are written over, with no branch for the processor to guess.
         count = 0
         follows_refusals = is_counted[run]
+        world = unsigned(worlds[run])
         for agent in order:
             row = row_of[agent]
             offer = _NONE if row == _NONE else _drawn_offer(rows, row, lottery_keys[run], agent)
@@ -250,7 +255,7 @@ def _run_shuffled(
                 continue
             order[count] = agent
             offers[count] = offer
-            accepts[count] = draw(cost_keys[run], agent) < rows.accept[offer]
+            accepts[count] = draw(cost_keys[run], agent) < rows.accept[offer, world]
             count += accepts[count] | follows_refusals
 
         total = 0.0
@@ -274,7 +279,7 @@ def _run_as_wave(
     rows: _Rows, tariff: Tariff, firm: bool, for_all: bool, keys: Any, left: Ints, tally: Tally, counts: _Counts
 ) -> None:
     """Each run sends what fits of the list, from the top, and takes the yeses in random order."""
-    cost_keys, lottery_keys, arrival_keys = keys
+    cost_keys, lottery_keys, arrival_keys, worlds = keys
     members = 0
     for count in rows.counts:
         members += count
@@ -294,7 +299,7 @@ def _run_as_wave(
                 yeses[count, 0] = row
                 yeses[count, 1] = agent
                 yeses[count, 2] = offer
-                count += draw(cost_keys[run], agent) < rows.accept[offer]
+                count += draw(cost_keys[run], agent) < rows.accept[offer, worlds[run]]
 
         shuffle(arrival_keys[run], order[:count])
         for place in order[:count]:

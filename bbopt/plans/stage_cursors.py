@@ -9,6 +9,7 @@ import numpy as np
 
 from bbopt.plans.cursors import Ledger, StageRow, draw_lotteries
 from bbopt.plans.schedule import Schedule
+from bbopt.plans.stages.learning import Experience
 from bbopt.plans.stages.policy import StagedPolicy, StagePlanner
 
 
@@ -20,15 +21,25 @@ class _Stages:
         self._ledger = ledger
         self._planner = StagePlanner(policy, schedule.rule, schedule.counts)
         self._progress = self._planner.start()
-        self._settings = deque(policy.settings)
+        self._experience = None if policy.lessons is None else Experience.empty(policy.lessons)
+        self._stage = -1
+        self._asked_in_stage = 0
+
+    @property
+    def is_batch_full(self) -> bool:
+        """Whether the stage must be planned again before its next offer."""
+        return self._asked_in_stage == self._planner.policy.batch
 
     def next_stage(self) -> list[StageRow] | None:
         """The rows of the next stage, from the answers so far; None after the last."""
-        if not self._settings:
-            return None
         planner = self._planner
+        is_repeated = planner.policy.batch is not None and self._asked_in_stage > 0
+        self._stage += not is_repeated
+        self._asked_in_stage = 0
+        if self._stage >= len(planner.policy.settings):
+            return None
         progress = self._progress._replace(left=self._ledger.left_in(planner.unit))
-        rows = planner.draft(self._settings.popleft(), progress).offers.tolist()
+        rows = planner.draft(planner.policy.settings[self._stage], progress, self._experience).offers.tolist()
         prices = planner.policy.menu_prices
         return [StageRow(entry, int(prices[item]) * planner.policy.unit, members) for entry, item, members in rows]
 
@@ -40,11 +51,19 @@ class _Stages:
         """Count the entry's next member as asked, and return them."""
         agent = self.next_member(entry)
         self._progress.unasked[entry] -= 1
+        self._asked_in_stage += 1
         return agent
 
-    def hire(self, agent: int) -> None:
-        """Count a hire."""
-        self._progress.hires[self._schedule.entries_of(np.array(agent))] += 1
+    def note_answer(self, agent: int, price: Fraction, accepted: bool, hired: bool) -> None:
+        """Count an answer. A yes that was turned away teaches as much as any other."""
+        entry = int(self._schedule.entries_of(np.array(agent)))
+        self._progress.hires[entry] += hired
+        if self._experience is not None:
+            policy = self._planner.policy
+            first, end = policy.starts[entry : entry + 2]
+            item = first + np.searchsorted(policy.menu_prices[first:end], int(price / policy.unit))
+            self._experience.answered[item] += 1
+            self._experience.yeses[item] += accepted
 
 
 class StageCursor:
@@ -78,8 +97,55 @@ class StageCursor:
         row = self._rows[0]
         self._rows[0] = row._replace(members=row.members - 1)
         self._stages.ask(row.entry)
-        if hired:
-            self._stages.hire(agent)
+        self._stages.note_answer(agent, row.price, hired, hired)
+        if self._stages.is_batch_full:
+            self._rows.clear()
+
+
+class ArrivalCursor:
+    """One run of a staged policy that prices whoever turns up. Those who have no menu are not waited for."""
+
+    def __init__(self, schedule: Schedule, ledger: Ledger, policy: StagedPolicy) -> None:
+        self._schedule = schedule
+        self._ledger = ledger
+        self._stages = _Stages(schedule, ledger, policy)
+        self._rows: list[StageRow] | None = None
+        self._lowest_price = int(policy.prices.min()) * policy.unit if len(policy.prices) else Fraction()
+        self._is_awaited = (np.diff(policy.starts) > 0).repeat(schedule.counts)
+
+    def upcoming(self) -> int | None:
+        """Anyone who may yet get an offer."""
+        may_go_on = self._is_awaited.any() and self._lowest_price <= self._ledger.budget_left
+        return int(self._is_awaited.argmax()) if may_go_on else None
+
+    def _place_of(self, agent: int) -> int | None:
+        """The first row that is left for the agent's entry, if its offer fits."""
+        if self._rows is None:
+            self._rows = self._stages.next_stage() or []
+        entry = self._schedule.entries_of(np.array(agent))
+        for place, row in enumerate(self._rows):
+            if row.entry == entry and row.members:
+                return place if self._ledger.allows(agent, row.price) else None
+        return None
+
+    def price_for(self, agent: int) -> Fraction | None:
+        """The price for an agent who turns up now."""
+        place = self._place_of(agent) if self._is_awaited[agent] else None
+        return None if place is None or self._rows is None else self._rows[place].price
+
+    def advance(self, agent: int, hired: bool) -> None:
+        """Note that the agent has been, with or without an offer."""
+        if not self._is_awaited[agent]:
+            return
+        place = self._place_of(agent)
+        if place is not None and self._rows is not None:
+            row = self._rows[place]
+            self._rows[place] = row._replace(members=row.members - 1)
+            self._stages.note_answer(agent, row.price, hired, hired)
+        self._is_awaited[agent] = False
+        self._stages.ask(int(self._schedule.entries_of(np.array(agent))))
+        if self._stages.is_batch_full:
+            self._rows = None
 
 
 class WaveCursor:
@@ -127,6 +193,6 @@ class WaveCursor:
         self.send()
         price = self._unanswered.pop(agent)
         is_hired = accepted and self._ledger.take_reply(agent, price)
-        if is_hired and self._stages is not None:
-            self._stages.hire(agent)
+        if self._stages is not None:
+            self._stages.note_answer(agent, price, accepted, is_hired)
         return is_hired

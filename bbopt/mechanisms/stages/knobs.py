@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from bbopt.common.thresholds import stages as thresholds
+from bbopt.common.thresholds.evidence import LEARNING_SHARE
 from bbopt.mechanisms.stages.groundwork import Groundwork
 from bbopt.plans.resources import NO_LIMIT, UNCAPPED
 from bbopt.plans.stages.settings import CERTAINTY, Settings
@@ -81,12 +82,18 @@ def deviations_for(chance: float) -> float:
     return NormalDist().inv_cdf(min(max(chance, 3e-7), 1 - 3e-7))
 
 
+def _early_share(groundwork: Groundwork, start: float, step: float) -> Knob:
+    """A plan that learns keeps more back for the waves that know more."""
+    learns = groundwork.planner.policy.lessons is not None
+    return Knob("early", "share", *(LEARNING_SHARE if learns else (start, step)), 0.05, 1)
+
+
 def _for_soft_offers(groundwork: Groundwork) -> list[Knob]:
     """Offers that are skipped or turned away when they no longer fit, so that overbooking is safe."""
     in_turn = groundwork.planner.rule.waves is None
     return [
         Knob("last", "overbooking", 0.7, 0.4, -5, 50),
-        Knob("early", "share", 0.8, 0.08, 0.05, 1),
+        _early_share(groundwork, 0.8, 0.08),
         Knob("early", "overbooking", 0.1, 0.4, -20, 50),
         Knob("last", "lumpiness", 0.1, 0.3, 0, 20),
         Knob("all" if in_turn else "early", "large_first", 1.5, 1.0, 0, 50),
@@ -117,7 +124,7 @@ def _for_risky_offers(groundwork: Groundwork, margin: float) -> list[Knob]:
         Knob("last", "lumpiness", 2.0, 2.0, 0, 100),
         Knob("early", "risk_margin", margin + 0.8, 0.4, LEAST_RISK_MARGIN, 10),
         Knob("early", "overbooking", margin, 0.5, -20, 50),
-        Knob("early", "share", 0.9, 0.1, 0.05, 1),
+        _early_share(groundwork, 0.9, 0.1),
         Knob("early", "least_return", 0.0, 0.15 * groundwork.average_return, 0, 100 * groundwork.average_return),
         Knob("early", "large_first", 0.5, 0.5, 0, 50),
         Knob("early", "caution", 0.05, 0.08, 0, 1),

@@ -8,6 +8,7 @@ import numpy as np
 
 from bbopt.common.arrays import Bools, Floats, Ints, gather_rows, item_rows, starts_of
 from bbopt.common.thresholds import stages as thresholds
+from bbopt.common.thresholds.evidence import LEAST_MENU_CHANCE
 from bbopt.market.money import IntegerPrices
 from bbopt.market.price_range import round_to_digits
 from bbopt.mechanisms.ex_ante_solver import ExAnteSolver
@@ -37,6 +38,8 @@ def policy_with_menus(solver: ExAnteSolver, rule: OfferRule, seed: int) -> Stage
     is_first = np.diff(item_rows(starts), prepend=-1) > 0
     is_higher = (np.diff(accept, prepend=0.0) > 0) & (np.diff(prices, prepend=-1) > 0)
     kept = (is_first | is_higher) & (accept > 0) & (prices <= money.budget)
+    if market.costs.is_uncertain and len(accept):
+        kept &= accept >= LEAST_MENU_CHANCE * accept[starts[1:] - 1].repeat(np.diff(starts))
     if not kept.any():
         return None
     policy = StagedPolicy(

@@ -75,10 +75,10 @@ class SafetyCheck:
 
     def secure(self, rivals: Sequence[tuple[Settings, ...]], safest: Trial) -> Trial:
         """The best of the `rivals` once adjusted, or the `safest` trial. If none meets the floors, the nearest."""
-        adjusted = [self._adjust_all(settings) for settings in dict.fromkeys(rivals)]
+        adjusted = [self.adjust_all(settings) for settings in dict.fromkeys(rivals)]
         is_beaten = any(self._keeps_all(trial) and trial.value >= safest.value for trial in adjusted)
         if safest.settings not in rivals and not is_beaten:
-            adjusted.append(self._adjust_all(safest.settings))
+            adjusted.append(self.adjust_all(safest.settings))
         safe = list(filter(self._keeps_all, adjusted))
         return max(safe, key=lambda trial: trial.value) if safe else max(adjusted, key=self._nearness)
 
@@ -93,7 +93,8 @@ class SafetyCheck:
     def _nearness(self, trial: Trial) -> tuple[float, float, float]:
         return trial.compliance.all_met, -trial.compliance.shortfall, trial.value
 
-    def _adjust_all(self, settings: tuple[Settings, ...]) -> Trial:
+    def adjust_all(self, settings: tuple[Settings, ...]) -> Trial:
+        """The trial of the settings once each margin is moved."""
         trial = self._trials.check(settings, self._draws)
         for requirement in self._requirements:
             trial = self._narrow(requirement, trial) if requirement.is_kept(trial) else self._widen(requirement, trial)

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from bbopt.common.progress import task
 from bbopt.common.thresholds import stages as thresholds
+from bbopt.common.thresholds.evidence import LEARNER_EFFORT, TUNING_BATCHES
 from bbopt.market.market import Market
 from bbopt.market.offers import Offers
 from bbopt.mechanisms.ex_ante_solver import ExAnteSolver
@@ -14,6 +15,7 @@ from bbopt.mechanisms.options import PricingOptions
 from bbopt.mechanisms.proving import market_size
 from bbopt.mechanisms.stages.groundwork import Groundwork, lay_groundwork
 from bbopt.mechanisms.stages.knobs import LEAST_RISK_MARGIN, Knobs, deviations_for
+from bbopt.mechanisms.stages.lessons import offers_between_lessons, with_lessons
 from bbopt.mechanisms.stages.safe_wave import best_safe_wave
 from bbopt.mechanisms.stages.safety import SafetyCheck, requirements_of
 from bbopt.mechanisms.stages.settings_search import SettingsSearch
@@ -21,6 +23,8 @@ from bbopt.mechanisms.stages.trials import Trial, Trials
 from bbopt.mechanisms.unevaluated import Guarantee, UnevaluatedPlan
 from bbopt.plans.draws import Draws
 from bbopt.plans.offer_rule import OfferRule
+from bbopt.plans.schedule import arrives_at_random
+from bbopt.plans.stages.policy import Delivery
 from bbopt.plans.stages.settings import CERTAINTY, Settings
 
 UNPROVED = Guarantee(None, "no theorem covers prices that are planned for limits or waves")
@@ -31,6 +35,30 @@ def staged(solver: ExAnteSolver, options: PricingOptions, stages: int) -> Uneval
     """The best plan found that sets its prices at most so many times. With one stage it is a fixed list."""
     search = StagedSearch.of(solver, options, stages)
     return NO_OFFERS if search is None else search.plan(search.best_settings())
+
+
+def learning_between_offers(solver: ExAnteSolver, options: PricingOptions) -> UnevaluatedPlan:
+    """The best plan found that revises its beliefs and its prices as each answer comes in.
+
+    Its settings are tuned on campaigns that do so only a few times, which are far quicker to run.
+    """
+    market = solver.market
+    groundwork = lay_groundwork(solver, OfferRule.of(market), options.seed)
+    if groundwork is None:
+        return NO_OFFERS
+    planner = with_lessons(market, groundwork.planner)
+    delivery: Delivery = "on-arrival" if arrives_at_random(market) else "in-turn"
+
+    def search_with(batch: int, options: PricingOptions) -> StagedSearch:
+        policy = replace(planner.policy, delivery=delivery, batch=batch)
+        return StagedSearch(market, groundwork._replace(planner=planner.with_policy(policy)), options, 1)
+
+    coarse_batch = math.ceil(market.agent_count / TUNING_BATCHES)
+    quick = replace(options, effort=options.effort * LEARNER_EFFORT)
+    settings = search_with(coarse_batch, quick).best_settings()
+    search = search_with(min(offers_between_lessons(market, planner), coarse_batch), quick)
+    plan = search.plan(search.secured(settings))
+    return replace(plan, order="any") if delivery == "on-arrival" else plan
 
 
 class StagedSearch:
@@ -51,7 +79,12 @@ class StagedSearch:
         """The search; None if nobody would accept a permitted price."""
         market = solver.market
         groundwork = lay_groundwork(solver, OfferRule.of(market, stop_after), options.seed)
-        return None if groundwork is None else cls(market, groundwork, options, min(stages, market.agent_count))
+        if groundwork is None:
+            return None
+        stage_count = min(stages, market.agent_count)
+        if stage_count > 1:
+            groundwork = groundwork._replace(planner=with_lessons(market, groundwork.planner))
+        return cls(market, groundwork, options, stage_count)
 
     def best_settings(self) -> tuple[Settings, ...]:
         """The most valuable settings found that keep the floors' confidence and the risk, if any do."""
@@ -84,6 +117,12 @@ class StagedSearch:
         return SafetyCheck(
             self._trials, self._requirements, run_work, self._options.checking_seed, self._options.effort
         )
+
+    def secured(self, settings: tuple[Settings, ...]) -> tuple[Settings, ...]:
+        """Settings that were tuned elsewhere, with their margins moved to where the floors are just kept here."""
+        if not self._requirements:
+            return settings
+        return self._check(settings).adjust_all(settings).settings
 
     def keeps_the_risk(self, settings: tuple[Settings, ...]) -> bool:
         """Whether other settings than the best overspend seldom enough."""

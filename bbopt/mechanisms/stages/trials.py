@@ -42,29 +42,32 @@ class Trial(NamedTuple):
 
 
 class Trials:
-    """Runs settings in a market. One stage is a fixed list, and is run as one, which is far quicker."""
+    """Runs settings in a market. One stage, planned once, is a fixed list, and is far quicker to run as one."""
 
     def __init__(self, market: Market, planner: StagePlanner) -> None:
         self.market = market
         self.planner = planner
         self._simulator = StageSimulator(market, planner)
 
+    def _is_a_list(self, settings: Sequence[Settings]) -> bool:
+        return len(settings) == 1 and self.planner.policy.batch is None
+
     def schedule(self, settings: Sequence[Settings]) -> Schedule:
         """The plan that these settings make."""
         policy = replace(self.planner.policy, settings=tuple(settings))
         offers = self.planner.with_policy(policy).first_offers()
-        kept_policy = policy if len(settings) > 1 else None
+        kept_policy = None if self._is_a_list(settings) else policy
         return Schedule.of(self.market, offers, "listed", kept_policy, self.planner.rule.stop_after)
 
     def run_work(self, settings: Sequence[Settings]) -> float:
         """About how many steps of planning one run takes."""
-        if len(settings) > 1:
+        if not self._is_a_list(settings):
             return self._simulator.run_work(settings)
         return list_run_work(self.market, arrives_at_random(self.market)) / thresholds.OFFERS_PER_STEP
 
     def run(self, settings: tuple[Settings, ...], draws: Draws) -> Trial:
         """Simulate. The value of a policy has the luck of its runs taken out."""
-        if len(settings) == 1:
+        if self._is_a_list(settings):
             runs = simulate(self.market, self.schedule(settings), arrives_at_random(self.market), draws)
             return _trial(settings, runs, runs.values)
         runs, luck, _ = self._simulator.simulate(settings, draws)
@@ -72,7 +75,7 @@ class Trials:
 
     def check(self, settings: tuple[Settings, ...], draws: Draws) -> Trial:
         """The same, but computed where that is quick."""
-        if len(settings) == 1:
+        if self._is_a_list(settings):
             work = plan_thresholds.EXACT_WORK * thresholds.EXACT_CHECKING_SHARE
             stats = exact_stats(self.market, self.schedule(settings), arrives_at_random(self.market), work)
             if stats is not None and stats.uptake is not None:

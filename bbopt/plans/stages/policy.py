@@ -16,13 +16,15 @@ from bbopt.common.thresholds.market import WIDEST_BUDGET
 from bbopt.market.offers import Offers
 from bbopt.plans.offer_rule import ON_HIRE, ON_SEND, OfferRule
 from bbopt.plans.policies.base import Policy, amounts_of, damage_error, read_floats, read_integers
+from bbopt.plans.stages.learning import Experience, Lessons, revise_beliefs
 from bbopt.plans.stages.loads import Menus
 from bbopt.plans.stages.outlook import ADDITIVE, CURVE, KIND_NAMES, TABLE, Outlook
 from bbopt.plans.stages.planning import Draft, Progress, plan_stage
 from bbopt.plans.stages.settings import Settings
 
-#: How a stage's offers go out: one at a time, or as a wave of either kind.
-Delivery = Literal["in-turn", "first-come", "firm"]
+#: How a stage's offers go out: one at a time, in the buyer's order or as agents turn up, or as a wave of either kind.
+Delivery = Literal["in-turn", "on-arrival", "first-come", "firm"]
+_ONE_AT_A_TIME = ("in-turn", "on-arrival")
 
 
 def delivery_under(rule: OfferRule) -> Delivery:
@@ -37,6 +39,9 @@ class StagedPolicy(Policy):
     Entry i may be offered `menu_prices[starts[i]:starts[i + 1]]`, and is believed to `accept` them so often.
     `typical_price`, in the same units, is what a hire usually takes. Beside money, a hire from entry i takes places
     under caps that are worth `crowding[i]` typical prices, and is worth `bonuses[i]` more while its floors are unmet.
+
+    With `lessons`, the beliefs are revised from the answers before each stage. With a `batch`, the one stage is
+    planned again after that many offers or arrivals, for as long as it makes any offer.
     """
 
     kind = "staged"
@@ -50,10 +55,12 @@ class StagedPolicy(Policy):
     crowding: Floats
     bonuses: Floats
     outlook: Outlook
+    lessons: Lessons | None = None
+    batch: int | None = None
 
     @property
     def chooses(self) -> bool:
-        return True
+        return self.delivery != "on-arrival"
 
     @property
     def prices(self) -> Ints:
@@ -71,6 +78,8 @@ class StagedPolicy(Policy):
             "crowding": self.crowding.tolist(),
             "bonuses": self.bonuses.tolist(),
             "outlook": {"kind": KIND_NAMES[self.outlook.kind], **outlook},
+            **({} if self.lessons is None else {"learning": self.lessons.to_dict()}),
+            **({} if self.batch is None else {"batch": self.batch}),
         }
 
     @classmethod
@@ -91,10 +100,11 @@ class StagedPolicy(Policy):
         outlook = _read_outlook(spec.get("outlook"), entries)
         if outlook.kind == TABLE and agent_count != entries:  # a set has one bit for each entry
             raise damage_error("outlook")
+        settings = _read_settings(spec.get("stages"))
         return cls(
             unit=unit,
             delivery=spec["delivery"],
-            settings=_read_settings(spec.get("stages")),
+            settings=settings,
             starts=starts,
             menu_prices=prices,
             accept=accept,
@@ -102,6 +112,8 @@ class StagedPolicy(Policy):
             crowding=read_floats(spec, "crowding", (entries,)),
             bonuses=read_floats(spec, "bonuses", (entries,)),
             outlook=outlook,
+            lessons=Lessons.from_dict(spec["learning"], entries, len(prices)) if "learning" in spec else None,
+            batch=_read_batch(spec, len(settings), agent_count),
         )
 
     def require_rule(self, rule: OfferRule) -> None:
@@ -111,10 +123,9 @@ class StagedPolicy(Policy):
         if rule.budget / self.unit >= WIDEST_BUDGET:
             raise InputError("the budget is too large for the plan's unit of money. Price it afresh.", "policy")
         too_few_waves = rule.waves is not None and rule.waves.count < len(self.settings)
-        if self.delivery != delivery_under(rule) or too_few_waves:
-            made_for = (
-                "one at a time" if self.delivery == "in-turn" else f"in {len(self.settings)} {self.delivery} waves"
-            )
+        is_one_at_a_time = self.delivery in _ONE_AT_A_TIME
+        if ("in-turn" if is_one_at_a_time else self.delivery) != delivery_under(rule) or too_few_waves:
+            made_for = "one at a time" if is_one_at_a_time else f"in {len(self.settings)} {self.delivery} waves"
             raise InputError(f"the plan sends offers {made_for}, and this market does not. Price it afresh.", "policy")
 
 
@@ -123,6 +134,15 @@ def _read_starts(spec: Mapping[str, Any], items: int) -> Ints:
     if len(starts) < 2 or starts[0] or starts[-1] != items or np.any(np.diff(starts) < 0):
         raise damage_error("starts")
     return starts
+
+
+def _read_batch(spec: Mapping[str, Any], stages: int, agent_count: int) -> int | None:
+    batch = spec.get("batch")
+    if batch is None and spec["delivery"] != "on-arrival":
+        return None
+    if type(batch) is not int or not 0 < batch <= agent_count or stages > 1 or spec["delivery"] not in _ONE_AT_A_TIME:
+        raise damage_error("batch")
+    return batch
 
 
 def _read_settings(stages: Any) -> tuple[Settings, ...]:
@@ -201,10 +221,18 @@ class StagePlanner:
         """A campaign in which nobody has been asked."""
         return Progress(self.tariff.capacity.copy(), self.counts.copy(), np.zeros(len(self.counts), dtype=np.int64))
 
-    def draft(self, settings: Settings, progress: Progress) -> Draft:
+    def own_menus(self) -> Menus:
+        """The menus, with beliefs that may be written over."""
+        return self.menus._replace(accept=self.menus.accept.copy())
+
+    def draft(self, settings: Settings, progress: Progress, experience: Experience | None = None) -> Draft:
         """One stage's draft, with its `offers` cut to those that are made."""
-        draft = Draft.empty(self.menus, self.policy.outlook)
-        rows = plan_stage(self.menus, self.policy.outlook, settings, progress, draft)
+        menus = self.menus
+        if self.policy.lessons is not None and experience is not None:
+            menus = self.own_menus()
+            revise_beliefs(self.policy.lessons, menus.starts, self.menus.accept, experience, menus.accept)
+        draft = Draft.empty(menus, self.policy.outlook)
+        rows = plan_stage(menus, self.policy.outlook, settings, progress, draft)
         return draft._replace(offers=draft.offers[:rows])
 
     def as_offers(self, rows: Ints) -> Offers:
