@@ -32,6 +32,7 @@ from .program_table import solve as solve
 from .programs.solution import Solution as Solution
 from .reports.comparison import Comparison as Comparison
 from .reports.comparison import compare as compare
+from .reports.fits import fit as fit
 from .reports.many_markets import compare_files as compare_files
 from .reports.paper_bounds import bounds as bounds
 from .reports.report_files import save_report as save_report

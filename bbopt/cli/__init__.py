@@ -20,6 +20,7 @@ from bbopt.common.version import __version__
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 _COMMANDS: dict[str, Callable[..., None]] = {
     "init": buying.init,
+    "fit": reporting.fit,
     "price": buying.price,
     "evaluate": buying.evaluate,
     "next": buying.next_offer,

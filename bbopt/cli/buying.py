@@ -8,7 +8,7 @@ import typer
 
 import bbopt
 from bbopt.cli import options
-from bbopt.cli.terminal import print_json, say, say_notes, show_result, show_table, working_on
+from bbopt.cli.terminal import print_json, say, say_notes, show_blocks, show_result, show_table, working_on
 from bbopt.common.atomic_writes import require_writable
 from bbopt.common.choices import DecimalMark, EvaluationOrder, MechanismName
 from bbopt.common.errors import InputError
@@ -88,13 +88,13 @@ def _show_plan(plan: "EvaluatedPlan", market_name: str, saved_to: Path | None) -
 
     for warning in narrative.warnings(plan):
         say(warning, "")
-    say(f"The {plan.mechanism} plan for {market_name}", "")
+    say(f"The {plan.mechanism} plan for {market_name}", *narrative.likely_outcome(plan), "")
     show_table(text_tables.offers_table(plan, _OFFERS_SHOWN))
     hidden = len(plan.schedule.offers) - _OFFERS_SHOWN
     if hidden > 0:
         hint = " Save them all with --out plan.csv." if saved_to is None and not plan.adapts else ""
         say(f"... and {hidden:,} more.{hint}", "")
-    _show_breakdown(plan)
+    show_blocks(text_tables.breakdown(plan, _LABELS_SHOWN))
     say(narrative.instructions(plan))
     say(*narrative.expectations(plan, plan.upper_bound))
     if plan.search is None:  # of a plan that a search found, the share of the bound says more
@@ -102,16 +102,6 @@ def _show_plan(plan: "EvaluatedPlan", market_name: str, saved_to: Path | None) -
     say_notes(narrative.other_notes(plan))
     if saved_to is not None:
         say(f"Saved the plan to {saved_to}.")
-
-
-def _show_breakdown(plan: "EvaluatedPlan") -> None:
-    from bbopt.reports import text_tables
-
-    for block in text_tables.breakdown(plan, _LABELS_SHOWN):
-        if isinstance(block, str):
-            say(block, "")
-        else:
-            show_table(block)
 
 
 def evaluate(

@@ -1,20 +1,67 @@
-"""The commands that report: a comparison of mechanisms, and the paper's guarantees."""
+"""The commands that report: the fits to evidence, a comparison of mechanisms, and the paper's guarantees."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import bbopt
 from bbopt.cli import options
-from bbopt.cli.terminal import print_json, say, say_notes, show_result, show_table, working, working_on
+from bbopt.cli.terminal import print_json, say, say_notes, show_blocks, show_result, show_table, working, working_on
 from bbopt.common.atomic_writes import require_writable
+from bbopt.common.errors import InputError
+
+if TYPE_CHECKING:
+    from bbopt.reports.fits import Fits
 
 #: The paper's figure reaches this market size, or the largest that is asked for.
 _CHARTED_SIZE = 1000
+#: Fits that `fit` lists, shows in detail, and draws.
+_FITS_LISTED = 40
+_CURVES_SHOWN = 6
+_CURVES_DRAWN = 36
+
+
+def fit(
+    market: options.MarketFile,
+    out: Annotated[
+        Path | None, typer.Option(metavar="CHART", help="Save a chart of the curves as .png, .svg or .pdf.")
+    ] = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Show each fitted cost curve beside its evidence, with a band."""
+    from bbopt.market.evidence.doubts import CONTRADICTION
+    from bbopt.reports.fit_tables import fit_blocks
+
+    with working_on(market) as loaded:
+        result = bbopt.fit(loaded)
+        if out is not None:
+            _draw_fits(result, out, loaded.sources)
+    if as_json:
+        print_json(result)
+        return
+    warnings = [note for note in result.notes if note.startswith(CONTRADICTION)]
+    for warning in warnings:
+        say(warning, "")
+    show_blocks(fit_blocks(result, _FITS_LISTED, _CURVES_SHOWN))
+    say_notes([note for note in result.notes if note not in warnings])
+    if out is not None:
+        which = f"the first {_CURVES_DRAWN} curves" if len(result.fits) > _CURVES_DRAWN else "the chart"
+        say(f"Saved {which} to {out}.")
+
+
+def _draw_fits(result: Fits, out: Path, inputs: Sequence[str]) -> None:
+    from bbopt.reports.chart_files import CHART_ENDINGS, save_charts
+
+    require_writable(out, CHART_ENDINGS, inputs)
+    if not result.fits:
+        raise InputError("no cost rests on evidence, so there is no curve to draw. Leave --out out.", "out")
+    drawn = result.fits[:_CURVES_DRAWN]
+    save_charts([partial(bbopt.charts.evidence, each, currency=result.currency) for each in drawn], out)
 
 
 def compare(
@@ -81,14 +128,14 @@ def _show_comparison(comparison: bbopt.Comparison) -> None:
     rows = comparison.records()
     currency = comparison.market.currency
     show_table(comparison_tables.rows_table(rows, currency))
-    say(comparison_tables.ROWS_KEY, "")
+    say(comparison_tables.rows_key(rows), "")
     show_table(comparison_tables.notes_table(rows))
     if comparison.sweep:
         show_table(comparison_tables.sweep_table(comparison.sweep, currency))
     show_table(comparison_tables.sensitivity_table(comparison))
+    say(*comparison_text.what_evidence_leaves_open(comparison))
     say(*comparison_text.recommendation(comparison))
     say(*comparison_text.loss(comparison))
-    say(*comparison_text.bootstrap(comparison))
     say_notes(narrative.other_notes(comparison.plan))
 
 
@@ -109,10 +156,10 @@ def bounds(
     amounts = options.split_amounts(typed) or []
     table = bbopt.bounds(*amounts)
     if out is not None:
-        from bbopt.reports.chart_files import save_chart
+        from bbopt.reports.chart_files import save_charts
 
         largest = max(_CHARTED_SIZE, *(row["k"] or 0 for row in table.rows))
-        save_chart(partial(bbopt.charts.guarantees, largest=largest), out)
+        save_charts([partial(bbopt.charts.guarantees, largest=largest)], out)
     if as_json:
         print_json(table)
         return

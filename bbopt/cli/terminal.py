@@ -76,6 +76,15 @@ def show_table(table: TextTable) -> None:
     print("\n".join(line.rstrip() for line in capture.get().splitlines()), end="\n\n")
 
 
+def show_blocks(blocks: Iterable[str | TextTable]) -> None:
+    """Paragraphs and tables, each with a blank line after it."""
+    for block in blocks:
+        if isinstance(block, str):
+            say(block, "")
+        else:
+            show_table(block)
+
+
 def show_result(result: Result, as_json: bool) -> None:
     """A result as JSON, or as it prints."""
     if as_json:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import io
+import math
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import IO, Any
 
 import matplotlib
@@ -25,25 +26,29 @@ _BEFORE_ID = re.compile(r'( id="|url\(#|href="#)')
 Drawing = Callable[..., Any]
 
 
-def _render(draw: Drawing, target: PathLike | IO[str], file_format: str, **options: Any) -> None:
+def _render(drawings: Sequence[Drawing], target: PathLike | IO[str], file_format: str, **options: Any) -> None:
+    """The drawings in a grid that is about square."""
+    columns = math.ceil(math.sqrt(len(drawings)))
+    rows = math.ceil(len(drawings) / columns)
     with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|.*missing from font")  # the reader's fonts draw the names
-        figure = Figure(_INCHES, layout="constrained")
-        draw(ax=figure.add_subplot())
+        figure = Figure((_INCHES[0] * columns, _INCHES[1] * rows), layout="constrained")
+        for place, draw in enumerate(drawings, 1):
+            draw(ax=figure.add_subplot(rows, columns, place))
         figure.savefig(target, format=file_format, dpi=_DOTS_PER_INCH, **options)  # type: ignore[arg-type]
 
 
-def save_chart(draw: Drawing, path: PathLike) -> None:
-    """Write what `draw(ax=...)` draws, in the format of the path's ending."""
+def save_charts(drawings: Sequence[Drawing], path: PathLike) -> None:
+    """Write what each `draw(ax=...)` draws, side by side, in the format of the path's ending."""
     file_format = require_writable(path, CHART_ENDINGS).suffix.lower().removeprefix(".")
     with replacing(path) as scratch:
-        _render(draw, scratch, file_format)
+        _render(drawings, scratch, file_format)
 
 
 def inline_svg(draw: Drawing, name: str) -> str:
     """The chart as an element for a page, with its ids made distinct by `name`."""
     buffer = io.StringIO()
-    _render(draw, buffer, "svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+    _render([draw], buffer, "svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
     document = buffer.getvalue()
     element = document[document.index("<svg") :]
     element = re.sub(r' xmlns(:xlink)?="[^"]*"', "", element, count=2)  # HTML needs no namespaces

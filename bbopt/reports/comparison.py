@@ -5,22 +5,23 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import nullcontext
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from bbopt.common.executor import executor
 from bbopt.common.numbers import Number, format_figure
-from bbopt.common.results import Result, to_json_data, with_error
+from bbopt.common.results import Result, to_json_data
 from bbopt.market.market import Market
 from bbopt.mechanisms.options import PricingOptions
 from bbopt.mechanisms.pricing import DEFAULT, price
 from bbopt.plans.plan import EvaluatedPlan
+from bbopt.plans.value_facts import value_facts
 from bbopt.reports import narrative
 from bbopt.reports.budget_sweep import at_budgets, sweep_budgets
 from bbopt.reports.recommending import recommend
 from bbopt.reports.row_maker import RowMaker
 from bbopt.reports.rows import BOUND_WITH_LIMITS, Row
-from bbopt.reports.sensitivity import bootstrap_interval, value_under_scaled_costs
+from bbopt.reports.sensitivity import value_interval, value_under_scaled_costs, value_under_unscaled_costs
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -50,9 +51,11 @@ class Comparison(Result):
         the bound. `cost_of_simplicity` is None where the plan takes a risk of overspending.
     sensitivity : sequence of mappings
         The recommended plan's `value`, `standard_error` and `expected_spend` with all costs scaled by `cost_factor`.
-        With floors or a risk of overspending, each has `chance_all_met` and `overspend_chance` too.
+        With floors or a risk of overspending, each has `chance_all_met` and `overspend_chance` too. Fitted costs follow
+        their smooth curves here.
     bootstrap : mapping or None
-        The `low` and `high` ends of a 95% interval for its value, where costs come from samples or responses.
+        Where costs rest on evidence, the `low` and `high` ends of the plan's likely interval, its `level`, and the
+        posterior draws behind it as `resamples`.
     sweep : sequence of mappings
         The `budget`, `name`, `kind`, `value` and `standard_error` of each point of the sweep, if one was asked for.
         With floors, a mechanism's point has `chance_all_met` and `misses_floors` too.
@@ -60,6 +63,8 @@ class Comparison(Result):
         The seed that was used.
     effort : float
         The effort that was used.
+    sensitivity_base : mapping
+        The figures of `sensitivity` for the factor 1.
 
     Examples
     --------
@@ -82,6 +87,7 @@ class Comparison(Result):
     sweep: Sequence[Mapping[str, Any]]
     seed: int
     effort: float
+    sensitivity_base: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def plan(self) -> EvaluatedPlan:
@@ -93,7 +99,9 @@ class Comparison(Result):
             return [asdict(row) for row in self.rows]
         main_keys = ("name", "kind", "value", "standard_error", "status", "share_of_bound", "note")
         rule_keys = [
-            key for key in ("chance_all_met", "ignores") if any(getattr(row, key) is not None for row in self.rows)
+            key
+            for key in ("likely_value", "chance_all_met", "ignores")
+            if any(getattr(row, key) is not None for row in self.rows)
         ]
         return [{key: getattr(row, key) for key in (*main_keys, *rule_keys)} for row in self.rows[:limit]]
 
@@ -101,10 +109,13 @@ class Comparison(Result):
         data = {
             "rows": self.records(),
             "recommended": self.recommended,
+            "likely_value": self.plan.likely_value,
+            "likely_interval": self.plan.likely_interval,
             "upper_bound": self.upper_bound,
             "optimum": self.optimum,
             "loss": self.loss,
             "sensitivity": self.sensitivity,
+            "sensitivity_base": self.sensitivity_base,
             "bootstrap": self.bootstrap,
             "sweep": self.sweep,
             "seed": self.seed,
@@ -118,11 +129,10 @@ class Comparison(Result):
         return to_json_data(data)
 
     def facts(self) -> Sequence[tuple[str, str]]:
-        value = with_error(self.plan.expected_value, self.plan.standard_error)
         return [
             *(("warning", warning) for warning in narrative.warnings(self.plan)),
             ("recommended", self.recommended),
-            ("expected value", value),
+            *value_facts(self.plan),
             (
                 "upper bound",
                 "none: the plan may overspend" if self.plan.may_overspend else format_figure(self.upper_bound),
@@ -202,10 +212,11 @@ def compare(
         optimum=optimum,
         loss=_split_loss(benchmarks, plan, bound, optimum),
         sensitivity=value_under_scaled_costs(market, plan, seed),
-        bootstrap=bootstrap_interval(market, plan, seed),
+        bootstrap=value_interval(market, plan, seed),
         sweep=sweep,
         seed=seed,
         effort=effort,
+        sensitivity_base=value_under_unscaled_costs(market, plan, seed),
     )
 
 

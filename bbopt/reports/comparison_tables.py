@@ -10,37 +10,34 @@ from bbopt.plans.breakdown import has_floors
 from bbopt.reports.comparison import Comparison
 from bbopt.reports.formatting import ON_AVERAGE, TextTable, format_share, format_value, labelled
 
-ROWS_KEY = (
-    "Values are exact, except that ± marks a sampled one with its standard error, a range brackets an optimum, "
-    "and a bound is never exceeded."
-)
+_MARKS = "± marks a sampled one with its standard error, a range brackets an optimum, and a bound is never exceeded."
+
+
+def rows_key(rows: Iterable[Mapping[str, Any]]) -> str:
+    """What the figures in the table of rows are."""
+    if all(row["likely_value"] is None for row in rows):
+        return f"Values are exact, except that {_MARKS}"
+    return f"Likely values are estimated from evidence. The other values take the fitted curves as true: {_MARKS}"
 
 
 def sensitivity_table(comparison: Comparison) -> TextTable:
     """The recommended plan under other costs, from the lowest to the highest."""
     plan = comparison.plan
-    as_assumed = {
-        "cost_factor": 1.0,
-        "value": plan.expected_value,
-        "standard_error": plan.standard_error,
-        "expected_spend": plan.expected_spend,
-        "chance_all_met": plan.chance_all_met,
-        "overspend_chance": plan.overspend_chance,
-    }
+    base = comparison.sensitivity_base
     chance_headings = {}
     if has_floors(plan):
         chance_headings["chance_all_met"] = "Floors met"
     if plan.may_overspend:
         chance_headings["overspend_chance"] = "Overspends"
     rows = []
-    for scaled in sorted([as_assumed, *comparison.sensitivity], key=lambda figures: figures["cost_factor"]):
+    for scaled in sorted([base, *comparison.sensitivity], key=lambda figures: figures["cost_factor"]):
         shift = scaled["cost_factor"] - 1
         direction = "higher" if shift > 0 else "lower"
         rows.append(
             [
                 f"{abs(shift):.0%} {direction}" if shift else "as assumed",
                 format_value(scaled["value"], scaled["standard_error"]),
-                f"{scaled['value'] / plan.expected_value - 1:+.1%}" if shift and plan.expected_value else "",
+                f"{scaled['value'] / base['value'] - 1:+.1%}" if shift and base["value"] else "",
                 format_value(scaled["expected_spend"]),
                 *(format_chance(scaled[key]) for key in chance_headings),
             ]
@@ -52,9 +49,20 @@ def sensitivity_table(comparison: Comparison) -> TextTable:
 def rows_table(rows: Iterable[Mapping[str, Any]], currency: str | None) -> TextTable:
     """The rows of a comparison that have a value."""
     shares = ["Of bound", "Of optimum", "Guarantee"]
-    header = ["Name", "Kind", "Value", *shares, "Floors met", labelled("Spend", currency), "k", "Seconds", "Note"]
+    header = [
+        "Name",
+        "Kind",
+        "Likely",
+        "Value",
+        *shares,
+        "Floors met",
+        labelled("Spend", currency),
+        "k",
+        "Seconds",
+        "Note",
+    ]
     cells = [_row_cells(row) for row in rows if row["value"] is not None]
-    return TextTable(header, "llrrrrrrrrl", cells).without_empty_columns()
+    return TextTable(header, "llrrrrrrrrrl", cells).without_empty_columns()
 
 
 def _row_cells(row: Mapping[str, Any]) -> list[str]:
@@ -69,6 +77,7 @@ def _row_cells(row: Mapping[str, Any]) -> list[str]:
     return [
         row["name"],
         row["kind"],
+        format_value(row["likely_value"], digits=4),
         value,
         format_share(row["share_of_bound"]),
         format_share(row["share_of_optimum"]),

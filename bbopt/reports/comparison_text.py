@@ -11,12 +11,14 @@ from bbopt.plans.plan import EvaluatedPlan
 from bbopt.reports import narrative
 from bbopt.reports.comparison import Comparison
 from bbopt.reports.formatting import format_value
+from bbopt.reports.recommending import judged_value
 
 
 def recommendation(comparison: Comparison) -> list[str]:
     """Which plan to use, and what the alternatives would change. The plan's warnings must go before it."""
     plan = comparison.plan
-    sentences = [narrative.what_to_use(plan), *narrative.expectations(plan, comparison.upper_bound)]
+    sentences = [narrative.what_to_use(plan), *narrative.likely_outcome(plan)]
+    sentences += narrative.expectations(plan, comparison.upper_bound)
     return [*sentences, *_if_adapting(comparison), *_if_flat(comparison)]
 
 
@@ -28,7 +30,7 @@ def _if_adapting(comparison: Comparison) -> list[str]:
     opening = "If you can set each price as the answers come in, the adaptive plan"
     if misses_floors(market, comparison.plan):
         return [f"{opening} meets the floors, in {format_chance(adaptive.chance_all_met)} of campaigns."]
-    gain = _measurable_change(comparison.plan, adaptive)
+    gain = _measurable_change(comparison, adaptive)
     return [f"{opening} adds {gain:.1%}."] if gain >= thresholds.REPORTED_CHANGE else []
 
 
@@ -38,7 +40,7 @@ def _if_flat(comparison: Comparison) -> list[str]:
     if flat is None:
         return []
     drawbacks = []
-    shortfall = -_measurable_change(comparison.plan, flat)
+    shortfall = -_measurable_change(comparison, flat)
     if shortfall >= thresholds.REPORTED_CHANGE:
         drawbacks.append(f"give {shortfall:.1%} less")
     if misses_floors(market, flat) and flat.chance_all_met < comparison.plan.chance_all_met:
@@ -47,20 +49,22 @@ def _if_flat(comparison: Comparison) -> list[str]:
     return [f"{subject} would {', and '.join(drawbacks)}."] if drawbacks else []
 
 
-def _measurable_change(plan: EvaluatedPlan, other: EvaluatedPlan | None) -> float:
-    """The other plan's gain as a share of this one's value; 0 if sampling could explain it."""
-    if other is None or not plan.expected_value:
-        return 0.0
-    gain = other.expected_value - plan.expected_value
-    error = math.hypot(other.standard_error, plan.standard_error)
-    return gain / plan.expected_value if abs(gain) > thresholds.REPORTED_ERRORS * error else 0.0
+def _measurable_change(comparison: Comparison, other: EvaluatedPlan) -> float:
+    """The other plan's gain as a share of the recommended one's value; 0 if sampling could explain it."""
+    value, own_error = judged_value(comparison.market, comparison.plan)
+    others_value, others_error = judged_value(comparison.market, other)
+    gain = others_value - value
+    is_measurable = abs(gain) > thresholds.REPORTED_ERRORS * math.hypot(others_error, own_error)
+    return gain / value if value and is_measurable else 0.0
 
 
 def loss(comparison: Comparison) -> list[str]:
     """The cost of incentives and the cost of simplicity."""
     if not math.isfinite(comparison.loss["optimal_mechanism"]):
         return ["No bound on the optimal mechanism is known here, so the loss cannot be split."]
-    return [_cost_of_incentives(comparison), _cost_of_simplicity(comparison), *_rules_left_out(comparison)]
+    costs = [_cost_of_incentives(comparison), _cost_of_simplicity(comparison)]
+    proviso = [] if comparison.plan.likely_value is None else ["Both take the fitted curves as true."]
+    return [*costs, *proviso, *_rules_left_out(comparison)]
 
 
 def _rules_left_out(comparison: Comparison) -> list[str]:
@@ -114,8 +118,10 @@ def _cost_of_simplicity(comparison: Comparison) -> str:
     return f"Cost of simplicity: {amount}. {subject} get {value}, and {_best_truthful(comparison)}."
 
 
-def bootstrap(comparison: Comparison) -> list[str]:
-    """What the limited evidence leaves open."""
+def what_evidence_leaves_open(comparison: Comparison) -> list[str]:
+    """What to know of the table of other costs, where costs rest on evidence."""
+    if comparison.plan.likely_value is not None:
+        return ["These figures are estimated from evidence. They take the mean of its smooth posterior as the curve."]
     interval = comparison.bootstrap
     if interval is None:
         return []

@@ -21,12 +21,15 @@ from bbopt.mechanisms.pricing import DEFAULT, may_have_a_policy
 from bbopt.program_table import BENCHMARKS
 from bbopt.reports import comparison_tables, comparison_text, narrative, text_tables
 from bbopt.reports.comparison import Comparison
+from bbopt.reports.fit_tables import fit_blocks
+from bbopt.reports.fits import fit
 from bbopt.reports.formatting import TextTable, with_currency
 from bbopt.reports.many_markets import Comparisons
 from bbopt.verification.verify import count_verdicts, verify
 
 _OFFERS_SHOWN = 25
 _LABELS_SHOWN = 50
+_CURVES_SHOWN = 6
 _HASH_DIGITS = 16
 _LIBRARIES = ("numpy", "scipy", "numba", "highspy", "cvxpy", "pyomo")
 _ASSUMPTIONS = (
@@ -77,10 +80,15 @@ def sections_of(result: Comparison | Comparisons, *, with_charts: bool) -> list[
     ]
     if breakdown := text_tables.breakdown(plan, _LABELS_SHOWN):
         sections.append(Section("breakdown", "By limit and by tag", breakdown))
+    if plan.likely_value is not None:
+        sections.append(Section("evidence", "The evidence", _evidence(result.market, with_charts)))
     if with_charts:
         sections.append(Section("charts", "Charts", [_charts(result)]))
     sections.append(Section("loss", "Where value is lost", comparison_text.loss(result)))
-    sensitivity: list[Block] = [comparison_tables.sensitivity_table(result), *comparison_text.bootstrap(result)]
+    sensitivity: list[Block] = [
+        comparison_tables.sensitivity_table(result),
+        *comparison_text.what_evidence_leaves_open(result),
+    ]
     sections.append(Section("sensitivity", "If the prior is wrong", sensitivity))
     if result.sweep:
         sweep = comparison_tables.sweep_table(result.sweep, plan.currency)
@@ -94,7 +102,7 @@ def sections_of(result: Comparison | Comparisons, *, with_charts: bool) -> list[
 
 def _methods(rows: Sequence[Mapping[str, Any]], currency: str | None) -> list[Block]:
     tables = [comparison_tables.rows_table(rows, currency), comparison_tables.notes_table(rows)]
-    return [comparison_tables.ROWS_KEY, *tables]
+    return [comparison_tables.rows_key(rows), *tables]
 
 
 def _one_of_many(number: int, path: str, comparison: Mapping[str, Any]) -> Section:
@@ -115,6 +123,21 @@ def _price_list(comparison: Comparison) -> list[Block]:
         command = f"bbopt price MARKET --mechanism {comparison.recommended} --out {file_name}"
         blocks.append(f"{hidden:,} more offers follow. To save them all, run: {command}")
     return blocks
+
+
+def _evidence(market: Market, with_charts: bool) -> list[Block]:
+    """The fits, with their curves as charts or else as tables."""
+    result = fit(market)
+    blocks: list[Block] = [*fit_blocks(result, _LABELS_SHOWN, 0 if with_charts else _CURVES_SHOWN)]
+    if not with_charts:
+        return blocks
+    from bbopt.reports import charts  # this loads matplotlib
+
+    caption = "The band holds 90% of the curves that the evidence leaves open."
+    drawings = [partial(charts.evidence, each, currency=result.currency) for each in result.fits[:_CURVES_SHOWN]]
+    if len(result.fits) > _CURVES_SHOWN:
+        blocks.append(f"The first {_CURVES_SHOWN} curves are drawn. 'bbopt fit --out curves.png' draws more.")
+    return [*blocks, [Chart("Fitted curve and its evidence", caption, draw) for draw in drawings]]
 
 
 def _charts(comparison: Comparison) -> list[Chart]:

@@ -8,9 +8,12 @@ from typing import Any
 
 from bbopt.common.numbers import format_chance, format_figure
 from bbopt.common.thresholds import reports as thresholds
+from bbopt.market.evidence.doubts import CONTRADICTION
 from bbopt.plans.breakdown import accuracy_of, has_floors
 from bbopt.plans.broken_rules import FLOORS_MISSED
 from bbopt.plans.plan import EvaluatedPlan, Plan
+from bbopt.plans.stages.policy import StagedPolicy
+from bbopt.plans.value_facts import likely_in_words
 from bbopt.reports.formatting import format_share, format_value, with_currency
 
 _ORDER_WORDS = {
@@ -25,9 +28,11 @@ _BUDGET_DIGITS = 15
 
 
 def warnings(plan: EvaluatedPlan) -> list[str]:
-    """What must be said before anything else: a risk of overspending, and floors that are met too seldom."""
-    sentences = [_risk(plan)] if plan.schedule.rule.may_overspend else []
-    return sentences + [note for note in plan.notes[:1] if note.startswith(FLOORS_MISSED)]
+    """What must be said first: answers that contradict the model, a risk, and floors that are met too seldom."""
+    contradictions = [note for note in plan.notes if note.startswith(CONTRADICTION)]
+    risks = [_risk(plan)] if plan.schedule.rule.may_overspend else []
+    missed_floors = [note for note in plan.notes[len(contradictions) :][:1] if note.startswith(FLOORS_MISSED)]
+    return [*contradictions, *risks, *missed_floors]
 
 
 def other_notes(plan: EvaluatedPlan) -> list[str]:
@@ -69,6 +74,8 @@ def instructions(plan: Plan) -> str:
         ]
     else:
         sentences = _for_a_list(plan)
+    if isinstance(plan.policy, StagedPolicy) and plan.policy.lessons is not None:
+        sentences.append("The plan learns from each answer what sellers with the same evidence will accept.")
     if plan.stop_after is not None:
         sentences.append(f"Stop after {plan.stop_after:,} {'hire' if plan.stop_after == 1 else 'hires'}.")
     return " ".join(sentences)
@@ -111,7 +118,7 @@ def _for_a_list(plan: Plan) -> list[str]:
 
 
 def expectations(plan: EvaluatedPlan, bound: float) -> list[str]:
-    """What the plan yields, and how near that is to `bound`, which no truthful mechanism exceeds."""
+    """What the plan yields on the market's curves, and how near that is to `bound`, which none exceeds."""
     sentences = [_expected_outcome(plan)]
     if has_floors(plan):
         sentences.append(
@@ -122,15 +129,28 @@ def expectations(plan: EvaluatedPlan, bound: float) -> list[str]:
     elif 0 < bound < math.inf and not plan.schedule.rule.may_overspend:
         sentences.append(_share_of_bound(plan, bound))
     if plan.cost_of_rules is not None:
-        sentences += _cost_of_rules(plan.cost_of_rules)
+        sentences += _cost_of_rules(plan.cost_of_rules, _on_those_curves(plan))
     return sentences
 
 
+def likely_outcome(plan: EvaluatedPlan) -> list[str]:
+    """The likely value, which goes before every other figure; nothing if no cost rests on evidence."""
+    likely = likely_in_words(plan)
+    return [] if likely is None else [f"The likely value is {likely[0]}, estimated from evidence ({likely[1]})."]
+
+
+def _on_those_curves(plan: EvaluatedPlan) -> str:
+    return "" if plan.likely_value is None else " on those curves"
+
+
 def _expected_outcome(plan: EvaluatedPlan) -> str:
-    accuracy = f"sampled, standard error {format_figure(plan.standard_error, 2)}" if plan.standard_error else "exact"
+    accuracy = " (exact)" if plan.likely_value is None else ""
+    if plan.standard_error:
+        accuracy = f" (sampled, standard error {format_figure(plan.standard_error, 2)})"
+    opening = "Expect" if plan.likely_value is None else "If the fitted curves are right, expect"
     fees = ", with fees" if plan.schedule.rule.fees else ""
     text = (
-        f"Expect a value of {format_figure(plan.expected_value)} ({accuracy}) "
+        f"{opening} a value of {format_figure(plan.expected_value)}{accuracy} "
         f"from about {format_figure(plan.expected_hires, 3)} hires, "
         f"spending {_money(plan, plan.expected_spend)} of the budget of "
         f"{_money(plan, float(plan.schedule.budget), _BUDGET_DIGITS)} on average{fees}."
@@ -144,15 +164,15 @@ def _share_of_bound(plan: EvaluatedPlan, bound: float, condition: str = "") -> s
     share = format_share(min(plan.expected_value / bound, 1))
     reach = f"about {share} or more" if plan.standard_error else f"at least {share}"
     return (
-        f"No truthful mechanism{condition} can expect more than {format_figure(bound)}, "
+        f"No truthful mechanism{condition} can expect more than {format_figure(bound)}{_on_those_curves(plan)}, "
         f"so this is {reach} of the best possible."
     )
 
 
-def _cost_of_rules(rules: Mapping[str, Any]) -> list[str]:
+def _cost_of_rules(rules: Mapping[str, Any], proviso: str) -> list[str]:
     amount = f"{_measured(rules)} of value" if _measured(rules) else "nothing that can be measured"
     sentences = [
-        f"Your rules ({', '.join(rules['rules'])}) cost {amount}: without them this method reaches "
+        f"Your rules ({', '.join(rules['rules'])}) cost {amount}{proviso}: without them this method reaches "
         f"{format_figure(rules['value_without_rules'])}."
     ]
     by_rule = rules.get("by_rule", {})

@@ -108,6 +108,7 @@ class RowMaker:
             value=plan.expected_value,
             standard_error=plan.standard_error,
             status="sampled" if plan.standard_error else "exact",
+            likely_value=plan.likely_value,
             guarantee=plan.guarantee,
             expected_spend=plan.expected_spend,
             market_size=plan.market_size,

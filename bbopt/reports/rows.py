@@ -52,6 +52,9 @@ class Row:
         Whether that is clearly below the market's confidence.
     ignores : str or None
         The market's rules that the value takes no account of, such as "limits and waves".
+    likely_value : float or None
+        A mechanism's mean value over the smooth posterior, where costs rest on evidence. `value` and its `status`
+        then take the fitted curves as true.
 
     Examples
     --------
@@ -80,3 +83,4 @@ class Row:
     chance_all_met: float | None = None
     misses_floors: bool = False
     ignores: str | None = None
+    likely_value: float | None = None

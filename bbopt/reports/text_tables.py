@@ -36,10 +36,11 @@ def offers_table(plan: Plan, limit: int | None) -> TextTable:
         accept = "" if offer.accept_probability is None else f"{offer.accept_probability:.0%}"
         asked = "" if offer.chance_asked is None or plan.waves else f"{offer.chance_asked:.0%}"
         rate = format_value(offer.rate)
-        rows.append([str(number), offer.agent, f"{offer.count:,}", _format_prices(offer), rate, accept, asked])
+        mark = "beyond the evidence" if offer.beyond_evidence else ""
+        rows.append([str(number), offer.agent, f"{offer.count:,}", _format_prices(offer), rate, accept, asked, mark])
     price_heading = labelled("Usual price" if plan.policy and not plan.waves else "Price", plan.currency)
-    header = ["#", "Agent", "How many", price_heading, "Per unit", "Chance of yes", "Chance asked"]
-    table = TextTable(header, "rlrrrrr", rows)
+    header = ["#", "Agent", "How many", price_heading, "Per unit", "Chance of yes", "Chance asked", "Note"]
+    table = TextTable(header, "rlrrrrrl", rows)
     return table.without_empty_columns() if rows else table
 
 

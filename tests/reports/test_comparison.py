@@ -49,7 +49,7 @@ def test_a_wrong_prior():
     assert doubts.bootstrap is None
     # 50 of 100 samples accept, so the share's standard error is 0.05.
     interval = bbopt.compare(bbopt.Market(bbopt.costs.Samples([1, 9] * 50), None, 2), effort=0.1).bootstrap
-    assert (interval["low"], interval["high"]) == pytest.approx((0.402, 0.598), abs=0.03)
+    assert (interval["low"], interval["high"]) == pytest.approx((0.5 - 1.645 * 0.05, 0.5 + 1.645 * 0.05), abs=0.02)
 
 
 def test_each_chart_takes_and_returns_axes(comparison):

@@ -11,7 +11,7 @@ from bbopt import costs, values
 from bbopt.mechanisms.pricing import Planner
 from bbopt.reports import baselines
 from bbopt.reports.recommending import recommend
-from bbopt.reports.sensitivity import bootstrap_interval, value_under_scaled_costs
+from bbopt.reports.sensitivity import value_interval, value_under_scaled_costs
 
 FEES = {"rate": 0.5, "per_hire": 1, "per_offer": 0.5}
 
@@ -55,9 +55,11 @@ def test_a_wrong_prior_and_the_histogram_count_the_owned():
         }
     )
     plan = bbopt.price(market, "uniform")
-    assert [row["value"] for row in value_under_scaled_costs(market, plan, 0)] == pytest.approx([10.5, 10.5, 10, 10])
-    interval = bootstrap_interval(market, plan, 0)
-    assert (interval["low"], interval["high"]) == pytest.approx((10.402, 10.598), abs=0.03)
+    assert [row["value"] for row in value_under_scaled_costs(market, plan, 0)] == pytest.approx(
+        [10.5, 10.5, 10, 10], abs=0.03
+    )
+    interval = value_interval(market, plan, 0)
+    assert (interval["low"], interval["high"]) == pytest.approx((10.418, 10.582), abs=0.02)
     ax = bbopt.charts.value_spread(market, plan, ax=Figure().add_subplot())
     assert ax.lines[0].get_xdata()[0] == pytest.approx(10.5, abs=0.04)
 

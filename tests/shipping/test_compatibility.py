@@ -32,6 +32,8 @@ COMMANDS = {
     "next": ["next", STORED / "plan-tuned.json", STORED / "answers.csv"],
     "next, in waves": ["next", STORED / "ruled" / "firm-coverage.json", STORED / "no-answers.csv"],
     "price, with rules": ["price", MODELS / "tender.toml", "--effort", 0.01],
+    "fit": ["fit", STORED / "evidence" / "market.json"],
+    "price, with evidence": ["price", STORED / "evidence" / "market.json", "--mechanism", "sequential"],
     "budgets": ["budgets", SMALL, "--budgets", 3],
     "budgets --target": ["budgets", SMALL, "--target", 3],
     "bounds": ["bounds"],
@@ -53,7 +55,7 @@ def flags_of(command):
 
 
 def keys_of(data):
-    nested = {f"{key}.{inner}" for key in ("rows", "claims", "offers") if key in data for inner in data[key][0]}
+    nested = {f"{key}.{inner}" for key in ("rows", "claims", "offers", "fits") if key in data for inner in data[key][0]}
     return sorted({*data, *nested})
 
 

@@ -38,6 +38,7 @@ def instances():
         costs.Discrete([1], [1]),
         costs.Fixed(1),
         costs.Exponential(1),
+        costs.Intervals([0], [1]),
         costs.Lognormal(1, 1),
         costs.Normal(1, 1),
         costs.Uniform(0, 1),
