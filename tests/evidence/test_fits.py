@@ -238,6 +238,15 @@ def test_evidence_that_fixes_no_curve_gets_an_error_or_a_notice_and_a_wide_band(
     assert reason in bbopt.evaluate(steps, [("a1", 7)]).notes[0]
 
 
+@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("asked", [10, 10**6, 10**9])
+def test_no_number_of_answers_fixes_a_curve_that_only_steepens(family, asked):
+    for yeses in ([0, asked // 2], [asked // 2, asked]):
+        with pytest.raises(bbopt.InputError, match="does not fix"):
+            costs.Responses([5, 10], yeses, asked, fit=family)
+    assert costs.Responses([5, 10], [1, asked // 2], asked, fit=family).cdf(5) == pytest.approx(1 / asked, rel=0.02)
+
+
 @pytest.mark.parametrize("fit", FITS[1:])
 def test_a_covariate_that_parts_the_answers_is_refused(fit):
     with pytest.raises(bbopt.InputError, match="parts the yeses"):

@@ -27,7 +27,13 @@ TURNBULL_DECIMALS = 9
 LEAST_INFORMATION = 0.01
 #: The range of the spread of log cost: from costs equal to six digits, to costs a factor of 20,000 apart.
 SIGMA_RANGE = (1e-6, 10.0)
+#: The most steps of the search, and the gain for each observation at which it stops.
 LIKELIHOOD_STEPS = 2_000
+LIKELIHOOD_GAIN = 1e-13
+#: The longest Newton step from a point that counts as the maximum.
+LONGEST_LAST_STEP = 2e-3
+#: Rows whose likelihood is worked out together, so that they stay in the processor's cache.
+ROWS_AT_ONCE = 16_384
 #: The step of the differences from which the information is taken.
 DIFFERENCE_STEP = 1e-5
 #: The least singular value of covariates that are told apart, over the largest.

@@ -195,12 +195,17 @@ class Responses(Empirical):
         shared_labels(labels | labels_by_column(covariates, "covariates"))
         tried = Amounts(prices, "price").vector("price")
         accepted_by_row, offers_by_row = read_counts(accepted, offers, declined, tried.floats.shape)
-        rows = answer_rows(tried.floats, accepted_by_row, offers_by_row)
-        evidence = Evidence.of("responses", rows, covariates, Fitting(fit, trust, source))
-
-        _, first_rows, price_of_row = np.unique(tried.floats, return_index=True, return_inverse=True)
+        distinct, price_of_row = np.unique(tried.floats, return_inverse=True)
+        first_rows = np.full(len(distinct), len(price_of_row))
+        np.minimum.at(first_rows, price_of_row, np.arange(len(price_of_row)))
         offers_by_price = np.bincount(price_of_row, offers_by_row).astype(np.int64)
         accepted_by_price = np.bincount(price_of_row, accepted_by_row).astype(np.int64)
+        if covariates is None:  # rows that are in order already are far quicker to merge
+            rows = answer_rows(distinct, accepted_by_price * 1.0, offers_by_price * 1.0)
+        else:
+            rows = answer_rows(tried.floats, accepted_by_row, offers_by_row)
+        evidence = Evidence.of("responses", rows, covariates, Fitting(fit, trust, source))
+
         offered = offers_by_price > 0
         self._offers = offers_by_price[offered]
         self._accepted = accepted_by_price[offered]

@@ -28,35 +28,41 @@ class ParametricFit(NamedTuple):
     log_likelihood: float
 
 
+class _Scale(NamedTuple):
+    """The mean and the deviation of the evidence's log prices."""
+
+    centre: float
+    spread: float
+
+    @classmethod
+    def of(cls, observations: Observations) -> _Scale:
+        prices, weights = observations.positive_ends()
+        centre = float(np.average(np.log(prices), weights=weights))
+        deviation = np.sqrt(np.average((np.log(prices) - centre) ** 2, weights=weights))
+        return cls(centre, float(deviation) if len(prices) > 1 else 1.0)
+
+
 class _Likelihood:
     """The log-likelihood in parameters whose natural size is 1.
 
-    They are the logarithm of a steepness, a weight for each column of `design`, and, if somebody costs nothing, the
-    log-odds of that. The error at a price is the steepness times its standardised logarithm, less the weighted design.
+    They are the logarithm of a steepness, a weight for each column of `design` after a constant's, and, if somebody
+    costs nothing, the log-odds of that. The error at a price is the steepness times its standardised logarithm, less
+    the weighted design.
     """
 
     def __init__(self, observations: Observations, design: Floats, family: Family) -> None:
-        prices, weights = observations.positive_ends()
-        self.centre = float(np.average(np.log(prices), weights=weights))
-        deviation = np.sqrt(np.average((np.log(prices) - self.centre) ** 2, weights=weights))
-        self.spread = float(deviation) if len(prices) > 1 else 1.0
-        self._family = family
+        self.scale = _Scale.of(observations)
+        self.size = 2 + design.shape[1] + observations.has_zero
         self._has_zero = observations.has_zero
-        self._zeros = float(observations.counts[observations.high == 0].sum())
-
-        is_positive = observations.high > 0
-        rows = observations.take(is_positive)
-        self._rows = rows
-        self._design = np.column_stack([np.ones(len(rows.counts)), design[is_positive]])
-        self._has_low = rows.low > 0
-        self._has_high = np.isfinite(rows.high)
-        self._low = (np.log(np.where(self._has_low, rows.low, 1.0)) - self.centre) / self.spread
-        self._high = (np.log(np.where(self._has_high, rows.high, 1.0)) - self.centre) / self.spread
-        self.size = 1 + self._design.shape[1] + self._has_zero
+        firsts = range(thresholds.ROWS_AT_ONCE, len(design), thresholds.ROWS_AT_ONCE)
+        self._blocks = [
+            _Block(observations.take(rows), design[rows], family, self.scale)
+            for rows in np.split(np.arange(len(design)), firsts)
+        ]
 
     def weights(self, parameters: Floats) -> Floats:
         """The weights of the design, with the constant's first."""
-        return parameters[1 : 1 + self._design.shape[1]]
+        return parameters[1 : self.size - self._has_zero]
 
     def zero_odds(self, parameters: Floats) -> float:
         """The log-odds of costing nothing."""
@@ -64,28 +70,54 @@ class _Likelihood:
 
     def __call__(self, parameters: Floats) -> tuple[float, Floats]:
         """The log-likelihood and its gradient."""
+        unpacked = (np.exp(parameters[0]), self.weights(parameters), self.zero_odds(parameters))
+        values, gradients = zip(*(block(*unpacked) for block in self._blocks), strict=True)
+        return sum(values), np.sum(gradients, axis=0)[: self.size]
+
+    def information(self, parameters: Floats) -> Floats:
+        """Minus the Hessian."""
+        steps = thresholds.DIFFERENCE_STEP * np.eye(self.size)
+        slopes = np.array([self(parameters - step)[1] - self(parameters + step)[1] for step in steps])
+        return (slopes + slopes.T) / (4 * thresholds.DIFFERENCE_STEP)
+
+
+class _Block:
+    """The part of the log-likelihood that some rows give."""
+
+    def __init__(self, observations: Observations, design: Floats, family: Family, scale: _Scale) -> None:
+        self._family = family
+        self._spread = scale.spread
+        self._zeros = float(observations.counts[observations.high == 0].sum())
+        is_positive = observations.high > 0
+        rows = observations.take(is_positive)
+        self._rows = rows
+        self._design = np.column_stack([np.ones(len(rows.counts)), design[is_positive]])
+        self._has_low = rows.low > 0
+        self._has_high = np.isfinite(rows.high)
+        self._low = (np.log(np.where(self._has_low, rows.low, 1.0)) - scale.centre) / scale.spread
+        self._high = (np.log(np.where(self._has_high, rows.high, 1.0)) - scale.centre) / scale.spread
+
+    def __call__(self, steepness: float, weights: Floats, zero_odds: float) -> tuple[float, Floats]:
+        """Its value and its gradient, which ends with the slope in the odds."""
         rows = self._rows
-        steepness = np.exp(parameters[0])
-        locations = self._design @ self.weights(parameters)
+        locations = self._design @ weights
         low = steepness * self._low - locations
         high = steepness * self._high - locations
         logs, by_low, by_high = self._positive_part(low, high)
         is_point = rows.is_point
-        logs[is_point] += np.log(steepness / self.spread / rows.high[is_point])  # the density is that of cost
+        logs[is_point] += np.log(steepness / self._spread / rows.high[is_point])  # the density is that of cost
 
-        log_zero = special.log_expit(self.zero_odds(parameters))
-        logs += special.log_expit(-self.zero_odds(parameters))
+        log_zero = special.log_expit(zero_odds)
+        logs += special.log_expit(-zero_odds)
         totals = np.logaddexp(logs, np.where(rows.low < 0, log_zero, -np.inf))
         positives = rows.counts * np.exp(logs - totals)
 
         by_steepness = steepness * (by_low * self._low + by_high * self._high) + is_point
         gradient = np.append(positives @ by_steepness, -(positives * (by_low + by_high)) @ self._design)
-        value = float(rows.counts @ totals)
-        if not self._has_zero:
-            return value, gradient
+        value = float(rows.counts @ totals) + (self._zeros * log_zero if self._zeros else 0.0)
         everybody = rows.counts.sum() + self._zeros
         by_odds = everybody - positives.sum() - everybody * np.exp(log_zero)
-        return value + self._zeros * log_zero, np.append(gradient, by_odds)
+        return value, np.append(gradient, by_odds)
 
     def _positive_part(self, low: Floats, high: Floats) -> tuple[Floats, Floats, Floats]:
         """Each row's log chance or density among positive costs, and its slopes in the errors at the two ends."""
@@ -107,12 +139,6 @@ class _Likelihood:
         by_high[is_point] = family.log_pdf_slope(high[is_point])
         return logs, by_low, by_high
 
-    def information(self, parameters: Floats) -> Floats:
-        """Minus the Hessian."""
-        steps = thresholds.DIFFERENCE_STEP * np.eye(self.size)
-        slopes = np.array([self(parameters - step)[1] - self(parameters + step)[1] for step in steps])
-        return (slopes + slopes.T) / (4 * thresholds.DIFFERENCE_STEP)
-
 
 def maximise_likelihood(
     observations: Observations, design: Floats, family: str, *, may_be_flat: bool = False
@@ -130,7 +156,7 @@ def maximise_likelihood(
         raise _unfixed_error(family, design)
     scales = _scales(design, observations.counts)
     likelihood = _Likelihood(observations, design / scales, FAMILIES[family])
-    steepest, flattest = np.log(likelihood.spread / np.array(thresholds.SIGMA_RANGE))
+    steepest, flattest = np.log(likelihood.scale.spread / np.array(thresholds.SIGMA_RANGE))
 
     def loss(parameters: Floats) -> tuple[float, Floats]:
         value, gradient = likelihood(parameters)
@@ -139,11 +165,11 @@ def maximise_likelihood(
     start = np.zeros(likelihood.size)
     start[0] = np.clip(0.0, flattest, steepest)
     bounds = [(flattest, steepest)] + [(None, None)] * (likelihood.size - 1)
-    options = {"maxiter": thresholds.LIKELIHOOD_STEPS, "ftol": 0.0, "gtol": 1e-10}
+    options = {"maxiter": thresholds.LIKELIHOOD_STEPS, "ftol": thresholds.LIKELIHOOD_GAIN, "gtol": 0.0}
     with np.errstate(all="ignore"):
         parameters = minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
         information = likelihood.information(parameters)
-        log_likelihood = likelihood(parameters)[0]
+        log_likelihood, gradient = likelihood(parameters)
 
     is_held_flat = may_be_flat and parameters[0] <= flattest
     free = slice(int(is_held_flat), None)
@@ -151,7 +177,13 @@ def maximise_likelihood(
     if not is_inside or not _fixes_all(information[free, free]):
         raise _unfixed_error(family, design)
 
-    sigma = likelihood.spread / np.exp(parameters[0])
+    # At a maximum a Newton step only adds the last digits. Where the likelihood creeps up for ever, it stays long.
+    step = np.linalg.solve(information[free, free], gradient[free])
+    if np.abs(step).max() > thresholds.LONGEST_LAST_STEP:
+        raise _unfixed_error(family, design)
+    parameters[free] += step
+
+    sigma = likelihood.scale.spread / np.exp(parameters[0])
     constant, *weights = likelihood.weights(parameters)
     slopes = sigma * np.array(weights) / scales
     jacobian = np.zeros((len(slopes), likelihood.size))
@@ -159,7 +191,7 @@ def maximise_likelihood(
     jacobian[:, 2 : 2 + len(slopes)] = np.diag(sigma / scales)
     covariance = jacobian[:, free] @ np.linalg.solve(information[free, free], jacobian[:, free].T)
     zero = float(special.expit(likelihood.zero_odds(parameters)))
-    location = likelihood.centre + sigma * constant
+    location = likelihood.scale.centre + sigma * constant
     return ParametricFit(float(location), float(sigma), zero, slopes, covariance, float(log_likelihood))
 
 
