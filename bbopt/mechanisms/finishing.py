@@ -6,11 +6,12 @@ from dataclasses import replace
 
 from bbopt.market.market import Market
 from bbopt.market.ownership import open_market
+from bbopt.market.uncertainty import evidence_in
 from bbopt.mechanisms.unevaluated import Guarantee, UnevaluatedPlan
 from bbopt.plans.breakdown import break_down, chances_of_being_asked
 from bbopt.plans.estimation import estimate_stats, unenforced, unenforced_uptake, uptake_of
 from bbopt.plans.evaluation import bounds_for
-from bbopt.plans.likely import beyond_the_evidence, evidence_notes, likely_figures, with_posterior_chances
+from bbopt.plans.likely import Likely, beyond_the_evidence, evidence_notes, likely_figures, with_posterior_chances
 from bbopt.plans.own_plans import with_the_owned_absent
 from bbopt.plans.plan import EvaluatedPlan
 from bbopt.plans.policies.base import StepPolicy
@@ -18,11 +19,19 @@ from bbopt.plans.schedule import arrives_at_random
 
 
 def finish(
-    market: Market, plan: UnevaluatedPlan, mechanism: str, seed: int, *, adapts: bool = False, sample_share: float = 1.0
+    market: Market,
+    plan: UnevaluatedPlan,
+    mechanism: str,
+    seed: int,
+    *,
+    adapts: bool = False,
+    sample_share: float = 1.0,
+    value_only: bool = False,
 ) -> EvaluatedPlan:
     """Evaluate a plan that was made for those who are not owned.
 
-    Sampled figures come from draws that played no part in choosing the prices.
+    Sampled figures come from draws that played no part in choosing the prices. A plan that is wanted for
+    its expected `value_only` is spared the figures over the posterior.
     """
     rest, owned_value = open_market(market)
     if plan.may_overspend and (market.limits or market.waves):
@@ -36,9 +45,11 @@ def finish(
         uptake = unenforced_uptake(rest, schedule, seed)
     else:
         uptake = uptake_of(rest, schedule, stats, in_random_order, seed)
+    likely = Likely()
+    if not value_only:
         uptake = with_posterior_chances(rest, schedule, uptake, in_random_order, seed, sample_share)
-    as_run = unenforced(schedule) if plan.may_overspend else schedule
-    likely = likely_figures(market, as_run, in_random_order, seed, sample_share)
+        as_run = unenforced(schedule) if plan.may_overspend and evidence_in(rest) else schedule
+        likely = likely_figures(market, as_run, in_random_order, seed, sample_share)
     beyond = beyond_the_evidence(rest, schedule)
     value = stats.value + owned_value
     bounds = bounds_for(market, value, cap_prices=not plan.may_overspend)

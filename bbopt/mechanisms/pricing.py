@@ -212,7 +212,8 @@ class Planner:
             return plan
 
         def price_again(other: Market, options: PricingOptions) -> EvaluatedPlan:
-            return Planner(other, options).plan(name, advise=False)
+            design = Planner(other, options).design(name)
+            return finish(other, design, name, options.seed, sample_share=options.sample_share, value_only=True)
 
         return replace(plan, cost_of_rules=rules_cost(market, plan, self.options, price_again))
 

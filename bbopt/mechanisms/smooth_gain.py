@@ -19,7 +19,6 @@ from bbopt.mechanisms.tuning.hedging import hedge
 from bbopt.plans.likely import likely_figures
 from bbopt.plans.plan import EvaluatedPlan
 from bbopt.plans.schedule import Schedule, arrives_at_random
-from bbopt.programs.algorithms.upper_bound import upper_bound
 
 
 def smooth_gain_note(market: Market, plan: EvaluatedPlan, options: PricingOptions) -> str | None:
@@ -29,7 +28,7 @@ def smooth_gain_note(market: Market, plan: EvaluatedPlan, options: PricingOption
     if smooth is rest or plan.likely_value is None or any(use.basis.evidence.falls for use in evidence_in(rest)):
         return None
     worth_telling = plan.likely_value * (1 + thresholds.NOTABLE_GAIN)
-    forecast = owned_value + _forecast(rest, smooth, plan.expected_value - owned_value)
+    forecast = owned_value + _forecast(rest, smooth, plan.expected_value - owned_value, options.seed)
     if forecast <= (plan.likely_value + worth_telling) / 2:
         return None
     quick = replace(options, effort=options.effort * SIDE_EFFORT, sample_share=SIDE_EFFORT)
@@ -41,12 +40,15 @@ def smooth_gain_note(market: Market, plan: EvaluatedPlan, options: PricingOption
     return f'With fit = "smooth" for the evidence, the prices would likely get {gain} value.'
 
 
-def _forecast(market: Market, smooth: Market, value: float) -> float:
-    """What a plan would get that came as near to the smooth curves' bound as this `value` does to its own."""
-    own_bound = upper_bound(market).value
-    if not 0 < own_bound < math.inf or value <= 0:
-        return math.inf
-    return upper_bound(smooth).value * value / own_bound
+def _forecast(market: Market, smooth: Market, value: float, seed: int) -> float:
+    """What a plan would get that came as near to the smooth curves' ex ante value as this `value` does to its own."""
+
+    def ex_ante_value(each: Market) -> float:
+        solver = ExAnteSolver.of(each, seed)
+        return solver.stats(solver.solve(roughly=True).offers).value
+
+    own = ex_ante_value(market)
+    return ex_ante_value(smooth) * value / own if min(own, value) > 0 else math.inf
 
 
 def _short_search(market: Market, options: PricingOptions, adapts: bool) -> Schedule:

@@ -244,7 +244,7 @@ def test_no_number_of_answers_fixes_a_curve_that_only_steepens(family, asked):
     for yeses in ([0, asked // 2], [asked // 2, asked]):
         with pytest.raises(bbopt.InputError, match="does not fix"):
             costs.Responses([5, 10], yeses, asked, fit=family)
-    assert costs.Responses([5, 10], [1, asked // 2], asked, fit=family).cdf(5) == pytest.approx(1 / asked, rel=0.02)
+    assert costs.Responses([5, 10], [asked // 10, asked // 2], asked, fit=family).cdf(5) == pytest.approx(0.1)
 
 
 @pytest.mark.parametrize("fit", FITS[1:])

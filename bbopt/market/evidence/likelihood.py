@@ -152,7 +152,8 @@ def maximise_likelihood(
     """
     from scipy.optimize import minimize
 
-    if not len(observations.positive_ends()[0]):
+    positive = observations.take(observations.high > 0)
+    if not len(observations.positive_ends()[0]) or positive.low.max() <= positive.high.min():  # one cost suits all
         raise _unfixed_error(family, design)
     scales = _scales(design, observations.counts)
     likelihood = _Likelihood(observations, design / scales, FAMILIES[family])
