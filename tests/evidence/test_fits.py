@@ -318,6 +318,13 @@ def test_a_seller_beyond_a_covariates_range_gets_a_notice():
     assert "age runs from 20 to 50. The costs of 1 seller(s)" in outside
 
 
+def test_a_category_that_looks_misspelt_gets_a_notice():
+    towns = {"town": ["Leeds", "York"] * 14 + ["Hull", "leeds"]}
+    cost = costs.Samples(lognormal_costs(30), fit="lognormal", covariates=towns, at={"town": ["Leeds", "York"]})
+    (notice,) = bbopt.Market(cost, budget=9).notices
+    assert "town = 'leeds' is a category of its own" in notice
+
+
 def test_a_slopes_error_is_that_of_students_t():
     frame, design, samples = with_covariates(14)
     _, (squares,), _, _ = np.linalg.lstsq(design, np.log(samples))

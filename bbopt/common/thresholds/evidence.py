@@ -126,7 +126,8 @@ LEAST_CHANCE_RUNS = 64
 RANGE_ROUNDING = 1e-9
 #: The gain from a smooth fit above which a plan says so.
 NOTABLE_GAIN = 0.02
-#: Shares of the budget at which the search for that gain starts.
+#: The share of the user's effort that the search for that gain takes, and the shares of the budget that it starts from.
+GAIN_EFFORT = 0.06
 SIDE_SCAN_TRIALS = 4
 
 # Plans that hedge and learn.

@@ -15,6 +15,7 @@ from bbopt.common.errors import InputError, NotApplicableError
 from bbopt.common.thresholds import evidence as evidence_thresholds
 from bbopt.market.costs.base import Cost, ExactSupport
 from bbopt.market.costs.conversion import CostLike, as_cost
+from bbopt.market.costs.distribution import worlds_of
 from bbopt.market.labels import Labels, labels_of, require_ordered, require_same
 
 
@@ -145,10 +146,10 @@ class CostTable:
         if worlds is None:
             if not self.is_uncertain:
                 return self.cdf(prices, entries)[:, None]
-            worlds = np.broadcast_to(np.arange(self.worlds), (len(entries), self.worlds))
-        accept = np.empty(worlds.shape)
+            worlds = np.arange(self.worlds)[None]
+        accept = np.empty((len(entries), worlds.shape[1]))
         for batch, places, rows in self.by_batch(entries):
-            accept[places] = batch._cdf_in_worlds(prices[places], rows, worlds[places])
+            accept[places] = batch._cdf_in_worlds(prices[places], rows, worlds_of(worlds, places))
         return accept
 
     @property

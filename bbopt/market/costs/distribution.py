@@ -118,8 +118,8 @@ class Distribution:
         raise self._undefined_error()
 
     def _cdf_in_worlds(self, prices: Floats, rows: Ints, worlds: Ints) -> Floats:
-        """`cdf`, in each of the `worlds`, which has a row of their numbers for each price."""
-        return np.broadcast_to(self.cdf(prices, rows)[:, None], worlds.shape)
+        """`cdf`, in each of the `worlds`, which has a row of their numbers for each price, or one for all."""
+        return np.broadcast_to(self.cdf(prices, rows)[:, None], (len(rows), worlds.shape[1]))
 
     def _quantile(self, quantiles: Floats, rows: Ints) -> Floats:
         raise self._undefined_error()
@@ -129,6 +129,11 @@ class Distribution:
 
     def _undefined_error(self) -> InputError:
         return InputError(f"{type(self).__name__} has no distribution. Give it a method cdf(self, prices).", "cost")
+
+
+def worlds_of(worlds: Ints, places: Ints) -> Ints:
+    """The part of `worlds` that goes with some of the prices."""
+    return worlds if len(worlds) == 1 else worlds[places]
 
 
 def invert_cdf(distribution: Distribution, quantiles: Floats, rows: Ints) -> Floats:

@@ -11,6 +11,7 @@ import numpy as np
 from bbopt.common.arrays import Floats, Ints, starts_of
 from bbopt.market.costs.base import Cost
 from bbopt.market.costs.basis import Basis, locate_rows, spec_of_row
+from bbopt.market.costs.distribution import worlds_of
 from bbopt.market.costs.fitted_curves import fitted_curve, in_worlds
 from bbopt.market.evidence.stored import evidence_to_dict
 
@@ -73,8 +74,8 @@ class Uncertain(Fitted):
         places, own_rows = locate_rows(self._bases, rows)
         order = np.argsort(places, kind="stable")
         starts = starts_of(np.bincount(places))
-        accept = np.empty(worlds.shape)
+        accept = np.empty((len(rows), worlds.shape[1]))
         for place in np.flatnonzero(np.diff(starts)):
             chosen = order[starts[place] : starts[place + 1]]
-            accept[chosen] = in_worlds(self._bases[place], prices[chosen], own_rows[chosen], worlds[chosen])
+            accept[chosen] = in_worlds(self._bases[place], prices[chosen], own_rows[chosen], worlds_of(worlds, chosen))
         return accept

@@ -85,7 +85,7 @@ def in_worlds(basis: Basis, prices: Floats, rows: Ints, worlds: Ints) -> Floats:
     unshifted = prices[:, None]
     if evidence.covariates:
         design = evidence.design(basis.traits[rows])
-        shifts = np.zeros(worlds.shape)
+        shifts = np.zeros((len(rows), worlds.shape[1]))
         for term, slopes in zip(design.T, evidence.slope_draws(draws).T, strict=True):
             shifts += term[:, None] * slopes[chosen]
         unshifted = unshifted / _factors(shifts)

@@ -84,7 +84,7 @@ class Mixture(Cost):
         return np.minimum(self._weighted("cdf", prices, rows), 1.0)
 
     def _cdf_in_worlds(self, prices: Floats, rows: Ints, worlds: Ints) -> Floats:
-        total = np.zeros(worlds.shape)
+        total = np.zeros((len(rows), worlds.shape[1]))
         for cost, mass in zip(self.components, self._masses, strict=True):
             total += mass[rows, None] * cost._cdf_in_worlds(prices, rows % cost.size, worlds)
         return np.minimum(total, 1.0)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import difflib
 from collections.abc import Callable, Hashable, Iterator
 from typing import NamedTuple
 
@@ -61,7 +62,26 @@ def evidence_notices(uses: list[Use]) -> tuple[list[str], list[str]]:
     """The notices of answers that contradict the model, and the others. Of very many, the first are given."""
     contradictions = [use.basis.evidence.contradiction for use in uses]
     doubts = [doubt for use in uses for doubt in use.basis.doubts()]
-    return first_few([notice for notice in contradictions if notice]), first_few(doubts)
+    return first_few([notice for notice in contradictions if notice]), first_few([*doubts, *_likely_misspellings(uses)])
+
+
+def _likely_misspellings(uses: list[Use]) -> Iterator[str]:
+    """A slip in the evidence would get a coefficient of its own, and be lost to the sellers whom it was meant for."""
+    sharing: dict[Hashable, list[Use]] = {}
+    for use in uses:
+        if use.basis.evidence.covariates:
+            sharing.setdefault(use.basis.evidence.key, []).append(use)
+    for alike in sharing.values():
+        evidence = alike[0].basis.evidence
+        columns = evidence.covariates.columns(np.vstack([use.basis.traits[use.rows] for use in alike]))
+        for name, levels in evidence.covariates.levels.items():
+            in_use = {level.casefold(): level for level in columns[name]} if levels else {}
+            for level in sorted(set(levels or ()) - set(columns[name])):
+                for meant in difflib.get_close_matches(level.casefold(), in_use, n=1):
+                    yield (
+                        f"In {evidence.name}, {name} = {level!r} is a category of its own, which no seller has. "
+                        f"If it means {in_use[meant]!r}, correct it."
+                    )
 
 
 def first_few(notices: list[str]) -> list[str]:
