@@ -133,7 +133,7 @@ def _evidence(market: Market, with_charts: bool) -> list[Block]:
         return blocks
     from bbopt.reports import charts  # this loads matplotlib
 
-    caption = "The band holds 90% of the curves that the evidence leaves open."
+    caption = "At each price, the band holds 90% of the curves that the evidence leaves open."
     drawings = [partial(charts.evidence, each, currency=result.currency) for each in result.fits[:_CURVES_SHOWN]]
     if len(result.fits) > _CURVES_SHOWN:
         blocks.append(f"The first {_CURVES_SHOWN} curves are drawn. 'bbopt fit --out curves.png' draws more.")

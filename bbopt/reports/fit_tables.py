@@ -39,7 +39,7 @@ def _summary(fits: Sequence[Fit], currency: str | None) -> TextTable:
             each.fit,
             f"{each.observations:,}",
             _price(each.median),
-            " to ".join(map(_price, each.median_interval)),
+            _range(*each.median_interval),
             f"{each.log_likelihood:,.2f}",
         ]
         for each in fits
@@ -53,7 +53,13 @@ def _agents(names: Sequence[str]) -> str:
 
 
 def _price(price: float | None) -> str:
-    return "no price" if price is None or math.isinf(price) else format_figure(price, 3)
+    return "not reached" if price is None or math.isinf(price) else format_figure(price, 3)
+
+
+def _range(low: float, high: float) -> str:
+    if math.isinf(high):
+        return "" if math.isinf(low) else f"{_price(low)} or more"
+    return f"{_price(low)} to {_price(high)}"
 
 
 def _coefficients(fit: Fit) -> str:
