@@ -3,7 +3,18 @@
 import importlib
 import sys
 
-NAMES = ("lagrangian", "closure", "greedy", "simulation", "optima", "pricing", "rules", "commands")
+NAMES = (
+    "lagrangian",
+    "closure",
+    "greedy",
+    "simulation",
+    "optima",
+    "pricing",
+    "rules",
+    "evidence",
+    "pilots",
+    "commands",
+)
 
 for name in sys.argv[1:] or NAMES:
     if name not in NAMES:
