@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
+from bbopt.common.tables.cells import answer, clean_text, is_missing, quote, readings
 from bbopt.files.schema import Trait
-from bbopt.files.tables.cells import answer, clean_text, is_missing, quote, readings
 from bbopt.files.tables.table import Table
 
 #: How statistics programs write an end that is not there.

@@ -12,8 +12,8 @@ from bbopt.common.atomic_writes import PathLike
 from bbopt.common.choices import DecimalMark
 from bbopt.common.errors import InputError
 from bbopt.common.numbers import as_json, to_fraction
+from bbopt.common.tables.cells import Cell, answer, clean_text, quote
 from bbopt.common.thresholds import plans as thresholds
-from bbopt.files.tables.cells import Cell, answer, clean_text, quote
 from bbopt.files.tables.table import Table
 from bbopt.files.tables.writing import NameReader, appearance, csv_text
 from bbopt.plans.campaign import Campaign

@@ -7,9 +7,9 @@ from typing import Any, ClassVar
 
 from bbopt.common.errors import InputError, unknown_name_error
 from bbopt.common.numbers import to_fraction
+from bbopt.common.tables.cells import clean_text
 from bbopt.files.entries import Entries
 from bbopt.files.schema import Label, Number, NumberByLabel, Sources, Spec, TableSpec, inside, validate
-from bbopt.files.tables.cells import clean_text
 from bbopt.market import values
 from bbopt.market.names import Names
 

@@ -15,6 +15,7 @@ from bbopt.common.arrays import Floats, Ints, starts_of
 from bbopt.common.choices import Arrival
 from bbopt.common.errors import InputError, unknown_name_error
 from bbopt.common.numbers import Number, require_int, require_non_negative
+from bbopt.common.tables.frames import is_frame, read_frame
 from bbopt.common.thresholds import plans as thresholds
 from bbopt.market.labels import require_ordered
 from bbopt.market.market import Market
@@ -23,23 +24,16 @@ from bbopt.market.names import Names
 from bbopt.market.offers import Offers
 from bbopt.plans.offer_rule import OfferRule
 from bbopt.plans.plan import Offer, Plan
+from bbopt.plans.plan_frames import FRAME_NAME, rank_values, read_plan_frame
 from bbopt.plans.policies.base import StepPolicy
+from bbopt.plans.price_tables import TypedList, TypedOffer
 from bbopt.plans.schedule import ORDERS, Schedule, require_enough_members
 from bbopt.plans.stages.policy import StagedPolicy
 
-#: A plan as a user may give it: a `Plan`, prices by agent, or (agent, price) and (agent, price, count) in order.
+#: A plan as a user may give it: a `Plan`, a frame, prices by agent, or (agent, price) and (agent, price, count).
 PlanLike = Plan | Mapping[Any, Number] | Iterable[Sequence[Any] | Mapping[str, Any]]
 
 _OFFER_KEYS = ("agent", "count", "price", "prices", "accept_probability", "chance_asked", "rate", "beyond_evidence")
-
-
-class TypedOffer(NamedTuple):
-    """An offer as given, with `where` to name it in an error. A `size` of None leaves the count to be inferred."""
-
-    where: str
-    agent: Any
-    prices: list[tuple[Any, Any]]
-    size: Any = None
 
 
 class _CheckedOffer(NamedTuple):
@@ -55,6 +49,8 @@ def as_schedule(market: Market, plan: PlanLike) -> Schedule:
     """A plan in any of the forms that a user may give, as a schedule for `market`."""
     if isinstance(plan, Plan):
         return plan.schedule.in_market(market)
+    if is_frame(plan):
+        return _schedule_of_frame(market, plan)
     if isinstance(plan, str | bytes) or not isinstance(plan, Iterable):
         raise InputError("give a Plan or a list of (agent, price). Read a file with bbopt.load_plan.", "plan")
     if hasattr(plan, "items"):  # a mapping or a Series gives prices by agent
@@ -63,6 +59,20 @@ def as_schedule(market: Market, plan: PlanLike) -> Schedule:
         require_ordered(plan, "plan")
         items = plan
     return schedule_for(market, [read_offer(item, f"offer {number}") for number, item in enumerate(items, 1)])
+
+
+def _schedule_of_frame(market: Market, frame: Any) -> Schedule:
+    try:
+        table = read_frame(frame, FRAME_NAME)
+        schedule = schedule_of_list(market, read_plan_frame(table, market))
+        return replace(schedule, values=rank_values(table, market.names, schedule.values))
+    except InputError as error:
+        raise error.within(file=FRAME_NAME) from None
+
+
+def schedule_of_list(market: Market, typed: TypedList) -> Schedule:
+    """The price list that a table holds, as a schedule for `market`."""
+    return stopping_after(schedule_for(market, typed.offers, typed.order), typed.stop_after)
 
 
 def without_the_owned(market: Market, schedule: Schedule) -> tuple[Schedule, list[str]]:

@@ -40,6 +40,14 @@ LEAST_SUMMED_ROWS = 2
 #: The share by which a total may miss the sum of the rows, since a sheet shows it rounded.
 SUMMARY_TOLERANCE = 1e-4
 
+# Frames
+
+#: The likeness, from 0 to 1, at which a plan's column is taken for a misspelt one. "probabilty" has 0.95 and "cuont"
+#: 0.8, while "owner" beside "order" has 0.6.
+MISSPELT_COLUMN_LIKENESS = 0.8
+#: The share by which a rate times its size may miss its price. A plan gives rates to 12 digits.
+RATE_TOLERANCE = 1e-9
+
 # Workbooks
 
 #: Characters of a number as a sheet shows it. If it is no longer, it is what was meant, and the rest is rounding.

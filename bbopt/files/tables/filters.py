@@ -8,10 +8,10 @@ from typing import Any
 
 from bbopt.common.errors import InputError
 from bbopt.common.numbers import to_fraction
+from bbopt.common.tables.cells import answer, clean_text
+from bbopt.common.tables.columns import Columns
+from bbopt.common.tables.number_columns import read_numbers
 from bbopt.common.thresholds import files as thresholds
-from bbopt.files.tables.cells import answer, clean_text
-from bbopt.files.tables.columns import Columns
-from bbopt.files.tables.number_columns import read_numbers
 
 
 def options_of(test: Any) -> list[Any]:

@@ -10,8 +10,8 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from bbopt.common.errors import InputError
+from bbopt.common.tables.cells import Cell, readings
 from bbopt.common.thresholds import files as thresholds
-from bbopt.files.tables.cells import Cell, readings
 from bbopt.files.tables.headers import NumberedRow, find_header
 from bbopt.files.tables.workbooks import is_workbook, read_sheets
 from bbopt.files.text import decode

@@ -6,8 +6,8 @@ import itertools
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+from bbopt.common.tables.cells import Cell, heading_key, readings
 from bbopt.common.thresholds import files as thresholds
-from bbopt.files.tables.cells import Cell, heading_key, readings
 
 #: A row, after its number in the file.
 NumberedRow = tuple[int, Sequence[Cell]]

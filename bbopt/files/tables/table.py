@@ -8,14 +8,14 @@ from typing import Any
 from bbopt.common import limits
 from bbopt.common.atomic_writes import PathLike
 from bbopt.common.errors import InputError
+from bbopt.common.tables.cells import DECIMAL_MARKS, Cell, clean_text
+from bbopt.common.tables.columns import Columns
+from bbopt.common.tables.number_columns import read_numbers
 from bbopt.common.thresholds import files as thresholds
 from bbopt.files.documents import reading
-from bbopt.files.tables.cells import DECIMAL_MARKS, Cell, clean_text
-from bbopt.files.tables.columns import Columns
 from bbopt.files.tables.filters import passing_rows, words_in
 from bbopt.files.tables.grids import Grid, read_grid
 from bbopt.files.tables.headers import NumberedRow
-from bbopt.files.tables.number_columns import read_numbers
 from bbopt.files.tables.totals import summary_row
 from bbopt.files.text import read_bytes
 

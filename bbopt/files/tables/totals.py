@@ -6,8 +6,8 @@ import math
 import re
 from collections.abc import Sequence
 
+from bbopt.common.tables.cells import Cell, cell_at, clean_text, readings
 from bbopt.common.thresholds import files as thresholds
-from bbopt.files.tables.cells import Cell, cell_at, clean_text, readings
 
 #: What may label a total. It counts only if the numbers confirm it.
 _LABEL = re.compile(r"(?i)(grand |sub-?)?(totals?|sum|summe|gesamt|average|mean)\b.{0,20}")

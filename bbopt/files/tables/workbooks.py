@@ -11,8 +11,8 @@ from typing import Any
 
 from bbopt.common import limits
 from bbopt.common.errors import InputError, unknown_name_error
+from bbopt.common.tables.cells import Cell, clean_text, heading_key
 from bbopt.common.thresholds import files as thresholds
-from bbopt.files.tables.cells import Cell, clean_text, heading_key
 
 _ZIP = b"PK\x03\x04"
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"

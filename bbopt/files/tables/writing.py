@@ -11,7 +11,7 @@ from typing import Any
 
 from bbopt.common.errors import InputError
 from bbopt.common.escapes import printable, unescape
-from bbopt.files.tables.cells import Cell, clean_text
+from bbopt.common.tables.cells import Cell, clean_text
 from bbopt.market.names import Names
 
 #: How a formula may start, or the apostrophe that marks text.

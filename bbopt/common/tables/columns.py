@@ -3,14 +3,21 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple, Self
 
 from bbopt.common.errors import InputError
+from bbopt.common.tables.cells import Cell, Unreadable, answer, cell_at, clean_text, heading_key, quote
 from bbopt.common.thresholds import common as thresholds
-from bbopt.files.tables.cells import Cell, answer, cell_at, clean_text, heading_key, quote
+
+
+class FrameIndex(NamedTuple):
+    """A frame's index: `label` words a row's label from its position, and `levels` has the cells that can name rows."""
+
+    label: Callable[[int], str]
+    levels: list[list[Cell]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +25,8 @@ class Columns:
     """The `rows` below the header that are in use, and the `numbers` that they have in the file.
 
     `all_rows` has those that were filtered out too. `decimal` is the decimal mark, if the user named it.
-    `notices` collects what the reader left out or had to assume.
+    `notices` collects what the reader left out or had to assume. A frame has an `index`, its `numbers` are
+    positions, and its `path` is only what messages call it.
     """
 
     path: str
@@ -29,6 +37,7 @@ class Columns:
     decimal: str | None
     notices: list[str]
     all_rows: list[Sequence[Cell]]
+    index: FrameIndex | None = None
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -42,9 +51,14 @@ class Columns:
         """Tell the user something about this file."""
         self.notices.append(f"{self.name}: {notice}")
 
+    def row_name(self, row: int) -> str:
+        """How a message names a row: by its number in a file, and by its label in a frame."""
+        number = self.numbers[row]
+        return f"row {number if self.index is None else self.index.label(number)}"
+
     def fault(self, row: int, column: str | None, problem: str) -> InputError:
         """The error for one row or cell."""
-        where = f"row {self.numbers[row]}"
+        where = self.row_name(row)
         if column:
             where += f", column {column!r}"
         return InputError(problem, where, self.path)
@@ -81,7 +95,15 @@ class Columns:
     def cells(self, column: str) -> list[Cell]:
         """A column as it was saved."""
         place = self.place_of(column)
-        return [cell_at(row, place) for row in self.rows]
+        cells = [cell_at(row, place) for row in self.rows]
+        if self.index is not None:
+            self._require_readable(cells, column)
+        return cells
+
+    def _require_readable(self, cells: list[Cell], column: str) -> None:
+        for row, cell in enumerate(cells):
+            if isinstance(cell, Unreadable):
+                raise self.fault(row, column, f"it holds {cell}. Give one number, or text.")
 
     def texts(self, column: str, *, optional: bool = False) -> list[str]:
         """A column of names. They stay text, so 007 and NA are names like any other."""

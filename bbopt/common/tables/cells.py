@@ -13,10 +13,10 @@ from bbopt.common.errors import InputError
 from bbopt.common.numbers import to_fraction, to_number
 from bbopt.common.thresholds.common import QUOTED_CHARACTERS
 
-#: A cell is text, or a number that a workbook stored as one.
-Cell = str | float
 #: A cell's number: a fraction only where no float holds it.
 Quantity = float | Fraction
+#: A cell is text, or a number that a workbook or a frame stored as one.
+Cell = str | Quantity
 
 DECIMAL_MARKS = get_args(DecimalMark)
 
@@ -49,10 +49,16 @@ _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
 _LOOK_ALIKES = str.maketrans({"−": "-", "–": "-", "’": "'"})
 
 
+class Unreadable(str):
+    """In place of a frame's cell that is neither text nor a number: what it is. Using it is an error."""
+
+
 def clean_text(cell: Cell) -> str:
     """A cell as text, without the space and invisible marks around it."""
     if isinstance(cell, float):
         return str(int(cell)) if cell.is_integer() else repr(cell)
+    if not isinstance(cell, str):
+        return str(cell)
     return cell.strip() if cell.isascii() else unicodedata.normalize("NFC", cell.translate(_INVISIBLE).strip())
 
 
@@ -93,7 +99,7 @@ def answer(cell: Cell) -> bool | None:
 
 def readings(cell: Cell) -> dict[str, Quantity]:
     """The cell's number under each decimal mark that can read it."""
-    if isinstance(cell, float):
+    if not isinstance(cell, str):
         return dict.fromkeys(DECIMAL_MARKS, cell)
     spellings = _plain_spellings(_undo_notation(cell))
     try:

@@ -9,9 +9,9 @@ import re
 from collections.abc import Iterable
 
 from bbopt.common.errors import InputError
+from bbopt.common.tables.cells import Cell, Quantity, cell_at, clean_text, currency_signs, is_missing, quote, readings
+from bbopt.common.tables.columns import Columns
 from bbopt.common.thresholds import files as thresholds
-from bbopt.files.tables.cells import Cell, Quantity, cell_at, clean_text, currency_signs, is_missing, quote, readings
-from bbopt.files.tables.columns import Columns
 
 #: Digits with at most a point, few enough for a float to hold them.
 _PLAIN = re.compile(r"[0-9]{1,15}|(?=.{3,16}$)[0-9]+\.[0-9]+")
