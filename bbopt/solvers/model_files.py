@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 
 import highspy
 import numpy as np
@@ -14,19 +14,11 @@ from bbopt.common.atomic_writes import PathLike, replacing, require_writable
 from bbopt.common.thresholds import solvers as thresholds
 from bbopt.solvers.highs import require_accepted, to_highs_lp
 from bbopt.solvers.linear import LinearProgram, Scaled
+from bbopt.solvers.model_names import file_names
 
 MODEL_ENDINGS = (".lp", ".mps")
 
-#: The formats allow 255 characters in a name. This leaves room for a number that makes it distinct.
-_LONGEST_NAME = 200
-_FORBIDDEN_CHARACTER = re.compile(r"[^A-Za-z0-9_(),.#]")
-#: An LP file would read a name that starts like this as a number or as punctuation. The empty name matches too.
-_MISREAD_START = re.compile(r"[\d.(,#]|e[\de]|e$|inf|nan|$", re.IGNORECASE)
-_KEYWORD = re.compile(
-    r"bin(ary|aries)?|bounds?|end|free|gen(erals?)?|integers?|(max|min)(imi[sz]e|imum)?"
-    r"|obj|s\.?t\.?|semis?|sos|su(ch|bject)",
-    re.IGNORECASE,
-)
+_LEGEND_TITLE = "The whole of each name that ends in a number below, percent-encoded. Join the lines of one number."
 
 
 def write_model(program: LinearProgram, path: PathLike) -> None:
@@ -37,16 +29,21 @@ def write_model(program: LinearProgram, path: PathLike) -> None:
     program = _fix_unseen_variables(program, scaled)
     row_units, column_units = _file_units(program, scaled)
     model = to_highs_lp(program.in_units(row_units, column_units))
+    legend: list[str] = []
     if program.names is not None:
         row_names, column_names = program.names()
-        model.row_names_ = _file_names(row_names)
-        model.col_names_ = _file_names(list(map(_name_with_unit, column_names, column_units.tolist())))
+        names = file_names(row_names, list(map(_name_with_unit, column_names, column_units.tolist())))
+        model.row_names_ = names.rows
+        model.col_names_ = names.columns
+        legend = names.legend
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
     highs.setOptionValue("small_matrix_value", thresholds.HIGHS_SMALLEST_ENTRY)
     require_accepted(highs.passModel(model), "the model")
     with replacing(path) as scratch:
         require_accepted(highs.writeModel(str(scratch)), f"writing {path}")
+        if legend:
+            _put_legend_first(scratch, legend)
 
 
 def _fix_unseen_variables(program: LinearProgram, scaled: Scaled) -> LinearProgram:
@@ -75,15 +72,8 @@ def _name_with_unit(name: str, unit: float) -> str:
     return name if unit == 1 else f"{name}_times_2_to_{-round(np.log2(unit))}"
 
 
-def _file_names(names: Sequence[str]) -> list[str]:
-    """Distinct names in the characters that both formats allow."""
-    distinct: dict[str, None] = {}
-    for number, name in enumerate(names):
-        text = name.replace("[", "(").replace("]", ")")
-        text = _FORBIDDEN_CHARACTER.sub("_", text)[:_LONGEST_NAME]
-        if _MISREAD_START.match(text) or _KEYWORD.fullmatch(text):
-            text = f"_{text}"
-        if text in distinct:
-            text = f"{text}.{number}"
-        distinct[text] = None
-    return list(distinct)
+def _put_legend_first(path: Path, legend: Sequence[str]) -> None:
+    """Start the file with these lines as comments, which HiGHS has no way to write."""
+    mark = "*" if path.suffix.lower() == ".mps" else "\\"
+    comments = "".join(f"{mark} {line}\n" for line in (_LEGEND_TITLE, *legend))
+    path.write_bytes(comments.encode() + path.read_bytes())
