@@ -16,6 +16,7 @@ from bbopt.files.cost_spec import CostSpec, Resolver, by_agent
 from bbopt.files.evidence_columns import read_answers, read_ends, read_trait
 from bbopt.files.evidence_tables import EvidenceTable, Key
 from bbopt.files.schema import Column, Number, NumberOrColumn, OwnCell, Sources, TableSpec, Trait
+from bbopt.files.table_sources import TableSource
 from bbopt.files.tables.table import Table
 from bbopt.market import costs
 from bbopt.market.evidence.arguments import empty_interval
@@ -27,6 +28,7 @@ _Options = dict[str, Any]
 class EvidenceSpec(CostSpec, TableSpec):
     """A cost that may be fitted to a table of evidence, or to the part of it that matches a roster's row."""
 
+    role = "evidence"
     batches = False
     fit: Any = "steps"  # the cost checks the word
     trust: StrictBool = False
@@ -44,8 +46,8 @@ class EvidenceSpec(CostSpec, TableSpec):
         """The cost that some rows of those numbers give."""
         raise NotImplementedError
 
-    def _nothing_left_error(self) -> InputError:
-        return InputError(f"there is no evidence: in {self.file}, each row for it lacks a cell that it needs. Add one.")
+    def _nothing_left_error(self, name: str) -> InputError:
+        return InputError(f"there is no evidence: in {name}, each row for it lacks a cell that it needs. Add one.")
 
     def own_cells(self) -> Iterator[OwnCell]:
         return (test for test in self.where.values() if isinstance(test, OwnCell))
@@ -72,13 +74,14 @@ class EvidenceSpec(CostSpec, TableSpec):
     def build(self, resolve: Resolver, sources: Sources) -> costs.Cost:
         key: Key = tuple(map(resolve, self.own_cells()))
         evidence = self._evidence(sources)
+        name = self.table_name(sources)
         if any(self.columns()) or self.covariates:  # the fit then depends on the agents' own numbers too
-            return self._fit_rows(evidence.matching(key), key, resolve)
+            return self._fit_rows(evidence.matching(key), name, key, resolve)
         if key not in evidence.fits:
-            evidence.fits[key] = self._fit_rows(evidence.matching(key), key, resolve)
+            evidence.fits[key] = self._fit_rows(evidence.matching(key), name, key, resolve)
         return evidence.fits[key]
 
-    def _fit_rows(self, columns: list[list[Any]], key: Key, resolve: Resolver) -> costs.Cost:
+    def _fit_rows(self, columns: list[list[Any]], table_name: str, key: Key, resolve: Resolver) -> costs.Cost:
         """The cost from columns of numbers and then of covariates, less the rows that lack something."""
         first_trait = len(columns) - len(self.covariates)
         needed = [columns[0], *columns[first_trait:]]
@@ -86,20 +89,20 @@ class EvidenceSpec(CostSpec, TableSpec):
             kept = [row for row, cells in enumerate(zip(*needed, strict=True)) if None not in cells]
             columns = [[column[row] for row in kept] for column in columns]
         if not columns[0]:
-            raise self._nothing_left_error()
-        options: _Options = {"fit": self.fit, "trust": self.trust, "source": self._source(key)}
+            raise self._nothing_left_error(table_name)
+        options: _Options = {"fit": self.fit, "trust": self.trust, "source": self._source(table_name, key)}
         if self.covariates:
             traits = dict(zip(self.covariates, columns[first_trait:], strict=True))
             at = {name: resolve(Trait(name, not isinstance(cells[0], str))) for name, cells in traits.items()}
             options |= {"covariates": traits, "at": at}
         return self._fit(columns[:first_trait], resolve, options)
 
-    def _source(self, key: Key) -> str:
-        """The file's name, and what chooses its rows."""
+    def _source(self, table_name: str, key: Key) -> str:
+        """The table's name, and what chooses its rows."""
         own = iter(key)
         tests = {column: next(own) if isinstance(test, OwnCell) else test for column, test in self.where.items()}
         chosen = " and ".join(f"{column} = {_describe(test)}" for column, test in tests.items())
-        name = PureWindowsPath(self.file or "").name  # it takes either kind of slash
+        name = PureWindowsPath(table_name).name  # it takes either kind of slash
         return f"{name} ({chosen})" if chosen else name
 
 
@@ -129,8 +132,8 @@ class SamplesSpec(EvidenceSpec):
             raise InputError("it is missing. List the observed costs, or name a `file` and `column`.", "values")
         return self._fit([by_agent(self.values, resolve)], resolve, {"fit": self.fit, "trust": self.trust})
 
-    def _nothing_left_error(self) -> InputError:
-        return InputError(f"there are no samples: in {self.file}, each {self.column!r} for it is missing. Add one.")
+    def _nothing_left_error(self, name: str) -> InputError:
+        return InputError(f"there are no samples: in {name}, each {self.column!r} for it is missing. Add one.")
 
     def _fit(self, numbers: list[list[Any]], resolve: Resolver, options: _Options) -> costs.Cost:
         (values,) = numbers
@@ -167,7 +170,7 @@ class SamplesSpec(EvidenceSpec):
 class ResponsesSpec(EvidenceSpec):
     """Answers to past offers: one in each row, or counted."""
 
-    file: str
+    file: TableSource
     price: str = "price"
     accepted: str = "accepted"
     offers: str | None = None
@@ -192,7 +195,7 @@ class ResponsesSpec(EvidenceSpec):
 class IntervalsSpec(EvidenceSpec):
     """Brackets on costs."""
 
-    file: str
+    file: TableSource
     low: str = "low"
     high: str = "high"
     count: str | None = None

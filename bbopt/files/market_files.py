@@ -77,7 +77,7 @@ def load(path: PathLike) -> Market:
     """
     with reading(path):
         sources = Sources(Path(path).parent, [str(path)])
-        return _build_market(read_document(path, notices=sources.remarks), sources)
+        return build_market(read_document(path, notices=sources.remarks), sources)
 
 
 def from_dict(spec: Mapping[str, Any], folder: PathLike = ".") -> Market:
@@ -86,7 +86,8 @@ def from_dict(spec: Mapping[str, Any], folder: PathLike = ".") -> Market:
     Parameters
     ----------
     spec : mapping
-        What the file would hold, or what `Market.to_dict` gives.
+        What the file would hold, or what `Market.to_dict` gives. Any `file` in it may be a pandas DataFrame,
+        whose cells are copied.
     folder : str or path, default "."
         Where the paths of tables start from.
 
@@ -108,7 +109,7 @@ def from_dict(spec: Mapping[str, Any], folder: PathLike = ".") -> Market:
     Market(3 agents, additive value, budget 10)
     """
     require_document(spec)
-    return _build_market(spec, Sources(Path(folder)))
+    return build_market(spec, Sources(Path(folder)))
 
 
 def save_market(market: Market, path: PathLike) -> None:
@@ -157,7 +158,8 @@ def _toml_text(document: Mapping[str, Any]) -> str:
     return tomli_w.dumps(document)
 
 
-def _build_market(document: Mapping[str, Any], sources: Sources) -> Market:
+def build_market(document: Mapping[str, Any], sources: Sources) -> Market:
+    """The market that a document describes, with its tables from `sources`."""
     spec = validate(_MarketSpec, document)
     budget = require_non_negative(spec.budget, "budget")
     limits = read_blocks(spec.limits)

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
+import numbers
 from collections.abc import Container, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, WrapValidator
+from pydantic import WrapValidator
 
 from bbopt.common.errors import InputError
 from bbopt.common.numbers import require_non_negative, to_fraction, to_number
+from bbopt.common.tables.frames import names_in_index
 from bbopt.common.thresholds import files as thresholds
 from bbopt.files.cost_specs import COST_KINDS
 from bbopt.files.entries import Entries
@@ -46,20 +48,23 @@ def _product_or_else(item: Any, otherwise: Any) -> Any:
     return _Product(tuple(columns))
 
 
-def _require_tests(item: Any) -> Any:
+def _require_tests(item: Any, as_filter: Any) -> Any:
+    if isinstance(item, Column):  # from Python: a column of yes and no
+        return item
     if not isinstance(item, Mapping) or not item:
         raise ValueError('give a filter that chooses the owned rows, such as { status = "held" } or { held = true }')
-    return item
+    return as_filter(item)
 
 
 class RosterSpec(TableSpec):
     """`[roster]`. Text names a column; a number holds for every row."""
 
+    role = "roster"
     cost: Any
     name: str | None = None
     group: str | None = None
     tags: list[str] = []
-    owned: Annotated[Filter, BeforeValidator(_require_tests)] = {}
+    owned: Annotated[Filter, WrapValidator(_require_tests)] = {}
     value: Annotated[NumberOrColumn, WrapValidator(_product_or_else)] = None
     count: NumberOrColumn = None
     min_price: NumberOrColumn = None
@@ -79,7 +84,8 @@ class RosterSpec(TableSpec):
             used = [column.name for column in cost_spec.columns()]
             used += [cell.name for cell in cost_spec.own_cells()]
             used += cost_spec.trait_columns()
-        used += [*self._number_columns().values(), *self._factors(), *self.tags, *self.owned]
+        used += [*self._number_columns().values(), *self._factors(), *self.tags]
+        used += [self.owned.name] if isinstance(self.owned, Column) else self.owned
         constants = self._constants()
         first = len(entries.name)
         if self.file is None:
@@ -93,6 +99,8 @@ class RosterSpec(TableSpec):
         else:
             expected = list(links or ())[: thresholds.EXPECTED_NAMES]
             table = self.read(sources, [self.name, self.group, *used], expected)
+            sources.roster_rows = table.numbers
+            _refuse_numbers_that_label_columns(table, constants)
             names = self._read_names(table, first)
             columns = self._read_columns(table)
             if self.tags:
@@ -127,16 +135,17 @@ class RosterSpec(TableSpec):
         return columns
 
     def _read_names(self, table: Table, first: int) -> list[str]:
-        """Each row's name. Without a column of them, rows are numbered on from the entry `first`."""
-        if not self.name and not table.has("name"):
+        """Each row's name. Without a column or an index of them, rows are numbered on from the entry `first`."""
+        column = self.name or ("name" if table.has("name") else None)
+        names = table.texts(column) if column else names_in_index(table)
+        if names is None:
             return [default_name(first + row) for row in range(len(table))]
-        column = self.name or "name"
-        names = table.texts(column)
         first_rows: dict[str, int] = {}
         for row, name in enumerate(names):
             earlier = first_rows.setdefault(name, row)
             if earlier != row:
-                problem = f"{name!r} is the name in row {table.numbers[earlier]} too. Rename one, or use `count`."
+                remedy = "Rename one, or use `count`." if column else "Rename one, or give a column as `name`."
+                problem = f"{name!r} is the name in {table.row_name(earlier)} too. {remedy}"
                 raise table.fault(row, column, problem)
         return names
 
@@ -164,6 +173,8 @@ class RosterSpec(TableSpec):
         """Whether each row passes every test of `owned`."""
         if not self.owned:
             return [False] * len(table)
+        if isinstance(self.owned, Column):
+            return _read_marks(table, self.owned.name)
         refuse_own_cells(self.owned, "owned")
         passing = table
         for column, test in self.owned.items():
@@ -179,11 +190,27 @@ class RosterSpec(TableSpec):
         return [{tag: column[row] for tag, column in labels.items()} for row in range(len(table))]
 
     def _remark_on_unused_columns(self, table: Table, used: list[str], sources: Sources) -> None:
+        place = " to [roster]" if table.index is None else ""
         for key in _USUAL_COLUMNS:
             if getattr(self, key) is None and table.has(key) and key not in map(str.lower, used):
                 sources.remarks.append(
-                    f'{table.name}: its column {key!r} is not used. To use it, add {key} = "{key}" to [roster].'
+                    f'{table.name}: its column {key!r} is not used. To use it, add {key} = "{key}"{place}.'
                 )
+
+
+def _refuse_numbers_that_label_columns(table: Table, constants: Mapping[str, Any]) -> None:
+    """A frame's column may be labelled 2024, and `value=2024` would then quietly give every row that number."""
+    for key, number in constants.items():
+        if table.index is not None and isinstance(number, numbers.Integral) and str(number) in table.header:
+            problem = f'{number} is also a column. Write "{number}" for the column, or {number}.0 for that number.'
+            raise InputError(problem, key)
+
+
+def _read_marks(table: Table, column: str) -> list[bool]:
+    """A column of yes and no, in which an empty cell is a no."""
+    filled = [row for row, text in enumerate(table.texts(column, optional=True)) if text]
+    answers = dict(zip(filled, table.take(filled).answers(column), strict=True))
+    return [answers.get(row, False) for row in range(len(table))]
 
 
 def _read_labels(table: Table, tag: str, is_numeric: bool) -> list[Any]:
@@ -191,7 +218,7 @@ def _read_labels(table: Table, tag: str, is_numeric: bool) -> list[Any]:
     labels = table.amounts(tag, optional=True, signed=True) if is_numeric else table.texts(tag, optional=True)
     unlabelled = [row for row, label in enumerate(labels) if label in (None, "")]
     if unlabelled:
-        rows = f"{len(unlabelled):,} row(s), such as row {table.numbers[unlabelled[0]]},"
+        rows = f"{len(unlabelled):,} row(s), such as {table.row_name(unlabelled[0])},"
         table.notify(f"{rows} have no {tag!r}, so no limit that goes by this tag holds them.")
     spellings: dict[str, str] = {}
     for label in () if is_numeric else dict.fromkeys(labels):

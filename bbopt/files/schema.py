@@ -8,14 +8,16 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from decimal import Decimal
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, ClassVar, TypeVar
 
+import numpy as np
 from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError
 
 from bbopt.common.choices import DecimalMark
 from bbopt.common.errors import InputError, unknown_name_error
 from bbopt.common.escapes import with_names_as_typed
 from bbopt.files.evidence_tables import EvidenceTable
+from bbopt.files.table_sources import FrameShelf, GivenFrame, TableSource
 from bbopt.files.tables.filters import options_of
 from bbopt.files.tables.table import Table
 from bbopt.market.evidence.evidence import Evidence
@@ -58,6 +60,10 @@ def _require_filter(test: Any) -> Any:
         if not test or not set(test) <= {"min", "max"}:
             raise ValueError(f"a range has only the keys min and max, not {', '.join(map(str, test)) or 'none'}")
         return {end: _require_number(limit) for end, limit in test.items()}
+    if isinstance(test, np.bool_):
+        return bool(test)
+    if getattr(test, "ndim", 0) == 1:  # such as a column's unique()
+        test = list(test)
     for option in options_of(test):
         if not isinstance(option, bool):
             _require_number(option)
@@ -123,6 +129,9 @@ class Sources:
     evidence: dict[str, EvidenceTable] = field(default_factory=dict)
     #: A saved market's own `[[evidence]]`.
     stored_evidence: list[Evidence] = field(default_factory=list)
+    frames: FrameShelf = field(default_factory=FrameShelf)
+    #: The numbers, in the roster's table, of the rows that became entries.
+    roster_rows: list[int] = field(default_factory=list)
 
     @property
     def notices(self) -> list[str]:
@@ -134,7 +143,9 @@ class Sources:
 class TableSpec(Spec):
     """The keys of anything that may come from a table."""
 
-    file: str | None = None
+    #: What the table is for, by which messages name a frame.
+    role: ClassVar[str]
+    file: TableSource | None = None
     where: Filter = {}
     sheet: str | int | None = None
     encoding: str | None = None
@@ -142,8 +153,26 @@ class TableSpec(Spec):
 
     def read(self, sources: Sources, columns: Iterable[str | None], expected: Sequence[str] = ()) -> Table:
         """The table's rows that pass `where`."""
-        assert self.file is not None
         refuse_own_cells(self.where, "where")
+        if isinstance(self.file, GivenFrame):
+            table = self._read_frame(self.file, sources, columns)
+        else:
+            table = self._read_file(sources, columns, expected)
+        sources.tables.append(table.take([]))  # without its rows, but with the notices that it has yet to get
+        return table
+
+    def table_name(self, sources: Sources) -> str:
+        """What messages call the table: its path as it was typed, or the name of its frame."""
+        return sources.frames.table(self.file, self.role).name if isinstance(self.file, GivenFrame) else str(self.file)
+
+    def _read_frame(self, frame: GivenFrame, sources: Sources, columns: Iterable[str | None]) -> Table:
+        for key in ("sheet", "encoding"):
+            if getattr(self, key) is not None:
+                raise InputError("it says how to read a file, and this table is a frame. Remove it.", key)
+        return Table.of_frame(sources.frames.table(frame, self.role), columns, self.where, self.decimal)
+
+    def _read_file(self, sources: Sources, columns: Iterable[str | None], expected: Sequence[str]) -> Table:
+        assert self.file is not None
         path = sources.folder / self.file
         if "\\" in self.file and not path.exists():  # a path typed on Windows
             path = sources.folder / self.file.replace("\\", "/")
@@ -157,7 +186,6 @@ class TableSpec(Spec):
             expected=expected,
         )
         sources.paths.append(str(path))
-        sources.tables.append(table.take([]))  # without its rows, but with the notices that it has yet to get
         return table
 
     def require_source(self, inline: Sequence[str], columns: Sequence[str], optional: Sequence[str] = ()) -> None:

@@ -54,6 +54,7 @@ class _Symmetric(ValueSpec):
 
 
 class _Linked(ValueSpec, TableSpec):
+    role = "value"
     agent: str | None = None
     target: str | None = None
 
@@ -74,7 +75,7 @@ class _Linked(ValueSpec, TableSpec):
             owner = target if per_target else (agent, target)
             earlier = first_rows.setdefault(owner, row)
             if amounts[earlier] != number:
-                problem = f"row {table.numbers[earlier]} gives {target!r} another number. Make the two agree."
+                problem = f"{table.row_name(earlier)} gives {target!r} another number. Make the two agree."
                 raise table.fault(row, amount, problem)
             links.setdefault(agent, {})[target] = number
         return links
@@ -84,23 +85,24 @@ class _Linked(ValueSpec, TableSpec):
         if any(getattr(entries, self.uses or "")):
             raise InputError(f"the agents have `{self.uses}` too. Keep those or the file.", "file")
         names = [clean_text(name) for name in entries.name]
+        table_name = self.table_name(sources)
         strangers = sorted(set(links) - set(names))
         unlinked = [name for name in names if name not in links]
         if len(unlinked) == len(names):
             raise unknown_name_error("agent", strangers[0], names, "agent")
         if strangers:
             sources.remarks.append(
-                f"{self.file}: rows of {len(strangers):,} agent(s) not in the market, such as "
+                f"{table_name}: rows of {len(strangers):,} agent(s) not in the market, such as "
                 f"{strangers[0]!r}, were left out."
             )
         if unlinked:
             sources.remarks.append(
-                f"{self.file}: {len(unlinked):,} agent(s), such as {unlinked[0]!r}, have no row and add no value."
+                f"{table_name}: {len(unlinked):,} agent(s), such as {unlinked[0]!r}, have no row and add no value."
             )
         rows = [links.get(name, {}) for name in names]
         if pair := _alike_targets(rows):
             sources.remarks.append(
-                f"{self.file}: {pair[0]!r} and {pair[1]!r} count as two targets. If they are one, spell them alike."
+                f"{table_name}: {pair[0]!r} and {pair[1]!r} count as two targets. If they are one, spell them alike."
             )
         return rows
 
@@ -173,14 +175,14 @@ class _Targets(_Linked):
         for row, (agent, target) in enumerate(zip(table.texts(self.agent), table.texts(self.target), strict=True)):
             own = links.setdefault(agent, {})
             if target in own:
-                repeats.append(table.numbers[row])
+                repeats.append(row)
                 own[target] = to_fraction(own[target]) + to_fraction(amounts[row])
             else:
                 own[target] = amounts[row]
         if repeats:
             sources.remarks.append(
-                f"{self.file}: {len(repeats):,} row(s), such as row {repeats[0]}, repeat an agent and a target. "
-                "Their amounts were added up."
+                f"{self.table_name(sources)}: {len(repeats):,} row(s), such as {table.row_name(repeats[0])}, "
+                "repeat an agent and a target. Their amounts were added up."
             )
         return links
 

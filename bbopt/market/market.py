@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, TypeVar, get_args
+from typing import TYPE_CHECKING, Any, TypeVar, get_args
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from bbopt.market.costs.cost_table import Costs
 from bbopt.market.costs.provenance import evidence_notices, uses_of_evidence
 from bbopt.market.curves import Curves
 from bbopt.market.market_document import market_document
+from bbopt.market.market_table import entry_columns, market_html
 from bbopt.market.money import ExactPrices
 from bbopt.market.outlays import Outlays
 from bbopt.market.price_grid import PriceGrid, shorten_prices
@@ -32,6 +33,9 @@ from bbopt.market.rules.tags import TagsLike
 from bbopt.market.rules.waves import Waves
 from bbopt.market.sellers import Sellers
 from bbopt.market.values import Value, ValueLike, as_value
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 ARRIVALS = get_args(Arrival)
 
@@ -169,6 +173,65 @@ class Market(Sellers):
         self.sources: tuple[str, ...] = tuple(sources)
         self._derived: dict[Hashable, Any] = {}
         self._sealed = True
+
+    @staticmethod
+    def from_frame(frame: pd.DataFrame, budget: Scalar | None = None, **keys: Any) -> Market:
+        """Build a market with one entry for each row of a pandas frame.
+
+        The frame is read as a market file's roster is, with the same checks and notices. A frame that `to_frame`
+        made needs no keys for its own columns.
+
+        Parameters
+        ----------
+        frame : pandas.DataFrame
+            The sellers. Its cells are copied, and a named index is a column too.
+        budget : number
+            The most that may ever be paid.
+        **keys
+            cost : str, mapping or Cost
+                A column of known costs or of cost objects, by default the column `cost`; or the keys of a cost, in
+                which any number may be `{"column": ...}`; or a cost, a batch or a list, for all rows or for each.
+            value : str, number, mapping, Value or callable
+                A column, one number or `{"product": [...]}`; or the keys of a market file's `[value]`, where a sum
+                may name its `column`; or a value function of the rows' positions. By default each hire adds 1.
+            name, group : str
+                A column. The names are by default the column `name`, or else an index that has a name or text.
+            count, size, min_price, max_price : str or number
+                A column, or one number for all rows.
+            tags : str or list of str
+                The columns that become tags.
+            owned : str or mapping
+                A column of true and false, or a filter that chooses the rows held already.
+            where : mapping
+                Keeps the rows whose columns hold a value, one of a list, or a number in a range.
+            decimal : {".", ","}
+                The decimal mark of numbers that are held as text.
+            tick, arrival, fees, limits, confidence, waves, offers, overspend_risk, currency
+                As for `Market`.
+
+        Returns
+        -------
+        Market
+            Its `notices` say what was left out or had to be assumed.
+
+        Raises
+        ------
+        InputError
+            If a key or a cell is wrong. The message names the key, or the row's label and the column.
+
+        Examples
+        --------
+        >>> import bbopt, pandas
+        >>> farms = pandas.DataFrame({"quote": [20, 35], "hectares": [4, 9]}, index=["Ash", "Beech"])
+        >>> cost = {"kind": "lognormal", "median": {"column": "quote"}, "sigma": 0.3}
+        >>> market = bbopt.Market.from_frame(farms, budget=50, value="hectares", cost=cost)
+        >>> market.names, market.value({1})
+        (['Ash', 'Beech'], 9.0)
+        """
+        # The one import that goes up the layers: users look for this on `Market`, and rosters are read in files/.
+        from bbopt.files.market_frames import market_from_frame
+
+        return market_from_frame(frame, {"budget": budget, **keys})
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave behind what `derived` keeps, which may not pickle and can be computed again."""
@@ -368,6 +431,31 @@ class Market(Sellers):
             If a cost or the value is one that no market file can hold.
         """
         return market_document(self)
+
+    def to_frame(self) -> pd.DataFrame:
+        """The entries as a pandas frame, which `from_frame` reads back.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each entry, with its `name`, `count`, `value`, `cost` and `median_cost`. Where the market has
+            them, `group`, each tag, `size`, `owned`, `min_price` and `max_price` are columns too. The value is that
+            of one member alone. A cost is an object that prints its description, and is per unit if there are sizes.
+
+        Examples
+        --------
+        >>> import bbopt
+        >>> bbopt.Market(bbopt.costs.Uniform(0, [4, 8]), budget=10, counts=[1, 3]).to_frame()
+          name  count  value                    cost  median_cost
+        0   a1      1    1.0  uniform(low=0, high=4)          2.0
+        1   a2      3    1.0  uniform(low=0, high=8)          4.0
+        """
+        import pandas as pd
+
+        return pd.DataFrame(entry_columns(self))
+
+    def _repr_html_(self) -> str:
+        return market_html(self)
 
     def __repr__(self) -> str:
         budget = as_text(self.exact_budget)

@@ -105,6 +105,8 @@ def _cells_of(column: pd.Series | pd.Index) -> list[Cell]:
     if hasattr(array, "categories"):
         cells = [*_cells_of(array.categories), ""]  # the code of a missing item is -1
         return [cells[code] for code in array.codes.tolist()]
+    if getattr(column.dtype, "numpy_dtype", None) == np.float32:  # Arrow's arrays widen theirs too
+        return list(map(_cell_of, array.to_numpy(np.float32, na_value=np.nan)))
     is_plain = column.dtype in (np.float64, np.int64, object)
     return list(map(_cell_of, column.tolist() if is_plain else array))
 

@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from bbopt.common.errors import InputError
-from bbopt.common.numbers import to_fraction
-from bbopt.common.tables.cells import answer, clean_text
+from bbopt.common.numbers import WHOLE_FLOATS, to_fraction
+from bbopt.common.tables.cells import Quantity, answer, clean_text
 from bbopt.common.tables.columns import Columns
 from bbopt.common.tables.number_columns import read_numbers
 from bbopt.common.thresholds import files as thresholds
@@ -61,7 +61,7 @@ def _among(table: Columns, column: str, options: list[Any], field: str, fate: st
         elif isinstance(option, bool):
             answers.add(option)
         else:
-            numbers.add(float(to_fraction(option, field)))
+            numbers.add(_comparable(to_fraction(option, field)))
 
     texts = table.texts(column, optional=True)
     passes = [text in words for text in texts]
@@ -83,4 +83,9 @@ def _or_among_numbers(table: Columns, column: str, wanted: set[float], passes: l
     unread = sum(number is None and not passed for passed, number in rows)
     if unread:
         table.notify(f"{unread:,} row(s) with no number in {column!r} to filter on were {fate}.")
-    return [passed or (number is not None and float(number) in wanted) for passed, number in rows]
+    return [passed or (number is not None and _comparable(number) in wanted) for passed, number in rows]
+
+
+def _comparable(number: Quantity) -> float:
+    """A number as a float, unless it is so long that a float would take it for its neighbours, as with an id."""
+    return float(number) if abs(float(number)) < WHOLE_FLOATS else round(to_fraction(number))

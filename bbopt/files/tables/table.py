@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from bbopt.common import limits
@@ -50,14 +51,27 @@ class Table(Columns):
             grid = read_grid(read_bytes(path), wanted, sheet, encoding, [*expected, *words_in(where)])
             if is_log:
                 _require_log(grid, wanted)
-            table = cls._of_grid(grid, str(path), decimal)
-            places = [table.place_of(column) for column in wanted]
-            if not table.rows and not is_log:
-                raise InputError("it has no rows below its header. Add some.")
-            for column, test in where.items():
-                table = table.take(passing_rows(table, column, test))
-            if not is_log:
-                table._require_no_total(places)
+            return cls._of_grid(grid, str(path), decimal)._checked(wanted, where, is_log)
+
+    @classmethod
+    def of_frame(
+        cls, cells: Columns, columns: Iterable[str | None], where: Mapping[str, Any], decimal: str | None
+    ) -> Table:
+        """The same for the `cells` of a frame, where `decimal` is the mark of numbers that are held as text."""
+        table = replace(cls(**vars(cells)), decimal=decimal)
+        with reading(table.path):
+            return table._checked([*filter(None, columns), *where], where, is_log=False)
+
+    def _checked(self, wanted: Sequence[str], where: Mapping[str, Any], is_log: bool) -> Table:
+        """The rows that pass `where`, refused if a column is missing or a row is a total."""
+        places = [self.place_of(column) for column in wanted]
+        if not self.rows and not is_log:
+            raise InputError("it has no rows below its header. Add some.")
+        table = self
+        for column, test in where.items():
+            table = table.take(passing_rows(table, column, test))
+        if not is_log:
+            table._require_no_total(places)
         return table
 
     @classmethod
@@ -74,7 +88,7 @@ class Table(Columns):
         if is_certain:
             raise self.fault(row, None, "it looks like a sum of the rows above. Delete it.")
         if row >= 0:
-            self.notify(f"row {self.numbers[row]} was read as data. If it is a total, delete it.")
+            self.notify(f"{self.row_name(row)} was read as data. If it is a total, delete it.")
 
     def amounts(self, column: str, *, optional: bool = False, signed: bool = False, lenient: bool = False) -> list[Any]:
         """A column of numbers. Missing cells are None if `optional`; with `lenient`, so is any other text."""
