@@ -1,5 +1,6 @@
 # The public names. Type checkers read this file, and so does lazy_loader, which needs the imports to be relative.
 
+from . import auctions as auctions
 from . import charts as charts
 from . import costs as costs
 from . import optima as optima
@@ -20,6 +21,8 @@ from .files.plan_files import load_plan as load_plan
 from .files.plan_files import save_plan as save_plan
 from .files.response_sheets import resume as resume
 from .market.market import Market as Market
+from .mechanisms.auditing.audit import Audit as Audit
+from .mechanisms.auditing.audit import audit as audit
 from .mechanisms.budget_planning import least_budget as least_budget
 from .mechanisms.budget_planning import value_by_budget as value_by_budget
 from .mechanisms.from_solution import plan_from as plan_from
@@ -27,6 +30,9 @@ from .mechanisms.pricing import price as price
 from .plans.campaign import Campaign as Campaign
 from .plans.evaluation import Evaluation as Evaluation
 from .plans.evaluation import evaluate as evaluate
+from .plans.own.adaptive import Adaptive as Adaptive
+from .plans.own.adaptive import AdaptiveState as AdaptiveState
+from .plans.own.auction import Auction as Auction
 from .plans.plan import Plan as Plan
 from .program_table import solve as solve
 from .programs.solution import Solution as Solution

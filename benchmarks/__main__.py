@@ -10,6 +10,7 @@ NAMES = (
     "simulation",
     "optima",
     "pricing",
+    "auctions",
     "rules",
     "evidence",
     "pilots",

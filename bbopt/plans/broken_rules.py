@@ -6,7 +6,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from bbopt.common.arrays import Floats
+from bbopt.common.arrays import Bools, Floats, Ints
 from bbopt.common.numbers import format_chance
 from bbopt.common.thresholds import plans as thresholds
 from bbopt.market.market import Market
@@ -18,13 +18,16 @@ from bbopt.plans.schedule import Schedule
 
 #: How the note on floors that are met too seldom begins.
 FLOORS_MISSED = "The floors are all met in"
+#: What a price is that the market's rules do not allow.
+FORBIDDEN = "off the tick or outside the price limits"
 
 
 def broken_rules(market: Market, schedule: Schedule, is_typed: bool) -> list[str]:
     """A note on each rule that a list breaks. A mechanism overbooks caps on purpose, so only a typed list is told."""
     if schedule.policy is not None or not len(schedule.offers):
         return []
-    notes = [*_forbidden_prices(market, schedule), *_split_groups(market, schedule), *_left_out_of_the_wave(schedule)]
+    splits = split_groups(market, schedule.price_entries, schedule.offers.prices, "this list")
+    notes = [*_forbidden_prices(market, schedule), *splits, *_left_out_of_the_wave(schedule)]
     return [*notes, *_overbooked_caps(schedule)] if is_typed else notes
 
 
@@ -32,15 +35,13 @@ def _forbidden_prices(market: Market, schedule: Schedule) -> list[str]:
     """A note on the first offer with each fault."""
     prices = schedule.offers.prices
     entries = schedule.price_entries
-    allowed = market.price_range(rules=True).take(entries)
     is_unaffordable = prices > market.price_range(cap_prices=True).high[entries]
     never_fits = ~fits(schedule.tariff, EVERY, full_capacity(schedule.tariff, 1), 0)
     with_fees = "with its fees " if market.fees else ""
-    is_forbidden = (prices < allowed.low) | (prices > allowed.high) | (allowed.round_up(prices) != prices)
     faults = {
         f"{with_fees}above the budget, so it is never made": is_unaffordable,
         f"{with_fees}more than a cap allows, so it is never made": never_fits & ~is_unaffordable,
-        "off the tick or outside the price limits": is_forbidden,
+        FORBIDDEN: are_forbidden(market, entries, prices),
     }
     return [
         f"The offer to {market.names[entries[broken.argmax()]]!r} is {fault}."
@@ -49,24 +50,31 @@ def _forbidden_prices(market: Market, schedule: Schedule) -> list[str]:
     ]
 
 
-def _split_groups(market: Market, schedule: Schedule) -> list[str]:
+def are_forbidden(market: Market, entries: Ints, prices: Floats) -> Bools:
+    """Whether each price, to a member of its entry, is off the tick or outside the price limits."""
+    allowed = market.price_range(rules=True).take(entries)
+    return (prices < allowed.low) | (prices > allowed.high) | (allowed.round_up(prices) != prices)
+
+
+def split_groups(market: Market, all_entries: Ints, all_prices: Floats, giver: str) -> list[str]:
+    """A note on each group that does not get one price or rate, where `giver` gives these prices to these entries."""
     if market.groups is None:
         return []
     by_group: dict[str | None, list[int]] = defaultdict(list)
-    for place, entry in enumerate(schedule.price_entries.tolist()):
+    for place, entry in enumerate(all_entries.tolist()):
         by_group[market.groups[entry]].append(place)
     by_group.pop(None, None)
     common = "price" if market.size is None else "rate"
     notes = []
     for group, places in by_group.items():
-        entries = schedule.price_entries[places]
-        prices = schedule.offers.prices[places]
+        entries = all_entries[places]
+        prices = all_prices[places]
         is_one_agent = len(set(entries.tolist())) == 1 and market.counts[entries[0]] == 1
         is_common = (
             not np.ptp(prices) if market.size is None else _have_one_rate(prices, market.size[entries], market.tick)
         )
         if not is_common and not is_one_agent:
-            notes.append(f"The group {group!r} is to get one {common}, and this list gives it several.")
+            notes.append(f"The group {group!r} is to get one {common}, and {giver} gives it several.")
     return notes[: thresholds.MOST_PRINTED_LIMITS]
 
 

@@ -108,6 +108,11 @@ def run_many(market: Market, schedule: Schedule, in_random_order: bool, samples:
 def _run_count(market: Market, schedule: Schedule, in_random_order: bool, samples: int | None) -> int:
     if samples is None:
         return usual_samples(market, schedule, in_random_order)
+    return require_samples(samples)
+
+
+def require_samples(samples: int) -> int:
+    """A user's number of runs, checked."""
     count = require_int(samples, "samples", 2)
     limits.require_within(count, limits.SAMPLES, "samples", "Ask for fewer.", "samples")
     return count

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal, NamedTuple, get_args
 
 from bbopt.common.choices import EvaluationOrder
-from bbopt.common.errors import NotApplicableError, unknown_name_error
+from bbopt.common.errors import InputError, NotApplicableError, unknown_name_error
 from bbopt.common.numbers import format_figure
 from bbopt.common.results import Result, to_json_data
 from bbopt.common.thresholds import plans as thresholds
@@ -22,6 +22,9 @@ from bbopt.plans.draws import require_seed
 from bbopt.plans.estimation import estimate_stats, exact_stats, uptake_of
 from bbopt.plans.likely import beyond_the_evidence, evidence_notes, likely_figures, with_posterior_chances
 from bbopt.plans.outcomes import OutcomeStats
+from bbopt.plans.own.adaptive import Adaptive
+from bbopt.plans.own.auction import Auction
+from bbopt.plans.own.judging import ABOVE_THE_BOUND, Judgement, judge_auction, judge_policy, passes_the_bound
 from bbopt.plans.own_plans import PlanLike, as_schedule, without_the_owned
 from bbopt.plans.plan import Plan
 from bbopt.plans.recursion import Recursion
@@ -35,12 +38,12 @@ from bbopt.programs.algorithms.capped_bound import bound_with_limits
 from bbopt.programs.algorithms.upper_bound import upper_bound
 
 #: The order that a plan was evaluated in.
-OrderUsed = EvaluationOrder | Literal["worst-found"]
+OrderUsed = EvaluationOrder | Literal["worst-found", "at-once"]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Evaluation(Result):
-    """What a plan yields in a market, with the budget enforced.
+    """What a plan yields in a market, with the budget enforced; or what an auction yields, which enforces its own.
 
     Attributes
     ----------
@@ -49,11 +52,13 @@ class Evaluation(Result):
     standard_error : float
         The error of `expected_value`. It is 0 where that was computed rather than sampled.
     upper_bound : float
-        A value that no truthful mechanism exceeds; infinite where none is known.
+        A value that no truthful mechanism exceeds; infinite where none is known. It is infinite too for an auction
+        that overspends, pays below cost or buys parts of sellers, since none applies.
     value_sd, spend_sd, hires_sd : float
         The standard deviations between campaigns. `value_sd` is None where it was not worked out.
     order : str
-        `listed`, `random`, `worst` (proved) or `worst-found` (from a search, so the worst may be lower).
+        `listed`, `random`, `worst` (proved) or `worst-found` (from a search, so the worst may be lower). It is
+        `at-once` for an auction.
     samples : int
         The number of simulated campaigns; 0 where the figures were computed.
     seed : int
@@ -63,7 +68,8 @@ class Evaluation(Result):
     notes : tuple of str
         What else to know, such as an offer that breaks one of the market's rules.
     offers : tuple of mapping
-        For each of the plan's offers, its `agent`, its `count`, and the `chance_asked` of one member.
+        For each of the plan's offers, its `agent`, its `count`, and the `chance_asked` of one member. An
+        `Adaptive` policy or an `Auction` has one for each entry that it may ask.
     limits : tuple of mapping
         For each of the market's limits, its `name`, its amounts, `expected_hires` with the owned, `expected_spend`,
         and `chance_met`.
@@ -83,6 +89,8 @@ class Evaluation(Result):
         `expected_value` is then the value if the market's curves are right.
     likely_standard_error : float or None
         The error of `likely_value` from sampling that posterior.
+    underpay_chance : float
+        The chance that an auction pays some winner less than their cost. It is 0 for posted prices.
 
     Examples
     --------
@@ -117,6 +125,7 @@ class Evaluation(Result):
     likely_value: float | None = None
     likely_interval: tuple[float, float] | None = None
     likely_standard_error: float | None = None
+    underpay_chance: float = 0.0
 
     def to_dict(self) -> dict[str, Any]:
         return to_json_data({item.name: getattr(self, item.name) for item in fields(self)})
@@ -125,13 +134,14 @@ class Evaluation(Result):
         kind = "sampled" if self.samples else computed_in_words(self)
         warnings, notes = split_notes(self.notes)
         bound = f"{format_figure(self.upper_bound)}, for any truthful mechanism"
+        no_bound = "none known for this auction" if self.order == "at-once" else "none known"
         facts = [
             *warnings,
             *risk_facts(self),
             *value_facts(self, _spread(self.value_sd)),
             ("expected spend", f"{format_figure(self.expected_spend)} ({kind}){_spread(self.spend_sd)}"),
             ("expected hires", f"{format_figure(self.expected_hires)} ({kind}){_spread(self.hires_sd)}"),
-            ("upper bound", bound if math.isfinite(self.upper_bound) else "none known"),
+            ("upper bound", bound if math.isfinite(self.upper_bound) else no_bound),
             ("order", self._order_in_words()),
         ]
         if self.samples:
@@ -141,6 +151,8 @@ class Evaluation(Result):
         return facts + limit_facts(self) + notes
 
     def _order_in_words(self) -> str:
+        if self.order == "at-once":
+            return "all bids at once"
         order = "the worst found, which may not be the worst" if self.order == "worst-found" else self.order
         if self.worst_order and len(self.worst_order) <= thresholds.MOST_PRINTED_AGENTS:
             return f"{order}: {', '.join(self.worst_order)}"
@@ -169,20 +181,27 @@ class _InOrder(NamedTuple):
 
 
 def evaluate(
-    market: Market, plan: PlanLike, order: EvaluationOrder | None = None, *, samples: int | None = None, seed: int = 0
+    market: Market,
+    plan: PlanLike | Adaptive | Auction,
+    order: EvaluationOrder | None = None,
+    *,
+    samples: int | None = None,
+    seed: int = 0,
 ) -> Evaluation:
-    """Work out what a plan is worth, with the budget enforced.
+    """Work out what a plan is worth, with the budget enforced; or what your own policy or auction is worth.
 
     Parameters
     ----------
     market : Market
         The market to run the plan in. It need not be the one that the plan was made for.
-    plan : Plan, list or mapping
+    plan : Plan, list, mapping, Adaptive or Auction
         A plan, a list of (agent, price) or (agent, price, count) in order, or prices by agent. An agent is a name
-        or an entry's number, and a price may be a lottery: a list of (price, probability).
+        or an entry's number, and a price may be a lottery: a list of (price, probability). An `Auction` is run on
+        the sellers' true costs, and the result says if it overspends or pays below cost.
     order : {"listed", "random", "worst"}, optional
         The order of asking, where `listed` is the plan's own. By default it follows the market's arrival.
-        In a market with waves, a list goes out as one wave, and the replies come in random order.
+        In a market with waves, a list goes out as one wave, and the replies come in random order. An `Adaptive`
+        policy has no worst order, and an `Auction` has no order at all.
     samples : int, optional
         Simulate this many campaigns. By default the answer is exact where that fits, and otherwise simulated.
     seed : int
@@ -200,8 +219,15 @@ def evaluate(
     >>> bbopt.evaluate(market, [("a1", 2), ("a2", 2)]).expected_value
     0.75
     """
-    order = _require_order(market, order)
     seed = require_seed(seed)
+    if isinstance(plan, Auction):
+        return _evaluate_auction(market, plan, order, samples, seed)
+    order = _require_order(market, order)
+    if isinstance(plan, Adaptive):
+        return _evaluate_policy(market, plan, order, samples, seed)
+    if callable(plan):
+        remedy = "Wrap it in bbopt.Adaptive or bbopt.Auction. If it makes a price list, pass what it returns."
+        raise InputError("it is a function, and nothing says of what kind", "plan", remedy=remedy)
     schedule, owned_notes = without_the_owned(market, as_schedule(market, plan))
     rest, owned_value = open_market(market)
     in_random_order = order == "random" and not market.waves
@@ -241,6 +267,71 @@ def evaluate(
         bound_with_limits=bounds.with_limits,
         **breakdown._asdict(),
         **likely_figures(market, found.in_sequence(), in_random_order, seed)._asdict(),
+    )
+
+
+def _evaluate_policy(
+    market: Market, policy: Adaptive, order: EvaluationOrder, samples: int | None, seed: int
+) -> Evaluation:
+    if order == "worst":
+        raise _no_worst_order_error()
+    found = judge_policy(market, policy, order == "random", samples, seed)
+    return _of_judgement(market, found, bounds_for(market, found.stats.value), order, seed)
+
+
+def _evaluate_auction(
+    market: Market, auction: Auction, order: EvaluationOrder | None, samples: int | None, seed: int
+) -> Evaluation:
+    if order is not None:
+        raise NotApplicableError("an auction takes all bids at once", "order", remedy="Leave the order out.")
+    found = judge_auction(market, auction, samples, seed)
+    ledger = found.ledger
+    if ledger.overspends or ledger.underpays or ledger.buys_parts:
+        bounds = PlanBounds(math.inf, "none applies", None)
+    else:
+        bounds = bounds_for(market, found.stats.value)
+    if ledger.breaks_a_cap:
+        bounds = bounds._replace(with_limits=None)
+    if passes_the_bound(found.stats, bounds.upper_bound):
+        found = found._replace(notes=[ABOVE_THE_BOUND, *found.notes])
+    return _of_judgement(market, found, bounds, "at-once", seed)
+
+
+def _of_judgement(market: Market, found: Judgement, bounds: PlanBounds, order: OrderUsed, seed: int) -> Evaluation:
+    """The evaluation of a user's policy or auction."""
+    stats = found.stats
+    breakdown = break_down(market, found.uptake)
+    if breakdown.overspend_chance:
+        breakdown = breakdown._replace(expected_overspend=found.ledger.mean_excess / breakdown.overspend_chance)
+    chances = zip(market.names, market.counts.tolist(), found.uptake.sent.tolist(), strict=True)
+    return Evaluation(
+        expected_value=stats.value,
+        standard_error=stats.standard_error,
+        expected_spend=stats.spend,
+        upper_bound=bounds.upper_bound,
+        expected_hires=stats.hires,
+        value_sd=stats.value_sd,
+        spend_sd=stats.spend_sd,
+        hires_sd=stats.hires_sd,
+        order=order,
+        samples=stats.samples,
+        seed=seed,
+        notes=(*market.notices, *found.notes, *missed_chances(market, breakdown)),
+        offers=tuple(
+            {"agent": name, "count": count, "chance_asked": min(sent / count, 1.0)}
+            for name, count, sent in chances
+            if sent
+        ),
+        bound_with_limits=bounds.with_limits,
+        underpay_chance=found.ledger.underpay_chance,
+        **breakdown._asdict(),
+        **found.likely._asdict(),
+    )
+
+
+def _no_worst_order_error() -> NotApplicableError:
+    return NotApplicableError(
+        "an adaptive plan has no worst order", "order", remedy="Evaluate it as listed or at random."
     )
 
 
@@ -288,9 +379,7 @@ def lift_over_rounding(bound: float, value: float) -> float:
 
 def _in_worst_order(market: Market, schedule: Schedule, samples: int | None, seed: int) -> _InOrder:
     if schedule.policy is not None:
-        raise NotApplicableError(
-            "an adaptive plan has no worst order", "order", remedy="Evaluate it as listed or at random."
-        )
+        raise _no_worst_order_error()
     if orders.order_is_irrelevant(market, schedule):
         return _InOrder(estimate_stats(market, schedule, False, samples, seed), "worst", schedule)
     if samples is None:

@@ -7,13 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bbopt.common.arrays import Bools, Floats
+from bbopt.common.arrays import Bools, Floats, Ints
 from bbopt.common.thresholds import evidence as thresholds
 from bbopt.market.costs.provenance import first_few
 from bbopt.market.market import Market
 from bbopt.market.ownership import open_market
 from bbopt.market.uncertainty import evidence_in, is_smooth, shares_smooth_evidence, uncertain
 from bbopt.plans.draws import Draws
+from bbopt.plans.outcomes import Runs
 from bbopt.plans.sampling import run_on, usual_samples
 from bbopt.plans.schedule import Schedule
 from bbopt.plans.uptake import Uptake
@@ -38,7 +39,13 @@ def likely_figures(market: Market, schedule: Schedule, in_random_order: bool, se
     posterior = uncertain(rest)
     worlds, repeats = likely_runs(posterior, schedule, in_random_order, share)
     runs = run_on(posterior, schedule, in_random_order, Draws(seed, worlds * repeats, most_worlds=worlds))
-    values = runs.values.reshape(repeats, worlds) + owned_value
+    return likely_of_runs(runs, worlds, owned_value)
+
+
+def likely_of_runs(runs: Runs, worlds: int, owned_value: float) -> Likely:
+    """Those figures from runs that met so many worlds in turn, each as often as the others."""
+    values = runs.values.reshape(-1, worlds) + owned_value
+    repeats = len(values)
     means = values.mean(axis=0)
     tail = (1 - thresholds.LEVEL) / 2
     low, high = np.quantile(_without_noise(means, values), [tail, 1 - tail]).tolist()
@@ -82,6 +89,12 @@ def with_posterior_chances(
 
 def beyond_the_evidence(market: Market, schedule: Schedule) -> Bools | None:
     """Whether each offer has a price outside those of its seller's evidence; None if no curve reaches beyond that."""
+    is_beyond = prices_beyond_the_evidence(market, schedule.price_entries, schedule.offers.prices)
+    return None if is_beyond is None else schedule.offers.per_row(is_beyond.astype(np.float64)) > 0
+
+
+def prices_beyond_the_evidence(market: Market, entries: Ints, prices: Floats) -> Bools | None:
+    """The same for single prices, each to a member of its entry."""
     uses = [use for use in evidence_in(market) if is_smooth(use.basis) or use.basis.evidence.fit != "steps"]
     if not uses:
         return None
@@ -91,11 +104,9 @@ def beyond_the_evidence(market: Market, schedule: Schedule) -> Bools | None:
         low, high = use.basis.evidence.observations.price_range()
         least[use.entries] = np.maximum(least[use.entries], low)
         greatest[use.entries] = np.minimum(greatest[use.entries], high)
-    entries = schedule.price_entries
-    rates = schedule.offers.prices / (1.0 if market.size is None else market.size[entries])
+    rates = prices / (1.0 if market.size is None else market.size[entries])
     slack = 1 + thresholds.RANGE_ROUNDING
-    is_beyond = (rates * slack < least[entries]) | (rates > greatest[entries] * slack)
-    return schedule.offers.per_row(is_beyond.astype(np.float64)) > 0
+    return (rates * slack < least[entries]) | (rates > greatest[entries] * slack)
 
 
 def evidence_notes(market: Market, beyond: Bools | None) -> list[str]:

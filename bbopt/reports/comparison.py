@@ -18,6 +18,7 @@ from bbopt.plans.plan import EvaluatedPlan
 from bbopt.plans.value_facts import value_facts
 from bbopt.reports import narrative
 from bbopt.reports.budget_sweep import at_budgets, sweep_budgets
+from bbopt.reports.own_rows import OwnMechanism, is_bounded, make_own_rows
 from bbopt.reports.recommending import recommend
 from bbopt.reports.row_maker import RowMaker
 from bbopt.reports.rows import BOUND_WITH_LIMITS, Row
@@ -34,7 +35,7 @@ class Comparison(Result):
         The market that was compared.
     rows : tuple of Row
         One for each mechanism, baseline, optimum and bound, with its `name`, `kind`, `value` and `standard_error`.
-        A row that has no value says why in its `note`.
+        A row that has no value says why in its `note`. The rows of `extra` follow the mechanisms.
     plans : mapping of str to Plan
         The plan of each mechanism that applies.
     recommended : str
@@ -100,7 +101,7 @@ class Comparison(Result):
         main_keys = ("name", "kind", "value", "standard_error", "status", "share_of_bound", "note")
         rule_keys = [
             key
-            for key in ("likely_value", "chance_all_met", "ignores")
+            for key in ("likely_value", "chance_all_met", "ignores", "flaws")
             if any(getattr(row, key) is not None for row in self.rows)
         ]
         return [{key: getattr(row, key) for key in (*main_keys, *rule_keys)} for row in self.rows[:limit]]
@@ -144,6 +145,7 @@ def compare(
     market: Market,
     budgets: Iterable[Number] | None = None,
     *,
+    extra: Mapping[str, OwnMechanism] | None = None,
     seed: int = 0,
     effort: float = 1.0,
     scheduler: str | None = None,
@@ -160,6 +162,10 @@ def compare(
         The sellers, the buyer's value and the budget.
     budgets : iterable of numbers, optional
         Adds a sweep: the tuned, flat and paper's prices, and the bound, at each of these budgets.
+    extra : mapping, optional
+        Adds a row of kind "own" for each name. Its value is an `Adaptive`, an `Auction`, a plan or price list as
+        `evaluate` takes them, or a function of the market that returns one. An auction is also audited briefly. These
+        rows play no part in the bound, the optimum, the recommendation or the sweep.
     seed : int, default 0
         Seeds everything random.
     effort : float, default 1
@@ -178,7 +184,8 @@ def compare(
     Raises
     ------
     InputError
-        If an argument is wrong, or the default mechanism cannot price the market.
+        If an argument is wrong, a name in `extra` is that of a built-in row, or the default mechanism cannot price
+        the market.
     WorkerLostError
         If a process or the scheduler goes away during the sweep.
 
@@ -194,6 +201,7 @@ def compare(
     swept = [] if budgets is None else at_budgets(market, budgets)
     with executor(scheduler, workers) if swept else nullcontext(map) as map_jobs:  # a wrong address fails at once
         maker = RowMaker(market, options)
+        own_rows = make_own_rows(market, extra, maker.row_names(), options.seed)  # first, so that a fault shows at once
         rows = maker.make_rows()
         if DEFAULT not in maker.plans:
             price(market, seed=seed, effort=effort)  # raises the reason
@@ -205,7 +213,7 @@ def compare(
     optimum = benchmarks["ex-post"].value if _is_exact(benchmarks.get("ex-post")) else None
     return Comparison(
         market=market,
-        rows=tuple(_with_shares(market, row, bound, optimum) for row in rows),
+        rows=tuple(_with_shares(market, row, bound, optimum) for row in _in_shown_order(rows, own_rows)),
         plans=maker.plans,
         recommended=recommended,
         upper_bound=bound,
@@ -218,6 +226,12 @@ def compare(
         effort=effort,
         sensitivity_base=value_under_unscaled_costs(market, plan, seed),
     )
+
+
+def _in_shown_order(rows: Sequence[Row], own_rows: Sequence[Row]) -> list[Row]:
+    """Own rows follow the mechanisms, so that a table that is cut short still has them."""
+    mechanisms = [row for row in rows if row.kind == "mechanism"]
+    return [*mechanisms, *own_rows, *(row for row in rows if row.kind != "mechanism")]
 
 
 def _is_exact(row: Row | None) -> bool:
@@ -237,6 +251,8 @@ def _tightest_bound(benchmarks: Mapping[str, Row]) -> float:
 
 def _with_shares(market: Market, row: Row, bound: float, optimum: float | None) -> Row:
     if row.kind == "mechanism" and market.overspend_risk:
+        return row
+    if row.kind == "own" and not is_bounded(row):
         return row
     return replace(row, share_of_bound=_share(row.value, bound), share_of_optimum=_share(row.value, optimum))
 

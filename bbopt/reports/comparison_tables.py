@@ -71,6 +71,7 @@ def _row_cells(row: Mapping[str, Any]) -> list[str]:
         value += f" to {format_value(row['bound'])}"
     remarks = [
         "may overspend" if row["may_overspend"] else row["fidelity"],
+        row.get("flaws"),
         "misses the floors" if row["misses_floors"] else None,
         f"ignores {row['ignores']}" if row["ignores"] else None,
     ]

@@ -204,6 +204,8 @@ def _inputs(comparison: Comparison) -> TextTable:
     rows = [[Path(source).name, _fingerprint(Path(source))] for source in dict.fromkeys(market.sources)]
     rows.append(["Market", _describe_market(market)])
     rows.append(["Options", f"--seed {comparison.seed} --effort {comparison.effort:g}"])
+    if own_names := [row.name for row in comparison.rows if row.kind == "own"]:
+        rows.append(["Own rows", f"{', '.join(own_names)}, given to bbopt.compare as extra"])
     rows.append(["Versions", ", ".join(versions)])
     return TextTable(["Input", "Detail"], "ll", rows)
 

@@ -16,6 +16,7 @@ from bbopt.common.numbers import format_chance
 from bbopt.common.progress import task
 from bbopt.common.thresholds import reports as thresholds
 from bbopt.market.market import Market
+from bbopt.mechanisms.auctions.table import AUCTIONS
 from bbopt.mechanisms.missed_floors import misses_floors
 from bbopt.mechanisms.options import PricingOptions
 from bbopt.mechanisms.pricing import DEFAULT, MECHANISMS, Planner
@@ -23,20 +24,30 @@ from bbopt.optima.brackets import rounded
 from bbopt.optima.exact import has_known_costs
 from bbopt.optima.plain_market import plain_market
 from bbopt.plans.breakdown import has_floors
+from bbopt.plans.draws import Draws
 from bbopt.plans.outcomes import OutcomeStats
+from bbopt.plans.own.auction_runner import AuctionRunner
+from bbopt.plans.own.cost_profiles import drawn_profiles
+from bbopt.plans.own.ledger import Endings, Ledger
 from bbopt.plans.plan import EvaluatedPlan
 from bbopt.program_table import BENCHMARKS, solve
 from bbopt.programs.algorithms.capped_bound import bound_with_limits
 from bbopt.programs.algorithms.multiplier_search import additive_weights
 from bbopt.programs.algorithms.upper_bound import upper_bound
 from bbopt.programs.solution import Solution
-from bbopt.reports import baselines
+from bbopt.reports.first_best import first_best_by_rate, first_best_by_table
 from bbopt.reports.formatting import ON_AVERAGE
 from bbopt.reports.rows import BOUND_WITH_LIMITS, Fidelity, Row
 
 #: A size is quoted by its power of ten, up to this one.
 _LARGEST_EXPONENT = 1000
-
+#: Whether each auction is as its authors define it, where that was checked against their paper; and its row's note.
+_AUCTION_NOTES: dict[str, tuple[Fidelity | None, str]] = {
+    "proportional-share": ("faithful", "sealed bids, no prior"),
+    "agn": ("variant", "divisible sellers and one common rate; truthful only in the large-market limit"),
+    "clock": (None, "a descending clock on the Lagrangian's prices"),
+    "iterative-pruning": (None, "a descending clock, no prior"),
+}
 
 #: A function that is given a row with just a name and a kind, and fills in the rest.
 _Filler = Callable[[Row], Row]
@@ -52,12 +63,28 @@ class RowMaker:
         self._planner = Planner(market, options)
         self.plans: dict[str, EvaluatedPlan] = {}
 
+    def row_names(self) -> set[str]:
+        """The names that its rows have, or would have in a market with limits."""
+        return {BOUND_WITH_LIMITS, *(blank.name for blank, _ in self._jobs())}
+
     def make_rows(self) -> list[Row]:
         """Every row, in the order in which they are shown."""
+        jobs = self._jobs()
+        rows = []
+        with task("Comparing", len(jobs)) as advance:
+            for blank, fill in jobs:
+                row = fill_or_explain(blank, fill)
+                rows.append(replace(row, ignores=self._rules_ignored_by(row)))
+                advance(1)
+        return rows
+
+    def _jobs(self) -> list[tuple[Row, _Filler]]:
         jobs: list[tuple[Row, _Filler]] = [
             *((Row(name, "mechanism"), self._mechanism) for name in MECHANISMS),
-            (Row("proportional-share", "baseline"), self._proportional_share),
-            (Row("agn", "baseline"), self._agn),
+            (Row("proportional-share", "baseline"), self._sampled_auction),
+            (Row("agn", "baseline"), self._sampled_auction),
+            (Row("clock", "baseline"), self._clock_auction),
+            (Row("iterative-pruning", "baseline"), self._clock_auction),
             (Row("sampled-first-best", "baseline"), self._sampled_first_best),
             (Row("greedy", "baseline"), self._greedy),
             (Row("knapsack", "optimum"), self._knapsack),
@@ -69,13 +96,7 @@ class RowMaker:
         ]
         if self._market.limits:
             jobs.append((Row(BOUND_WITH_LIMITS, "bound"), self._bound_with_limits))
-        rows = []
-        with task("Comparing", len(jobs)) as advance:
-            for blank, fill in jobs:
-                row = _fill_or_explain(blank, fill)
-                rows.append(replace(row, ignores=self._rules_ignored_by(row)))
-                advance(1)
-        return rows
+        return jobs
 
     def _rules_ignored_by(self, row: Row) -> str | None:
         """Only the mechanisms are run under the limits and in waves."""
@@ -124,27 +145,38 @@ class RowMaker:
     def _drawn_costs(self) -> Floats:
         """The profiles of costs that every baseline meets."""
         self._require_at_most(thresholds.BASELINE_AGENTS)
-        return baselines.draw_costs(self._market, thresholds.baseline_runs(self._market.agent_count), self._seed)
+        return drawn_profiles(self._market, Draws(self._seed, thresholds.baseline_runs(self._market.agent_count)))
 
-    def _auction(self, row: Row, rule: baselines.Rule, fidelity: Fidelity, note: str) -> Row:
+    def _sampled_auction(self, row: Row) -> Row:
+        """An auction for additive values, on the profiles that the sampled first best meets."""
         self._require_additive()
+        costs = self._drawn_costs
+        endings = AuctionRunner(self._market, AUCTIONS[row.name]).on_profiles(costs, Draws(self._seed, len(costs)))
+        return self._with_auction(row, endings)
+
+    def _clock_auction(self, row: Row) -> Row:
+        """A clock auction: exact where the profiles are few, and otherwise on the first of those profiles."""
+        if row.name == "clock":
+            self._require_additive()
+        self._require_at_most(thresholds.BASELINE_AGENTS if row.name == "clock" else thresholds.PRUNING_AGENTS)
+        runner = AuctionRunner(self._market, AUCTIONS[row.name], thresholds.CLOCK_ROW_SHARE)
+        endings = runner.every_ending()
+        if endings is None:
+            costs = self._drawn_costs[: runner.usual_runs(self._seed)]
+            endings = runner.on_profiles(costs, Draws(self._seed, len(costs)))
+        return self._with_auction(row, endings)
+
+    def _with_auction(self, row: Row, endings: Endings) -> Row:
+        fidelity, note = _AUCTION_NOTES[row.name]
         if self._market.fees.per_offer:
             note += "; every seller is invited, at the fee for an offer"
-        return _with_sample(row, baselines.run_auction(self._market, rule, self._drawn_costs), fidelity, note)
-
-    def _proportional_share(self, row: Row) -> Row:
-        return self._auction(row, baselines.proportional_share, "faithful", "sealed bids, no prior")
-
-    def _agn(self, row: Row) -> Row:
-        note = "divisible sellers and one common rate; truthful only in the large-market limit"
-        return self._auction(row, baselines.agn, "variant", note)
+        return _with_stats(row, Ledger(self._market, [endings]).stats(), fidelity, note)
 
     def _sampled_first_best(self, row: Row) -> Row:
         if self._is_additive and self._market.agent_count > thresholds.INTEGRAL_FIRST_BEST_AGENTS:
-            stats = baselines.run_baseline(self._market, baselines.fractional_first_best, self._drawn_costs)
-            return _with_sample(row, stats, "variant", "costs are public, and the last seller is divisible")
-        stats = baselines.first_best_by_table(self._market, self._drawn_costs)
-        return _with_sample(row, stats, "faithful", "costs are public")
+            stats = first_best_by_rate(self._market, self._drawn_costs)
+            return _with_stats(row, stats, "variant", "costs are public, and the last seller is divisible")
+        return _with_stats(row, first_best_by_table(self._market, self._drawn_costs), "faithful", "costs are public")
 
     def _greedy(self, row: Row) -> Row:
         if not self._is_additive:
@@ -219,7 +251,7 @@ class RowMaker:
         return replace(row, value=bound.value, standard_error=0.0, status="upper bound", note=note)
 
 
-def _fill_or_explain(blank: Row, fill: _Filler) -> Row:
+def fill_or_explain(blank: Row, fill: _Filler) -> Row:
     """The row, timed; or the row that says why it has no value."""
     began = time.perf_counter()
     try:
@@ -248,12 +280,12 @@ def _as_baseline(row: Row) -> Row:
     )
 
 
-def _with_sample(row: Row, stats: OutcomeStats, fidelity: Fidelity, note: str) -> Row:
+def _with_stats(row: Row, stats: OutcomeStats, fidelity: Fidelity | None, note: str) -> Row:
     return replace(
         row,
         value=stats.value,
         standard_error=stats.standard_error,
-        status="sampled",
+        status="sampled" if stats.samples else "exact",
         expected_spend=stats.spend,
         fidelity=fidelity,
         note=note,

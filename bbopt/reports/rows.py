@@ -1,11 +1,11 @@
-"""One row of a comparison: a mechanism, a baseline, an exact optimum or an upper bound."""
+"""One row of a comparison: a mechanism, a baseline, an exact optimum, an upper bound, or a user's own."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from typing import Literal
 
-Kind = Literal["mechanism", "baseline", "optimum", "bound"]
+Kind = Literal["mechanism", "baseline", "optimum", "bound", "own"]
 Fidelity = Literal["faithful", "variant"]
 #: The one bound that holds only for mechanisms that keep the buyer's caps.
 BOUND_WITH_LIMITS = "bound-with-limits"
@@ -19,8 +19,8 @@ class Row:
     ----------
     name : str
         The mechanism, baseline, program or bound. `ex-ante` names both a mechanism and an optimum.
-    kind : {"mechanism", "baseline", "optimum", "bound"}
-        A program that was not solved exactly counts as a baseline.
+    kind : {"mechanism", "baseline", "optimum", "bound", "own"}
+        A program that was not solved exactly counts as a baseline. A row from `compare`'s `extra` is "own".
     value : float or None
         The expected value. If there is none, `note` says why.
     standard_error : float or None
@@ -31,7 +31,7 @@ class Row:
         What an optimum never exceeds.
     share_of_bound, share_of_optimum : float or None
         The value over the comparison's `upper_bound`, and over its `optimum`. A plan that takes a risk of
-        overspending has neither.
+        overspending has neither, and nor has an own auction to which no bound applies.
     guarantee : float or None
         The share of the optimum that the paper proves for a mechanism.
     expected_spend : float or None
@@ -41,7 +41,8 @@ class Row:
     seconds : float or None
         The time taken. Rows share their common work, so the first to need it bears its time.
     may_overspend : bool
-        Whether it keeps the budget only on average, or takes the market's `overspend_risk`.
+        Whether it keeps the budget only on average, or takes the market's `overspend_risk`, or is an own auction
+        that was seen to overspend.
     fidelity : {"faithful", "variant"} or None
         Whether a baseline is as its authors define it.
     note : str or None
@@ -55,6 +56,8 @@ class Row:
     likely_value : float or None
         A mechanism's mean value over the smooth posterior, where costs rest on evidence. `value` and its `status`
         then take the fitted curves as true.
+    flaws : str or None
+        What else an own auction was seen to do, such as "not truthful, pays below cost".
 
     Examples
     --------
@@ -84,3 +87,4 @@ class Row:
     misses_floors: bool = False
     ignores: str | None = None
     likely_value: float | None = None
+    flaws: str | None = None

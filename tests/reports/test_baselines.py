@@ -5,24 +5,28 @@ from hypothesis import strategies as st
 
 import bbopt
 from bbopt import costs
-from bbopt.reports import baselines
+from bbopt.mechanisms.auctions.agn import award_parts
+from bbopt.mechanisms.auctions.proportional_share import award_shares
+from bbopt.plans.draws import Draws
+from bbopt.plans.own.cost_profiles import drawn_profiles
+from bbopt.reports.first_best import first_best_by_rate
 
 SELLERS = st.lists(st.tuples(st.integers(0, 12), st.integers(0, 9)), min_size=1, max_size=6)
 
 
 def test_the_worked_example_of_proportional_share():
-    assert baselines.proportional_share([2, 2, 2], [6, 3, 1], 6).payments.tolist() == [4, 2, 0]
+    assert award_shares([2, 2, 2], [6, 3, 1], 6).payments.tolist() == [4, 2, 0]
 
 
 @given(SELLERS, st.integers(0, 30))
 def test_proportional_share_is_truthful_and_within_budget(sellers, budget):
     true_costs, values = np.array(sellers, dtype=float).T
-    honest = baselines.proportional_share(true_costs, values, budget)
+    honest = award_shares(true_costs, values, budget)
     assert honest.payments.sum() <= budget * (1 + 1e-12)
     for seller, cost in enumerate(true_costs):
         reports = np.tile(true_costs, (121, 1))
         reports[:, seller] = np.arange(121) / 4
-        lying = baselines.proportional_share(reports, values, budget)
+        lying = award_shares(reports, values, budget)
         best_lie = (lying.payments - cost * lying.bought)[:, seller].max()
         assert honest.payments[seller] - cost * honest.bought[seller] >= max(best_lie, 0) - 1e-9
 
@@ -30,7 +34,7 @@ def test_proportional_share_is_truthful_and_within_budget(sellers, budget):
 @given(SELLERS, st.integers(0, 30))
 def test_agn_covers_costs_and_keeps_the_budget(sellers, budget):
     true_costs, values = np.array(sellers, dtype=float).T
-    award = baselines.agn(true_costs, values, budget)
+    award = award_parts(true_costs, values, budget)
     assert award.payments.sum() <= budget
     assert np.all(award.payments >= true_costs * award.bought - 1e-9)
 
@@ -46,7 +50,7 @@ def test_agn_covers_costs_and_keeps_the_budget(sellers, budget):
 def test_the_published_table(cost, one_price, agn):
     """Rubinstein and Zhao (ITCS 2023), Table 2."""
     market = bbopt.Market(cost, None, 20_000, counts=1000)
-    drawn = baselines.draw_costs(market, 100, 0)
-    first_best = baselines.run_baseline(market, baselines.fractional_first_best, drawn).value
+    first_best = first_best_by_rate(market, drawn_profiles(market, Draws(0, 100))).value
     assert bbopt.price(market, "uniform").expected_value / first_best == pytest.approx(one_price, abs=0.02)
-    assert baselines.run_baseline(market, baselines.agn, drawn).value / first_best == pytest.approx(agn, abs=0.02)
+    auction = bbopt.evaluate(market, bbopt.auctions.agn, samples=100)
+    assert auction.expected_value / first_best == pytest.approx(agn, abs=0.02)

@@ -9,7 +9,9 @@ from matplotlib.figure import Figure
 import bbopt
 from bbopt import costs, values
 from bbopt.mechanisms.pricing import Planner
-from bbopt.reports import baselines
+from bbopt.plans.draws import Draws
+from bbopt.plans.own.cost_profiles import drawn_profiles
+from bbopt.reports.first_best import first_best_by_rate, first_best_by_table
 from bbopt.reports.recommending import recommend
 from bbopt.reports.sensitivity import value_interval, value_under_scaled_costs
 
@@ -29,17 +31,14 @@ def test_baselines_count_fees_and_the_owned():
     """A hire at cost 2 takes 4, and an offer 0.5."""
     worth = values.Additive([100, 3, 2, 1])
     market = bbopt.Market(costs.Fixed([2, 2, 2, 2]), worth, 9, fees=FEES, owned=[True, False, False, False])
-    drawn = baselines.draw_costs(market, 8, 0)
-    for first_best in (
-        baselines.first_best_by_table(market, drawn),
-        baselines.run_baseline(market, baselines.fractional_first_best, drawn),
-    ):
+    drawn = drawn_profiles(market, Draws(0, 8))
+    for first_best in (first_best_by_table(market, drawn), first_best_by_rate(market, drawn)):
         assert (first_best.value, first_best.spend) == pytest.approx((105, 9))
     # Three invitations leave 7.5, of which a second winner's share would be 3. The first gets the second's rate.
-    auction = baselines.run_auction(market, baselines.proportional_share, drawn)
-    assert (auction.value, auction.spend) == pytest.approx((103, 1.5 + 6))
+    auction = bbopt.evaluate(market, bbopt.auctions.proportional_share)
+    assert (auction.expected_value, auction.expected_spend) == pytest.approx((103, 1.5 + 6))
     with pytest.raises(bbopt.NotApplicableError, match="inviting every seller"):
-        baselines.run_auction(market.replace(budget=1), baselines.agn, drawn)
+        bbopt.evaluate(market.replace(budget=1), bbopt.auctions.agn)
 
 
 def test_a_wrong_prior_and_the_histogram_count_the_owned():

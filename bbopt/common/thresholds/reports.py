@@ -20,6 +20,8 @@ ADDITIVE_KNAPSACK_AGENTS = 300
 KNAPSACK_AGENTS = 5
 #: Agents in a baseline, which holds several arrays with a cost for each agent in each run.
 BASELINE_AGENTS = 2_000_000
+#: Agents in iterative pruning, whose eight runs then take about a second.
+PRUNING_AGENTS = 1000
 #: Agents with additive values whose first best is found among all sets. With more, the last seller is divisible.
 INTEGRAL_FIRST_BEST_AGENTS = 12
 
@@ -42,17 +44,12 @@ def first_best_runs(agent_count: int) -> int:
     return max(2**27 >> agent_count, 64)
 
 
-#: The share by which a cost may pass its proportional share: the rounding of one product.
-PROPORTIONAL_SHARE_ROUNDING = 1e-15
 #: The share by which a set's costs may pass the budget: the rounding of their sum.
 SET_COST_ROUNDING = 1e-14
-#: The first step in the logarithm of the rate that AGN seeks. The steps sum to twice this, which reaches any market.
-AGN_FIRST_STEP = 32.0
-#: Halvings of that step, which fix the rate to about one part in 10^10.
-AGN_HALVINGS = 40
-#: Floors on the budget and on the highest value in the first guess at that rate, so that its logarithm is finite.
-AGN_LEAST_BUDGET = 1e-200
-AGN_LEAST_VALUE = 1e-100
+#: The share of an auction's usual work that the rows `clock` and `iterative-pruning` get: a few tenths of a second.
+CLOCK_ROW_SHARE = 0.1
+#: The share of an audit's usual work that a user's own auction gets, to decide whether a bound applies to its row.
+ROW_AUDIT_SHARE = 0.25
 
 # ---- What counts as a difference
 

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from bbopt.common.thresholds import reports as thresholds
+from bbopt.mechanisms.auctions.table import AUCTIONS
 from bbopt.mechanisms.options import PricingOptions
 from bbopt.reports.budget_sweep import at_budgets, sweep_budgets
 from bbopt.reports.charts.style import (
@@ -30,8 +31,6 @@ from bbopt.reports.formatting import format_share, labelled
 from bbopt.reports.paper_bounds import bounds
 from bbopt.reports.rows import Row
 
-#: The baselines that are mechanisms too, and so get a bar.
-_CHARTED_BASELINES = ("proportional-share", "agn")
 #: The budgets of a chart's own sweep, as multiples of the market's.
 _BUDGET_MULTIPLES = ("1/4", "1/2", "1", "3/2", "2")
 _FEWER_BUDGET_MULTIPLES = ("1/4", "1", "2")
@@ -47,10 +46,10 @@ _GUARANTEE_POINTS = 200
 
 
 def mechanisms(comparison: Comparison, ax: Axes | None = None) -> Axes:
-    """Draw each mechanism's expected value as a bar, against the upper bound.
+    """Draw the expected value of each mechanism, auction and own row as a bar, against the upper bound.
 
     The recommended mechanism is coloured, and one that may overspend is hatched. A label says so too, and
-    where a plan misses the floors or a baseline ignores the buyer's rules.
+    where a plan misses the floors, a baseline ignores the buyer's rules, or an own auction has a flaw.
 
     Parameters
     ----------
@@ -74,7 +73,7 @@ def mechanisms(comparison: Comparison, ax: Axes | None = None) -> Axes:
     'Expected value'
     """
     ax = prepare_axes(ax, "Expected value", "")
-    charted = [row for row in comparison.rows if row.kind == "mechanism" or row.name in _CHARTED_BASELINES]
+    charted = [row for row in comparison.rows if row.kind in ("mechanism", "own") or row.name in AUCTIONS]
     rows = [row for row in charted if row.value is not None]
     rows.sort(key=lambda row: (row.value, row.name == comparison.recommended))
     labels = []
@@ -82,7 +81,7 @@ def mechanisms(comparison: Comparison, ax: Axes | None = None) -> Axes:
         is_recommended = row.name == comparison.recommended
         _draw_bar(ax, place, row, is_recommended)
         labels.append(_bar_label(row, is_recommended))
-    ax.set_yticks(range(len(rows)), labels, fontsize="small")
+    ax.set_yticks(range(len(rows)), labels, fontsize="small", parse_math=False)
     ax.tick_params(axis="y", length=0)
     ax.xaxis.set_major_locator(round_ticks(intervals=4))
     if np.isfinite(comparison.upper_bound):
@@ -112,6 +111,8 @@ def _draw_bar(ax: Axes, place: int, row: Row, is_recommended: bool) -> None:
 def _bar_label(row: Row, is_recommended: bool) -> str:
     applies = {
         "use this": is_recommended,
+        "yours": row.kind == "own",
+        str(row.flaws): row.flaws is not None,
         "may overspend": row.may_overspend,
         "misses floors": row.misses_floors,
         f"ignores {row.ignores}": row.ignores is not None,
