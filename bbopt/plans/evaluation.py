@@ -245,15 +245,8 @@ def evaluate(
     is_listed = 0 < len(found.agents) <= thresholds.MOST_NAMED_AGENTS
     return Evaluation(
         expected_value=value,
-        standard_error=stats.standard_error,
-        expected_spend=stats.spend,
         upper_bound=bounds.upper_bound,
-        expected_hires=stats.hires,
-        value_sd=stats.value_sd,
-        spend_sd=stats.spend_sd,
-        hires_sd=stats.hires_sd,
         order=found.order,
-        samples=stats.samples,
         seed=seed,
         worst_order=tuple(map(schedule.name_of, found.agents)) if is_listed else None,
         notes=(
@@ -265,6 +258,7 @@ def evaluate(
         ),
         offers=_offers_asked(found.schedule, uptake),
         bound_with_limits=bounds.with_limits,
+        **_figures_beside_the_value(stats),
         **breakdown._asdict(),
         **likely_figures(market, found.in_sequence(), in_random_order, seed)._asdict(),
     )
@@ -306,15 +300,8 @@ def _of_judgement(market: Market, found: Judgement, bounds: PlanBounds, order: O
     chances = zip(market.names, market.counts.tolist(), found.uptake.sent.tolist(), strict=True)
     return Evaluation(
         expected_value=stats.value,
-        standard_error=stats.standard_error,
-        expected_spend=stats.spend,
         upper_bound=bounds.upper_bound,
-        expected_hires=stats.hires,
-        value_sd=stats.value_sd,
-        spend_sd=stats.spend_sd,
-        hires_sd=stats.hires_sd,
         order=order,
-        samples=stats.samples,
         seed=seed,
         notes=(*market.notices, *found.notes, *missed_chances(market, breakdown)),
         offers=tuple(
@@ -324,9 +311,22 @@ def _of_judgement(market: Market, found: Judgement, bounds: PlanBounds, order: O
         ),
         bound_with_limits=bounds.with_limits,
         underpay_chance=found.ledger.underpay_chance,
+        **_figures_beside_the_value(stats),
         **breakdown._asdict(),
         **found.likely._asdict(),
     )
+
+
+def _figures_beside_the_value(stats: OutcomeStats) -> dict[str, Any]:
+    return {
+        "standard_error": stats.standard_error,
+        "expected_spend": stats.spend,
+        "expected_hires": stats.hires,
+        "value_sd": stats.value_sd,
+        "spend_sd": stats.spend_sd,
+        "hires_sd": stats.hires_sd,
+        "samples": stats.samples,
+    }
 
 
 def _no_worst_order_error() -> NotApplicableError:

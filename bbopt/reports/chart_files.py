@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 from typing import IO, Any
 
 import matplotlib
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bbopt.common.atomic_writes import PathLike, replacing, require_writable
@@ -17,6 +18,9 @@ from bbopt.common.atomic_writes import PathLike, replacing, require_writable
 CHART_ENDINGS = (".png", ".svg", ".pdf")
 #: Small, so that the text is still legible when a phone scales the chart down.
 _INCHES = (4.8, 3.4)
+#: The height of one line of a tick label, and of what lies above and below the axes.
+_LINE_INCHES = 0.16
+_MARGIN_INCHES = 0.9
 _DOTS_PER_INCH = 160
 #: Text stays text, and ids do not change from run to run.
 _SETTINGS: dict[Any, Any] = {"svg.fonttype": "none", "svg.hashsalt": "bbopt", "text.usetex": False}
@@ -35,7 +39,14 @@ def _render(drawings: Sequence[Drawing], target: PathLike | IO[str], file_format
         figure = Figure((_INCHES[0] * columns, _INCHES[1] * rows), layout="constrained")
         for place, draw in enumerate(drawings, 1):
             draw(ax=figure.add_subplot(rows, columns, place))
+        figure.set_figheight(rows * max(_INCHES[1], *map(_height_for_labels, figure.axes)))
         figure.savefig(target, format=file_format, dpi=_DOTS_PER_INCH, **options)  # type: ignore[arg-type]
+
+
+def _height_for_labels(ax: Axes) -> float:
+    """The inches in which the labels of the vertical axis stand apart, as those of many bars need to."""
+    lines = [label.get_text().count("\n") + 1 for label in ax.get_yticklabels()]
+    return _MARGIN_INCHES + _LINE_INCHES * len(lines) * max(lines, default=1)
 
 
 def save_charts(drawings: Sequence[Drawing], path: PathLike) -> None:

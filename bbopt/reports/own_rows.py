@@ -98,7 +98,7 @@ def _with_audit(row: Row, market: Market, auction: Auction, evaluation: Evaluati
         _CAP_FLAW: BREAKS_A_CAP in notes,
     }
     if found.witness is not None:
-        verdict = f"It fails an audit, so no bound applies to it: {found.witness.description}"
+        verdict = f"It fails an audit, so no bound applies to it. {found.witness.description}"
     else:
         verdict = f"An audit of {'every profile' if found.exhaustive else 'a sample'} found no failure."
     return replace(

@@ -132,3 +132,9 @@ def test_wrong_arguments():
     with pytest.raises(KeyError) as raised:
         bbopt.audit(DISCRETE, lambda market, bids: {1: {}, 3: {}, math.inf: {}}[bids["a1"]])
     assert "The auction was given {'a1'" in raised.value.__notes__[0]
+
+
+def test_a_loss_too_rare_to_be_seen_makes_no_false_witness():
+    """The higher bid gains on nearly every seed, and loses a sale once in 40,000."""
+    market = bbopt.Market(costs.Discrete([1, 1.0001], [0.5, 0.5]), budget=4)
+    assert bbopt.audit(market, lottery, off_points=False).truthful

@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import itertools
 import json
 import re
 
@@ -10,6 +11,7 @@ from matplotlib.figure import Figure
 
 import bbopt
 from bbopt import Adaptive, Auction, costs, values
+from bbopt.reports.chart_files import inline_svg
 from tests.support.own_mechanisms import MANUAL, PAGE, follow
 
 MARKET = bbopt.Market(costs.Discrete([[1, 3], [2, 4], [1, 2]], [0.5, 0.5]), values.Additive([2, 3, 1]), 5)
@@ -119,3 +121,11 @@ def test_the_manual_shows_what_its_code_prints(tmp_path, monkeypatch):
                 exec(body, namespace)
         else:
             assert printed.getvalue().split() == body.split()
+
+
+def test_a_saved_chart_grows_until_its_labels_stand_apart(comparison):
+    drawn = []
+    inline_svg(lambda ax: drawn.append(bbopt.charts.mechanisms(comparison, ax)), "chart")
+    drawn[0].figure.draw_without_rendering()
+    boxes = [label.get_window_extent() for label in drawn[0].get_yticklabels()]
+    assert all(lower.y1 <= upper.y0 for lower, upper in itertools.pairwise(boxes))

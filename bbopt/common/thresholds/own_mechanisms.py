@@ -80,6 +80,8 @@ PROPORTIONAL_SHARE_ROUNDING = 1e-15
 AGN_FIRST_STEP = 32.0
 #: Halvings of that step, which fix the rate to about one part in 10^10.
 AGN_HALVINGS = 40
+#: Bids that go through those halvings together, so that their arrays stay in the processor's cache.
+AGN_BIDS_AT_ONCE = 16_000
 #: Floors on the budget and on the highest value in the first guess at that rate, so that its logarithm is finite.
 AGN_LEAST_BUDGET = 1e-200
 AGN_LEAST_VALUE = 1e-100

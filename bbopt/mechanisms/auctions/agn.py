@@ -29,10 +29,12 @@ def agn(market: Market, bids: Floats) -> Award:
     >>> market = bbopt.Market(bbopt.costs.Uniform(0, [4, 4]), budget=2)
     >>> sale = bbopt.auctions.agn(market, {"a1": 1, "a2": 1})["a1"]
     >>> print(f"{sale['share']:.2f} for {sale['payment']:.2f}")
-    0.68 for 1.00
+    0.63 for 1.00
     """
     values = entry_values(market)[market.entry_of]
-    return net_of_fees(market, bids, lambda costs, budget: award_parts(costs, values, budget))
+    blocks = np.array_split(bids, min(math.ceil(bids.size / thresholds.AGN_BIDS_AT_ONCE), len(bids)))
+    awards = [net_of_fees(market, block, lambda costs, budget: award_parts(costs, values, budget)) for block in blocks]
+    return Award(*map(np.concatenate, zip(*awards, strict=True)))
 
 
 def award_parts(costs: ArrayLike, values: ArrayLike, budget: float) -> Award:

@@ -86,7 +86,7 @@ class Audit(Result):
 
     def facts(self) -> Sequence[tuple[str, str]]:
         failures = {witness.fails: f"no: {witness.description}" for witness in self.witnesses}
-        extent = "every profile of costs" if self.exhaustive else "a sample, not every profile"
+        extent = "every profile of costs" if self.exhaustive else "only a sample"
         return [
             *((name.replace("_", " "), failures.get(name, "no failure found")) for name in _PROPERTIES),
             ("tried", f"{extent}: {self.cases:,} case(s), in {self.runs:,} runs of the auction"),

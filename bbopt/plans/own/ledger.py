@@ -72,7 +72,8 @@ class Ledger:
         count = len(endings.asked)
         self._probabilities = endings.probabilities
         weights = np.ones(count) if endings.probabilities is None else endings.probabilities
-        rows, agents = np.nonzero(endings.asked)
+        is_charged = endings.asked if self._rule.fees.per_offer else endings.bought > 0
+        rows, agents = np.nonzero(is_charged)
         entries = self._market.entry_of[agents]
         bought = endings.bought[rows, agents]
         tariff = self._rule.tariff(entries, np.where(bought > 0, endings.prices[rows, agents], 0.0), None)
@@ -82,8 +83,9 @@ class Ledger:
 
         self._runs.append(Runs(self._values(endings.bought), used[BUDGET], endings.bought.sum(axis=1)))
         self._compliances.append(self._rule.resources.compliance(tariff.capacity, left, weights / weights.sum()))
-        for totals, amounts in ((self._sent, 1.0), (self._hires, bought), (self._spends, charges[:, 0])):
-            totals += np.bincount(entries, weights[rows] * amounts, len(totals))
+        self._sent += np.bincount(self._market.entry_of, weights @ endings.asked)
+        self._hires += np.bincount(entries, weights[rows] * bought, len(self._market))
+        self._spends += np.bincount(entries, weights[rows] * charges[:, 0], len(self._market))
         self._excess += float(weights @ np.maximum(-left[BUDGET], 0))
         self.overspends |= bool(np.any(left[BUDGET] < 0))
         self.breaks_a_cap |= bool(np.any(left[BUDGET + 1 :] < 0))
