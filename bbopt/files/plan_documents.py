@@ -20,6 +20,7 @@ from bbopt.market.arguments import require_counts
 from bbopt.market.market import Market
 from bbopt.market.names import Names
 from bbopt.market.values import Value
+from bbopt.plans.constraint_checks import ConstraintCheck
 from bbopt.plans.draws import require_seed
 from bbopt.plans.own_plans import TypedOffer, read_offer, schedule_for, schedule_of, stopping_after
 from bbopt.plans.plan import FIXED_POLICY, STORED_FIELDS, Plan
@@ -59,6 +60,7 @@ _FIELD_TYPES: dict[str, Any] = {
     "by_tag": dict,
     "breakdown_samples": int,
     "likely_interval": list,
+    "constraints": dict,
 }
 
 
@@ -177,6 +179,8 @@ def _read_field(key: str, item: Any) -> Any:
         return tuple(Amounts.computed(item, key).vector(key).floats.tolist())
     if key == "by_tag":
         return _with_floats(item)
+    if key == "constraints":
+        return {name: _read_check(check) for name, check in item.items()}
     return item if key in _FIELD_TYPES else float(Amounts.computed(item, key).floats)
 
 
@@ -185,6 +189,16 @@ def _read_limit_figures(limit: Any) -> dict[str, Any]:
     if not isinstance(limit, dict) or not isinstance(limit.get("name"), str) or not set(figures) <= set(limit):
         raise _wrong_type_error("limits")
     return _with_floats(limit) | {key: _read_field(key, limit[key]) for key in figures}
+
+
+def _read_check(check: Any) -> ConstraintCheck:
+    if not isinstance(check, dict) or set(check) != {"slack", "holds", "standard_error"}:
+        raise _wrong_type_error("constraints")
+    slack, holds, error = check["slack"], check["holds"], check["standard_error"]
+    figures = [error] if slack is None else [slack, error]
+    if not isinstance(holds, bool | None) or any(type(figure) not in (int, float, Decimal) for figure in figures):
+        raise _wrong_type_error("constraints")
+    return ConstraintCheck(None if slack is None else float(slack), holds, float(error))
 
 
 def _with_floats(figures: dict[str, Any]) -> dict[str, Any]:

@@ -9,12 +9,17 @@ import numpy as np
 
 from bbopt.common.arrays import Floats, Ints, gather_rows
 from bbopt.common.thresholds import mechanisms as thresholds
+from bbopt.market.costs.cost_table import CostTable
 from bbopt.market.market import Market
 from bbopt.market.price_grid import PriceGrid
-from bbopt.market.price_range import PriceRange
+from bbopt.market.price_range import PriceRange, round_to_digits
 from bbopt.market.rates import prices_at_rates, rates_reaching
 from bbopt.programs.algorithms.greedy import solve_greedy
 from bbopt.programs.algorithms.multiplier_search import solve_weighted
+
+#: More than the relative error of a quantile from a solver, and the digits of a price that is rounded up past it.
+_QUANTILE_NOISE = 1e-9
+_PRICE_DIGITS = 7
 
 
 class Groups:
@@ -83,6 +88,25 @@ class Groups:
         surpluses = np.maximum(self.market.costs.cdf(prices, members) * margins - float(fees.per_offer), 0)
         return float(self.candidates[number][np.argmax(self.market.counts[group] @ surpluses)])
 
+    def prices_reaching(self, quantiles: Floats) -> Floats:
+        """Each group's lowest price among those that leave least of its members' `quantiles` out of reach."""
+        return np.array([self._price_reaching(group, quantiles) for group in self.entries])
+
+    def _price_reaching(self, group: Ints, quantiles: Floats) -> float:
+        costs = self.market.costs
+        allowed = self.allowed.take(group)
+        wanted = np.minimum(quantiles[group], costs.cdf(allowed.high, group))
+        needed = np.clip(allowed.round_up(_short_price_for(costs, wanted, group)), allowed.low, allowed.high)
+        if self.market.size is not None:
+            needed = rates_reaching(needed, self.market.size[group])
+        candidates = subsample(np.unique(np.append(needed[wanted > 0], 0.0)), thresholds.MOST_GROUP_PRICES)
+        members = group[:, None]
+        prices = self._paid(candidates, members)
+        permitted = (self.allowed.low[members] <= prices) & (prices <= self.allowed.high[members])
+        reached = np.minimum(costs.cdf(prices, members) * permitted, wanted[:, None])
+        hires = self.market.counts[group] @ reached
+        return float(candidates[np.argmax(hires >= hires.max() * (1 - thresholds.AGREEMENT))])
+
     def _paid(self, common: Floats, entries: Ints) -> Floats:
         """What these entries get at a group's common price or rate."""
         sizes = self.market.size
@@ -99,6 +123,14 @@ class Groups:
             low[group] = np.maximum(low[group], price)
             high[group] = np.minimum(high[group], price)
         return PriceRange(low, high, self.allowed.tick)
+
+
+def _short_price_for(costs: CostTable, quantiles: Floats, entries: Ints) -> Floats:
+    """The least prices that buy these quantiles, without the noise of a solver or of inverting a distribution."""
+    prices = costs.quantile(quantiles * (1 - _QUANTILE_NOISE), entries)
+    short = round_to_digits(prices, _PRICE_DIGITS, np.ceil)
+    is_a_cost_point = costs.cdf(prices, entries) >= quantiles
+    return np.where(is_a_cost_point, prices, short)
 
 
 def candidate_rates(grid: PriceGrid, entries: Ints, sizes: Floats) -> Floats:

@@ -22,6 +22,7 @@ from bbopt.mechanisms.finishing import finish
 from bbopt.mechanisms.missed_floors import floor_advice, misses_floors, with_floor_note
 from bbopt.mechanisms.oblivious import oblivious
 from bbopt.mechanisms.options import PricingOptions
+from bbopt.mechanisms.own_lists import OwnList, price_own_list
 from bbopt.mechanisms.rule_costs import rules_cost
 from bbopt.mechanisms.sequential import sequential
 from bbopt.mechanisms.smooth_gain import smooth_gain_note
@@ -33,6 +34,7 @@ from bbopt.mechanisms.unevaluated import UnevaluatedPlan
 from bbopt.mechanisms.uniform import uniform
 from bbopt.plans.plan import EvaluatedPlan
 from bbopt.plans.schedule import arrives_at_random
+from bbopt.programs.adapters.program import Program
 
 
 class Mechanism(NamedTuple):
@@ -60,8 +62,8 @@ PLANNING: tuple[MechanismName, ...] = ("tuned", "adaptive")
 
 
 def price(
-    market: Market,
-    mechanism: MechanismName | None = None,
+    market: Market | Program,
+    mechanism: MechanismName | OwnList | None = None,
     *,
     seed: int = 0,
     effort: float = 1.0,
@@ -75,13 +77,16 @@ def price(
 
     Parameters
     ----------
-    market : Market
-        The sellers, the value, the budget and the buyer's rules.
-    mechanism : str, optional
+    market : Market or Program
+        The sellers, the value, the budget and the buyer's rules. Given a program, prices are tuned for its objective,
+        and so that its added constraints hold under the plan's true hiring chances and spend. Those must be linear in
+        `q`, `spend` and `value`. The plan's `constraints` and a note say which, if any, could not be kept.
+    mechanism : str or callable, optional
         `tuned`, the default, is the best fixed price list that can be found. `adaptive` sets each price from the
         answers so far, and `uniform` is one flat price. The paper's are `ex-ante`, `sequential`, `derandomized`,
         `oblivious`, `symmetric` and `any-size`. With waves, `tuned` and `adaptive` both price each wave from the
-        answers so far, and the others post their list as one first-come wave.
+        answers so far, and the others post their list as one first-come wave. A function of your own is given the
+        market, and returns (agent, price) pairs or a plan.
     seed : int
         Seeds everything random.
     effort : float
@@ -111,9 +116,27 @@ def price(
     >>> [(offer.agent, offer.prices[0].price) for offer in plan.offers], plan.expected_value
     ([('a1', 2), ('a2', 4)], 7.0)
     """
+    if isinstance(market, Program):
+        if mechanism not in (None, DEFAULT):
+            remedy = "Leave it out, or price `program.market`, which has none of your constraints."
+            raise NotApplicableError(f"a program is priced only by {DEFAULT}", "mechanism", remedy=remedy)
+        return _price_program(market, _checked_options(DEFAULT, seed, effort, epsilon, exact_search), cost_of_rules)
+    if not isinstance(mechanism, str | None):
+        return price_own_list(market, mechanism, _checked_options(DEFAULT, seed, effort, epsilon, exact_search).seed)
     name = mechanism or DEFAULT
     options = _checked_options(name, seed, effort, epsilon, exact_search)
     return Planner(market, options).plan(name, cost_of_rules=cost_of_rules)
+
+
+def _price_program(program: Program, options: PricingOptions, cost_of_rules: bool) -> EvaluatedPlan:
+    from bbopt.mechanisms.constrained.tuning import solve_for_tuning, tune_to_rules  # it loads cvxpy
+
+    solution = solve_for_tuning(program)
+    planner = Planner(program.market, options)
+    if solution.make_rules is None:
+        return planner.plan(DEFAULT, cost_of_rules=cost_of_rules)
+    plan = tune_to_rules(solution, options, lambda: planner.design(DEFAULT))
+    return with_floor_note(program.market, plan, None) if misses_floors(program.market, plan) else plan
 
 
 def price_one_of_many(

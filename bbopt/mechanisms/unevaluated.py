@@ -26,7 +26,8 @@ class UnevaluatedPlan:
     """A plan before its value is worked out. `stats` is set if the mechanism has already done that.
 
     `group_prices` has the common price of each group, where a search chose them. `before_thrift` is the plan of the
-    best value found, where this one was preferred for spending less. The rest is as in `Plan`.
+    best value found, where this one was preferred for spending less. A user's own plan is run `as_given`, with
+    its exact prices. The rest is as in `Plan`.
     """
 
     offers: Offers
@@ -43,7 +44,10 @@ class UnevaluatedPlan:
     group_prices: Floats | None = None
     stop_after: int | None = None
     before_thrift: UnevaluatedPlan | None = None
+    as_given: Schedule | None = None
 
     def schedule(self, market: Market) -> Schedule:
         """The plan, ready to run in the market that it was made for."""
+        if self.as_given is not None:
+            return self.as_given
         return Schedule.of(market, self.offers, self.order, self.policy, self.stop_after)

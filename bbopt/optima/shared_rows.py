@@ -77,3 +77,12 @@ def information_rent(model: pyo.Model, index: IndexSets, c: int, i: int, unit: f
 def payment(model: pyo.Model, index: IndexSets, c: int, i: int) -> NumericValue:
     """The paper's p_i(c), in expectation and as low as truthfulness allows: c_i x[c,i] plus the information rent."""
     return index.cost[i] * model.x[c, i] + information_rent(model, index, c, i)
+
+
+def mean_payment(model: pyo.Model, index: IndexSets, entry: int, pays_rent: bool) -> NumericValue:
+    """What one member of an entry is paid on average: sum_c P(c) p_i(c), or only their cost if costs are public."""
+    total = 0
+    for c, i in index.pool_reports[entry]:
+        paid = payment(model, index, c, i) if pays_rent else index.cost[i] * model.x[c, i]
+        total += index.P[c] * index.n[c, i] / index.pool_size[entry] * paid
+    return total

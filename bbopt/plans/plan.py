@@ -18,11 +18,16 @@ from bbopt.common.version import FORMAT
 from bbopt.market.rates import rate_of
 from bbopt.plans.breakdown import ByTag, limit_facts, risk_facts
 from bbopt.plans.campaign import Campaign
+from bbopt.plans.constraint_checks import ConstraintCheck, constraint_facts
+from bbopt.plans.plan_frames import frame_of
 from bbopt.plans.policies.base import Policy
 from bbopt.plans.schedule import Schedule
 from bbopt.plans.stages.policy import StagedPolicy
 from bbopt.plans.stored_rule import rule_to_dict
 from bbopt.plans.value_facts import split_notes, value_facts
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 #: What a saved plan holds as its policy where the best adaptive plan that was found is a fixed list.
 FIXED_POLICY = {"kind": "fixed"}
@@ -137,6 +142,9 @@ class Plan(Result):
         The error of `likely_value` from sampling that posterior.
     beyond : array of bool, or None
         Under a smooth or parametric fit, whether each offer has a price outside those in its seller's evidence.
+    constraints : mapping
+        For a plan from a program, each added constraint's name, with its `slack`, whether it `holds`, and the
+        `standard_error` of the slack. They are under the plan's true hiring chances and spend.
 
     Examples
     --------
@@ -185,6 +193,7 @@ class Plan(Result):
     likely_interval: tuple[float, float] | None = None
     likely_standard_error: float | None = None
     beyond: Bools | None = None
+    constraints: Mapping[str, ConstraintCheck] = field(default_factory=dict)
 
     format = FORMAT
 
@@ -317,6 +326,16 @@ class Plan(Result):
             data["policy"]["entries"] = list(schedule.names)
         return data
 
+    def to_frame(self) -> pd.DataFrame:
+        """The offers as a pandas frame, which `bbopt.evaluate` takes as a price list.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each price, with the columns of a plan in CSV and each offer's figures.
+        """
+        return frame_of(self)
+
     def facts(self) -> Sequence[tuple[str, str]]:
         warnings, notes = split_notes(self.notes)
         facts = [*warnings, *risk_facts(self), ("mechanism", self.mechanism or "your own"), ("order", self.order)]
@@ -338,7 +357,7 @@ class Plan(Result):
             facts.append(("stop after", f"{self.stop_after:,} hires"))
         if self.waves is not None:
             facts.append(("waves", f"at most {self.waves}, of which the first is shown"))
-        return facts + limit_facts(self) + notes
+        return facts + limit_facts(self) + constraint_facts(self.constraints) + notes
 
     def records(self, limit: int | None = None) -> list[dict[str, Any]]:
         records = [

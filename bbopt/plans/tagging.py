@@ -47,7 +47,8 @@ class Tagging:
         lattice_steps, _ = form.lattice
         return lattice_steps[entries], 0.0 * entries
 
-    def _values(self, tags: Ints) -> Floats:
+    def values_of(self, tags: Ints) -> Floats:
+        """What each tag is worth, where the value is not additive."""
         if self.agents is not None:
             return self._values_of_masks(tags, self.agents)
         form = self.market.value.sum_form
@@ -74,15 +75,15 @@ class Tagging:
         if self.market.value.additive_weights is not None:
             return lambda states: float(states.moments[:, VALUE].sum())
         if self.agents is None or len(self.agents) > thresholds.MOST_TABULATED_TAGS:
-            return lambda states: float(states.moments[:, MASS] @ self._values(states.tags))
-        by_tag = self._values(np.arange(2 ** len(self.agents)))
+            return lambda states: float(states.moments[:, MASS] @ self.values_of(states.tags))
+        by_tag = self.values_of(np.arange(2 ** len(self.agents)))
         return lambda states: float(states.moments[:, MASS] @ by_tag[states.tags])
 
     def stats(self, states: States, spends: Floats) -> OutcomeStats:
         """What final states come to, given what each has spent."""
         mass, value, value_squared, hires, hires_squared = states.moments.T
         if self.market.value.additive_weights is None:
-            values = self._values(states.tags)
+            values = self.values_of(states.tags)
             value = mass * values
             value_squared = mass * values**2
         mean_value = float(value.sum())

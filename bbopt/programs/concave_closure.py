@@ -90,11 +90,31 @@ def distribution_at_most(sets: SetVariables) -> cp.Constraint:
     return cp.sum(sets.x) <= 1
 
 
-def restricted_closure(sets: SetVariables, variables: CostVariables, curves: Curves, which_sets: str) -> Statement:
+@formula
+def closure_value(value: cp.Variable) -> cp.Expression:
+    """value"""
+    return value
+
+
+@formula
+def attained(value: cp.Variable, sets: SetVariables) -> cp.Constraint:
+    """value <= sum_S v(S) x[S]"""
+    return value <= sets.v @ sets.x
+
+
+def declare_value(most: float) -> cp.Variable:
+    """A new variable for V+(q), where no set is worth more than `most`. It stays as sets come, so users may hold it."""
+    return cp.Variable(name="value", bounds=[0, most])
+
+
+def restricted_closure(
+    value: cp.Variable, sets: SetVariables, variables: CostVariables, curves: Curves, which_sets: str
+) -> Statement:
     """The program on some of the sets, which `which_sets` names in the legend."""
     return Statement(
-        objective=expected_value(sets),
+        objective=closure_value(value),
         constraints={
+            "attained value": attained(value, sets),
             "marginal": marginal_at_most(sets, variables.q),
             "distribution": distribution_at_most(sets),
             **ironed_cost(variables, curves),
@@ -107,17 +127,6 @@ def restricted_closure(sets: SetVariables, variables: CostVariables, curves: Cur
 # the least of the lines through neighbouring points of g.
 
 
-def declare_value(g: Floats) -> cp.Variable:
-    """A new variable for V+(q), where `g[k]` is the value of k hires."""
-    return cp.Variable(name="value", bounds=[0, g[-1]])
-
-
-@formula
-def symmetric_value(value: cp.Variable) -> cp.Expression:
-    """value"""
-    return value
-
-
 @formula
 def concave_value(value: cp.Variable, q: cp.Variable, g: Floats, count: Ints) -> cp.Constraint:
     """value <= g(k) + (g(k+1) - g(k)) (sum_i count[i] q[i] - k)"""
@@ -128,7 +137,7 @@ def concave_value(value: cp.Variable, q: cp.Variable, g: Floats, count: Ints) ->
 def symmetric_closure(value: cp.Variable, g: Floats, variables: CostVariables, curves: Curves) -> Statement:
     """The program for a rising concave function `g` of the number hired. It needs no sets."""
     return Statement(
-        objective=symmetric_value(value),
+        objective=closure_value(value),
         constraints={
             "concave value": concave_value(value, variables.q, g, variables.count),
             **ironed_cost(variables, curves),

@@ -29,12 +29,14 @@ LEGEND = "a runs over agents, i over entries and k over steps; Q[a,k] is what k 
 
 
 def knapsack(model: pyo.Model, v: Mapping[str, float], members: Sequence[Sequence[str]], m: int) -> None:
-    """State all of the program but `curve`. `v` has each agent's value by name, and `members` each entry's agents."""
+    """State all of the program but `curve`, on a model that has the variable q.
+
+    `v` has each agent's value by name, and `members` each entry's agents.
+    """
     agents = list(v)
     entries = range(len(members))
     model.steps = pyo.Var(agents, domain=pyo.NonNegativeIntegers, bounds=(0, m))
     model.quantile = pyo.Var(agents, bounds=(0, 1))
-    model.q = pyo.Var(entries, bounds=(0, 1))
 
     @model.Objective(sense=pyo.maximize)
     def objective(model):

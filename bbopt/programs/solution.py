@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property, partial
 from types import MappingProxyType
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -25,13 +25,44 @@ SetMaker = Callable[[], tuple[Bools, Floats]]
 _DIGITS = 10
 
 
-def status_of(market: Market, value: float, bound: float, timed_out: bool = False, tolerance: float = 0.0) -> Status:
-    """`optimal` only if value and bound meet and no time limit cut the work short."""
+Sense = Literal["maximize", "minimize"]
+
+
+def optimality_tolerance(market: Market) -> float:
+    """The relative gap within which a value meets its bound."""
+    return thresholds.DISCRETE_TOLERANCE if market.costs.is_discrete else thresholds.CONTINUOUS_TOLERANCE
+
+
+def status_of(
+    market: Market, value: float, bound: float, timed_out: bool = False, tolerance: float = 0.0, size: float = 0.0
+) -> Status:
+    """`optimal` only if value and bound meet and no time limit cut the work short.
+
+    `size` is that of the terms of a value in which they may cancel.
+    """
     if timed_out:
         return "time-limit"
-    usual = thresholds.DISCRETE_TOLERANCE if market.costs.is_discrete else thresholds.CONTINUOUS_TOLERANCE
-    meets_bound = np.isfinite(bound) and bound - value <= max(tolerance, usual) * abs(bound)
-    return "optimal" if meets_bound else "feasible"
+    allowed = max(tolerance, optimality_tolerance(market)) * abs(bound) + thresholds.OBJECTIVE_ROUNDING * size
+    return "optimal" if np.isfinite(bound) and bound - value <= allowed else "feasible"
+
+
+class OwnObjective(NamedTuple):
+    """What a solution `attained` of an objective that a user set, and a `bound` that no solution betters."""
+
+    sense: Sense
+    attained: float
+    bound: float
+
+    @classmethod
+    def of_gain(cls, sense: Sense, gain: float, bound: float) -> OwnObjective:
+        """From the same two as a maximisation has them."""
+        sign = sign_of(sense)
+        return cls(sense, sign * gain + 0.0, sign * max(bound, gain) + 0.0)
+
+
+def sign_of(sense: Sense) -> float:
+    """The factor that turns an objective into one to maximise."""
+    return 1.0 if sense == "maximize" else -1.0
 
 
 def set_maker(sets: Bools, probabilities: Floats) -> SetMaker:
@@ -52,11 +83,11 @@ class Solution(Result):
     program : str
         The program's name.
     status : {"optimal", "feasible", "time-limit"}
-        It is "optimal" if the value meets the bound and no time limit cut the work short.
+        It is "optimal" if `objective` meets `objective_bound` and no time limit cut the work short.
     value : float
-        The objective at this solution. It is minus infinity if time ran out before one was found.
+        The market's value at this solution. It is minus infinity if time ran out before one was found.
     bound : float
-        A number that no solution exceeds. It is infinite if none is known.
+        A value that no solution exceeds. It is infinite if none is known.
     market : Market
         The market that was solved.
     method : str
@@ -64,7 +95,7 @@ class Solution(Result):
     quantiles : numpy.ndarray or None
         Each entry's mean acceptance probability. It is 1 for the owned, who count in `value`.
     multiplier : float or None
-        The value of one more unit of budget, if the method gives it.
+        What one more unit of budget gains in the objective, if the method gives it.
     standard_error : float
         The sampling error of `value`. It is 0 where the value was computed.
     duals : mapping
@@ -75,6 +106,12 @@ class Solution(Result):
         They compute `offers` and `sets` when those are first read.
     kept_limits : tuple of str
         The names of the market's limits that the program kept, in expectation. It ignored the others.
+    own_objective : tuple or None
+        What `sense`, `objective` and `objective_bound` are read from, after `maximize` or `minimize`.
+    make_rules : callable or None
+        It gives the added constraints as they were solved, for `bbopt.plan_from` to check on the plan.
+    remarks : tuple of str
+        The `notes` that the method made, such as why the bound is open.
 
     Examples
     --------
@@ -101,6 +138,9 @@ class Solution(Result):
     make_offers: Callable[[], Offers] | None = None
     make_sets: SetMaker | None = None
     kept_limits: tuple[str, ...] = ()
+    own_objective: OwnObjective | None = None
+    make_rules: Callable[[], Any] | None = None
+    remarks: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "duals", MappingProxyType(dict(self.duals)))
@@ -111,6 +151,21 @@ class Solution(Result):
         arguments = {each.name: getattr(self, each.name) for each in fields(self)}
         arguments["duals"] = dict(self.duals)  # a read-only mapping cannot be pickled
         return type(self), tuple(arguments.values())
+
+    @property
+    def sense(self) -> Sense:
+        """`maximize` or `minimize`."""
+        return "maximize" if self.own_objective is None else self.own_objective.sense
+
+    @property
+    def objective(self) -> float:
+        """The objective at this solution. It is `value`, unless the program was given another."""
+        return self.value if self.own_objective is None else self.own_objective.attained
+
+    @property
+    def objective_bound(self) -> float:
+        """An objective that no solution betters: an upper bound if it is maximised, and a lower one if minimised."""
+        return self.bound if self.own_objective is None else self.own_objective.bound
 
     @cached_property
     def offers(self) -> Offers | None:
@@ -132,9 +187,11 @@ class Solution(Result):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What the program made of the market's limits and waves, if it has any."""
+        """Why the bound is open, where there is a reason, and what the program made of limits and waves."""
         market = self.market
-        notes = ["The limits hold in expectation, not in every campaign."] if self.kept_limits else []
+        notes = list(self.remarks)
+        if self.kept_limits:
+            notes.append("The limits hold in expectation, not in every campaign.")
         ignored = []
         if len(self.kept_limits) < len(market.limits):
             ignored.append("other limits" if self.kept_limits else "limits")
@@ -150,6 +207,9 @@ class Solution(Result):
             "status": self.status,
             "value": self.value,
             "bound": self.bound,
+            "sense": self.sense,
+            "objective": self.objective,
+            "objective_bound": self.objective_bound,
             "standard_error": self.standard_error,
             "method": self.method,
         }
@@ -175,13 +235,26 @@ class Solution(Result):
         facts = [
             ("program", self.program),
             ("status", self.status),
+            *self._objective_facts(),
             ("value", self._value_text()),
             ("bound", self._bound_text()),
             ("method", self.method),
         ]
         if self.multiplier is not None:
-            facts.append(("multiplier", f"{format_figure(self.multiplier)} of value for one more unit of budget"))
+            gained = "value" if self.own_objective is None else "the objective"
+            facts.append(("multiplier", f"{format_figure(self.multiplier)} of {gained} for one more unit of budget"))
         return facts + [("note", note) for note in self.notes]
+
+    def _objective_facts(self) -> list[tuple[str, str]]:
+        if self.own_objective is None:
+            return []
+        sought, beyond = ("maximised", "above") if self.sense == "maximize" else ("minimised", "below")
+        attained = f"{format_figure(self.objective, _DIGITS)}, {sought}"
+        bound = f"{format_figure(self.objective_bound, _DIGITS)}, and no solution is {beyond} it"
+        return [
+            ("objective", attained if np.isfinite(self.objective) else "none found"),
+            ("objective bound", bound if np.isfinite(self.objective_bound) else "none known"),
+        ]
 
     def _value_text(self) -> str:
         if not np.isfinite(self.value):

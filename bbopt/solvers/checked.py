@@ -10,7 +10,7 @@ import numpy as np
 
 from bbopt.common.arrays import Floats
 from bbopt.common.clock import Deadline
-from bbopt.common.errors import InfeasibleError, SolverError
+from bbopt.common.errors import InfeasibleError, InputError, SolverError
 from bbopt.common.thresholds import solvers as thresholds
 from bbopt.solvers.highs import HighsModel, Proposal
 from bbopt.solvers.linear import LinearProgram, Scaled
@@ -19,6 +19,15 @@ HIGHS = "HIGHS"
 
 #: Presolve is where HiGHS's wrong answers have come from, so a doubtful answer is tried again without it.
 _SECOND_ATTEMPT = {"presolve": "off", "dual_feasibility_tolerance": thresholds.HIGHS_TIGHTEST_FEASIBILITY}
+
+
+class UnboundedError(InputError):
+    """A model has solutions, and none of them is the best."""
+
+
+def unbounded_error() -> UnboundedError:
+    """The error for an objective of the user's that nothing holds back."""
+    return UnboundedError("it can be improved without end", "objective", remedy="Give your own variables bounds.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +79,14 @@ def solve_linear(
             break
     if best is not None:
         return best
-    if proposal.status == "infeasible":  # the last attempt is the most careful
+    has_no_optimum = proposal.status in ("infeasible", "unbounded")  # the last attempt is the most careful
+    if has_no_optimum and scaled.program.dual_bound(np.zeros(len(program.row_low)), scaled.highs) == np.inf:
+        feasibility = replace(program, objective=np.zeros(len(program.objective)))
+        outcome = solve_linear(feasibility, solver, deadline, named_rows=named_rows)
+        if outcome.point is None:
+            return replace(outcome, bound=np.inf)
+        raise unbounded_error()
+    if proposal.status == "infeasible":
         raise _linear_conflict(program, solver, named_rows or {}, deadline)
     raise SolverError(
         f"{solver} gave no answer that survived the recheck",

@@ -4,26 +4,32 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
 from cvxpy.reductions.solution import Solution as ReducedSolution
 from scipy import sparse
 
-from bbopt.common.arrays import Floats
+from bbopt.common.arrays import Floats, Ints
 from bbopt.common.clock import Deadline
 from bbopt.common.errors import InfeasibleError, InputError, SolverError
 from bbopt.common.thresholds import solvers as thresholds
 from bbopt.solvers import other
-from bbopt.solvers.checked import HIGHS, Outcome, find_conflict, solve_linear
+from bbopt.solvers.checked import HIGHS, Outcome, UnboundedError, find_conflict, solve_linear, unbounded_error
+from bbopt.solvers.cvxpy_constraints import has_curved_variable, holds, is_linear, value_of
 from bbopt.solvers.linear import LinearProgram
 
 NamedConstraints = Mapping[str, Sequence[cp.Constraint]]
 #: Names an item of a variable or constraint, given its name and flat index; None leaves the index.
 Labeller = Callable[[str, int], str | None]
 
-_LINEAR_KINDS = (cp.constraints.Equality, cp.constraints.Inequality, cp.NonNeg, cp.Zero, cp.FiniteSet)
+
+class IntegerRange(NamedTuple):
+    """Where a model's integer variables may lie, as if they were continuous. By default that is anywhere."""
+
+    low: Floats | float = -np.inf
+    high: Floats | float = np.inf
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,15 +37,17 @@ class CvxpyOutcome:
     """`duals` follow cvxpy's signs, and are left in the constraints as the point is left in the variables.
 
     They always bound the model. They are its shadow prices unless they come from a looser LP of tangents.
+    `integers` are the values of a MILP's integer variables, in the order that an `IntegerRange` takes.
     """
 
     outcome: Outcome
     duals: dict[str, Floats]
     are_shadow_prices: bool = True
+    integers: Floats | None = None
 
 
 class Compiled:
-    """A maximisation with linear or piecewise-linear constraints, as a `LinearProgram`.
+    """A problem whose parts are all linear or piecewise linear, as a `LinearProgram`.
 
     cvxpy's chain of reductions turns the problem into matrices, and its inverses carry an answer back.
     """
@@ -52,18 +60,14 @@ class Compiled:
         self._labeller = labeller
         try:
             data, self._chain, self._inverses = problem.get_problem_data(cp.HIGHS)
-        except cp.SolverError:
-            raise InputError(
-                "a variable of an added constraint is not linear. State its cone as a constraint."
-            ) from None
-        except (ValueError, cp.error.ParameterError) as error:
+        except other.COMPILING_ERRORS as error:
             raise other.rejection(error) from None
         self._reduced = data["param_prob"]
         self._rows = _rows_by_id(self._reduced.constraints)
         self.program = self._as_arrays(data)
 
     def _as_arrays(self, data: Mapping[str, Any]) -> LinearProgram:
-        """cvxpy minimises the negated objective, and lists the equalities before the inequalities."""
+        """cvxpy always minimises, and lists the equalities before the inequalities."""
         size = len(data["c"])
         low = _bounds(data.get("lower_bounds"), size, -np.inf)
         high = _bounds(data.get("upper_bounds"), size, np.inf)
@@ -84,7 +88,20 @@ class Compiled:
             integer=integer,
             offset=-float(self._inverses[-1]["offset"]),
             names=lambda: (self._row_names(), self._column_names()),
+            is_negated=isinstance(self._problem.objective, cp.Minimize),
         )
+
+    def columns_of(self, variable: cp.Variable) -> Ints:
+        """The columns of a variable; none if the problem does not use it."""
+        if variable.id not in self._reduced.var_id_to_col:
+            return np.zeros(0, dtype=np.int64)
+        return self._reduced.var_id_to_col[variable.id] + np.arange(variable.size)
+
+    def _integer_columns(self) -> Ints:
+        """The integer columns by their variables' age, which is the same in each problem that has those variables."""
+        by_age = sorted(self._reduced.variables, key=lambda variable: variable.id)
+        columns = np.concatenate([self.columns_of(variable) for variable in by_age])
+        return columns[self.program.integer[columns]]
 
     def rows_of(self, name: str) -> list[int]:
         """The rows of a named constraint."""
@@ -118,17 +135,22 @@ class Compiled:
         place = np.unravel_index(index, variable.shape, order="F")  # cvxpy lays a matrix out column by column
         return f"{variable.name()}({','.join(map(str, place))})"
 
-    def solve(self, solver: str, deadline: Deadline, removable: Sequence[str]) -> CvxpyOutcome:
+    def solve(
+        self, solver: str, deadline: Deadline, removable: Sequence[str] = (), integers: IntegerRange | None = None
+    ) -> CvxpyOutcome:
         """Solve, and store the answer in the cvxpy objects. Only `removable` constraints are blamed."""
         named_rows = {name: self.rows_of(name) for name in removable}
-        outcome = solve_linear(self.program, solver, deadline, named_rows=named_rows)
-        if outcome.point is not None:
-            self._store(outcome)
-        if outcome.duals is None:
+        columns = self._integer_columns()
+        program = self.program if integers is None else self.program.relaxed(columns, *integers)
+        outcome = solve_linear(program, solver, deadline, named_rows=named_rows)
+        if outcome.point is None:
             return CvxpyOutcome(outcome, {})
+        self.store(outcome)
+        if outcome.duals is None:
+            return CvxpyOutcome(outcome, {}, integers=outcome.point[columns])
         return CvxpyOutcome(outcome, {name: outcome.duals[self.rows_of(name)] for name in self._named})
 
-    def _store(self, outcome: Outcome) -> None:
+    def store(self, outcome: Outcome) -> None:
         """Carry the answer back through cvxpy's reductions, into the variables and constraints."""
         duals = None
         if outcome.duals is not None:
@@ -142,6 +164,14 @@ class Compiled:
             for dual in constraint.dual_variables:
                 dual.save_value(None)  # or an earlier solve's would stay where this one has none
         self._problem.unpack(solution)
+        _make_dense(self._problem.variables())
+
+
+def _make_dense(variables: Sequence[cp.Variable]) -> None:
+    """cvxpy leaves a diagonal variable in a sparse form that it cannot index."""
+    for variable in variables:
+        if variable.attributes["diag"] and sparse.issparse(variable.value):
+            variable.save_value(variable.value.toarray())
 
 
 def _bounds(given: Floats | None, size: int, default: float) -> Floats:
@@ -157,30 +187,18 @@ def _rows_by_id(constraints: Sequence[cp.Constraint]) -> dict[int, range]:
     return rows
 
 
-def is_linear(constraint: cp.Constraint) -> bool:
-    """Whether an LP or a MILP can hold the constraint."""
-    return isinstance(constraint, _LINEAR_KINDS) and all(side.is_pwl() for side in constraint.args)
-
-
-def holds(constraint: cp.Constraint) -> bool:
-    """Whether the variables' present values satisfy `constraint`, relative to the size of its terms."""
-    terms = [term for side in constraint.args for term in (side, *side.args)]
-    size = max(_magnitude(term.value) for term in terms)
-    return bool(np.max(constraint.violation()) <= thresholds.CONSTRAINT_TOLERANCE * size + thresholds.CONSTRAINT_FLOOR)
-
-
-def _magnitude(value: Any) -> float:
-    """The largest absolute item of a number, an array or a sparse matrix."""
-    return float(abs(value).max() if np.ndim(value) else abs(value))
-
-
 def solve_cvxpy(
-    problem: cp.Problem, named: NamedConstraints, solver: str, deadline: Deadline, removable: Sequence[str]
+    problem: cp.Problem,
+    named: NamedConstraints,
+    solver: str,
+    deadline: Deadline,
+    removable: Sequence[str] = (),
+    integers: IntegerRange | None = None,
 ) -> CvxpyOutcome:
-    """Solve `problem`, whose constraints are all in `named`."""
+    """Solve `problem`, whose constraints are all in `named`. With `integers`, a MILP is solved as an LP."""
     curved = [name for name, constraints in named.items() if not all(map(is_linear, constraints))]
     if not curved:
-        return Compiled(problem, named).solve(solver, deadline, removable)
+        return Compiled(problem, named).solve(solver, deadline, removable, integers)
     if solver.upper() == HIGHS:
         raise InputError(f"{curved[0]!r} is not linear, and HiGHS cannot hold it. Pass solver='CLARABEL'.", "solver")
     return _solve_conic(problem, named, solver, deadline, removable)
@@ -193,19 +211,26 @@ def _solve_conic(
     status = other.run(problem, solver, deadline).status
     if status == "infeasible":
         raise _conic_conflict(named, solver, removable, deadline)
+    if status == "unbounded":
+        raise unbounded_error()
     variables = problem.variables()
+    _make_dense(variables)
     answers = [variable.value for variable in variables]
     has_point = all(answer is not None for answer in answers) and all(map(holds, problem.constraints))
     if not has_point and status != "time-limit":
         raise SolverError(f"{solver} gave no answer that survived the recheck", remedy="Try another solver.")
-    value = float(problem.objective.value) if has_point else -np.inf
-    relaxation = _linear_relaxation(problem, named, has_point).solve(HIGHS, deadline, removable)
+    sign = -1 if isinstance(problem.objective, cp.Minimize) else 1
+    value = sign * float(problem.objective.value) if has_point else -np.inf
+    try:
+        relaxation = _linear_relaxation(problem, named, has_point).solve(HIGHS, deadline, removable)
+    except UnboundedError:  # only a curved constraint holds the objective back, and it has no tangent
+        relaxation = CvxpyOutcome(Outcome(False, None, value, np.inf, None), {})
     for variable, answer in zip(variables, answers, strict=True):
         variable.save_value(answer)  # the relaxation has left its own point there
     outcome = replace(
         relaxation.outcome,
         timed_out=status == "time-limit" or relaxation.outcome.timed_out,
-        point=np.concatenate([np.ravel(answer) for answer in answers]) if has_point else None,
+        point=np.concatenate([value_of(variable) for variable in variables]) if has_point else None,
         value=value,
         bound=max(relaxation.outcome.bound, value),
     )
@@ -220,12 +245,41 @@ def _linear_relaxation(problem: cp.Problem, named: NamedConstraints, has_point: 
         for constraint in group:
             if is_linear(constraint):
                 relaxed[name].append(constraint)
-            elif has_point and isinstance(constraint, cp.constraints.Inequality):
-                tangent = cp.transforms.linearize(cp.vec(constraint.expr, order="F"))
-                if tangent is not None:
-                    relaxed[name].append(tangent <= 0)
+            elif has_point and (tangent := _tangent(constraint)) is not None:
+                relaxed[name].append(tangent <= 0)
     constraints = [constraint for group in relaxed.values() for constraint in group]
     return Compiled(cp.Problem(problem.objective, constraints), relaxed)
+
+
+def _tangent(constraint: cp.Constraint) -> cp.Expression | None:
+    """An affine function that is at most 0 wherever the constraint holds; None if cvxpy cannot give one."""
+    if isinstance(constraint, cp.SOC):
+        height, vectors = constraint.args
+        excess = cp.norm(vectors, axis=constraint.axis if vectors.ndim > 1 else None) - height
+    elif isinstance(constraint, cp.constraints.Inequality):
+        excess = constraint.expr
+    elif isinstance(constraint, cp.NonNeg):
+        excess = -constraint.expr
+    else:
+        return None
+    if has_curved_variable(excess):
+        return None
+    return _linearise(cp.vec(excess, order="F"))
+
+
+def _linearise(vector: cp.Expression) -> cp.Expression | None:
+    """Its tangent at the present point. cvxpy's own function for this fails on a scalar variable."""
+    try:
+        gradients = vector.grad
+    except (NotImplementedError, ValueError):  # some atoms have no gradient
+        return None
+    tangent = cp.Constant(value_of(vector))
+    for variable, gradient in gradients.items():
+        if gradient is None:
+            return None
+        slopes = gradient if sparse.issparse(gradient) else np.reshape(gradient, (variable.size, vector.size))
+        tangent = tangent + slopes.T @ (cp.vec(variable, order="F") - value_of(variable))
+    return tangent
 
 
 def _conic_conflict(

@@ -15,7 +15,7 @@ from bbopt.common.errors import SolverError
 from bbopt.common.thresholds import solvers as thresholds
 from bbopt.solvers.linear import LinearProgram
 
-SolverStatus = Literal["optimal", "time-limit", "infeasible", "failed"]
+SolverStatus = Literal["optimal", "time-limit", "infeasible", "unbounded", "failed"]
 
 _OPTIONS = {
     "output_flag": False,
@@ -32,7 +32,8 @@ _STATUSES: dict[str, SolverStatus] = {
     "kModelEmpty": "optimal",
     "kTimeLimit": "time-limit",
     "kInfeasible": "infeasible",
-    "kUnboundedOrInfeasible": "infeasible",  # every model here has a bounded objective
+    "kUnboundedOrInfeasible": "infeasible",  # `solve_linear` tells them apart, if the objective could be unbounded
+    "kUnbounded": "unbounded",
 }
 #: HiGHS's code for a primal solution that is feasible.
 _FEASIBLE = 2
@@ -157,9 +158,10 @@ def to_highs_lp(program: LinearProgram) -> highspy.HighsLp:
     matrix.sum_duplicates()
     model = highspy.HighsLp()
     model.num_row_, model.num_col_ = matrix.shape
-    model.sense_ = highspy.ObjSense.kMaximize
-    model.offset_ = program.offset
-    model.col_cost_ = program.objective
+    sign = -1.0 if program.is_negated else 1.0
+    model.sense_ = highspy.ObjSense.kMinimize if program.is_negated else highspy.ObjSense.kMaximize
+    model.offset_ = sign * program.offset + 0.0
+    model.col_cost_ = sign * program.objective + 0.0
     model.col_lower_ = program.low
     model.col_upper_ = program.high
     model.row_lower_ = program.row_low

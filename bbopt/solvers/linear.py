@@ -18,7 +18,8 @@ from bbopt.common.thresholds import solvers as thresholds
 class LinearProgram:
     """Maximise objective . x + offset with row_low <= matrix x <= row_high and low <= x <= high.
 
-    `names` gives the names of the rows and of the columns; it is called only to write a file.
+    `names` gives the names of the rows and of the columns; it is called only to write a file. A program that
+    `is_negated` stands for a minimisation, and is written as one.
     """
 
     objective: Floats
@@ -30,6 +31,7 @@ class LinearProgram:
     integer: Bools
     offset: float = 0.0
     names: Callable[[], tuple[Sequence[str], Sequence[str]]] | None = None
+    is_negated: bool = False
 
     @classmethod
     def packing(
@@ -66,6 +68,14 @@ class LinearProgram:
         row_low[list(rows)] = -np.inf
         row_high[list(rows)] = np.inf
         return replace(self, row_low=row_low, row_high=row_high)
+
+    def relaxed(self, columns: Ints, low: Floats | float, high: Floats | float) -> LinearProgram:
+        """The LP in which no variable need be whole, and those of `columns` also keep within these ends."""
+        lows = self.low.copy()
+        highs = self.high.copy()
+        lows[columns] = np.maximum(lows[columns], low)
+        highs[columns] = np.minimum(highs[columns], high)
+        return replace(self, low=lows, high=highs, integer=np.zeros(len(lows), dtype=bool))
 
     def in_units(self, row_units: Floats, column_units: Floats) -> LinearProgram:
         """The same program, with each row and each variable measured in its unit."""
@@ -146,7 +156,8 @@ class Scaled:
         largest_term = np.abs(free_terms).max(initial=0)
         objective_unit = float(_power_of_two(largest_term)) / thresholds.OBJECTIVE_SIZE
         measured = given.in_units(row_units, column_units)
-        program = replace(measured, objective=measured.objective / objective_unit, offset=0.0, names=None)
+        objective = measured.objective / objective_unit
+        program = replace(measured, objective=objective, offset=0.0, names=None, is_negated=False)
         return cls(program, highs / column_units, column_units, row_units, objective_unit)
 
 

@@ -19,8 +19,11 @@ from bbopt.common.thresholds import solvers as thresholds
 from bbopt.solvers.highs import Proposal, SolverStatus
 from bbopt.solvers.linear import LinearProgram
 
-#: Every model here has a bounded objective, so the last of these means infeasible too.
+#: The last of these is told apart by whoever can: `solve_linear` does, if the objective could be unbounded.
 _INFEASIBLE = (cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE, cp.settings.INFEASIBLE_OR_UNBOUNDED)
+_UNBOUNDED = (cp.UNBOUNDED, cp.UNBOUNDED_INACCURATE)
+#: What cvxpy raises for a model that it cannot turn into matrices.
+COMPILING_ERRORS = (ValueError, TypeError, NotImplementedError, cp.SolverError, cp.DCPError, cp.error.ParameterError)
 
 
 @dataclass(frozen=True)
@@ -127,6 +130,8 @@ def _termination(problem: cp.Problem, driver: _Solver, result: Any, deadline: De
         return Termination("time-limit", _own_bound(driver, result))
     if problem.status == cp.OPTIMAL_INACCURATE:
         return Termination("optimal", _own_bound(driver, result))
+    if problem.status in _UNBOUNDED:
+        return Termination("unbounded")
     return Termination("infeasible" if problem.status in _INFEASIBLE else "failed")
 
 
@@ -151,7 +156,7 @@ def _compile(problem: cp.Problem, name: str) -> tuple[Any, Any, Any]:
             f"{name} cannot hold this model's constraints",
             remedy="For curved ones use CLARABEL, or SCIP if there are integer variables too.",
         ) from None
-    except (ValueError, cp.error.ParameterError) as error:
+    except COMPILING_ERRORS as error:
         raise rejection(error) from None
 
 

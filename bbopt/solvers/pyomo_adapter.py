@@ -6,6 +6,7 @@ Pyomo's own solver interfaces redirect the process's output, swallow Ctrl-C and 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,7 +32,7 @@ class _LinearForm(NamedTuple):
 
 
 class CompiledModel:
-    """Every active restriction of `model`, whoever added it, and its one maximised objective, as `program`."""
+    """Every active restriction of `model`, whoever added it, and its one objective, as `program`."""
 
     def __init__(self, model: pyo.Model) -> None:
         require_known_components(model)
@@ -48,6 +49,11 @@ class CompiledModel:
         self._column_by_id = {id(variable): column for column, variable in enumerate(self._variables)}
         self._row_by_id = {id(constraint): row for row, constraint in enumerate(self._constraints)}
         self.program = self._as_arrays(_objective_of(linear_model))
+
+    def labelled(self, labels: Mapping[str, str]) -> LinearProgram:
+        """`program`, in which some of the model's variables, have these names in place of Pyomo's."""
+        rows, columns = self._row_and_column_names()
+        return replace(self.program, names=lambda: (rows, [labels.get(name, name) for name in columns]))
 
     def rows_of(self, name: str) -> list[int]:
         """The rows of the restriction with this full name. Its deactivated members have none."""
@@ -76,16 +82,18 @@ class CompiledModel:
         form = self._linear_form(objective.expr, objective)
         gains = np.zeros(len(self._variables))
         gains[form.columns] = form.coefficients
+        sign = 1.0 if objective.sense == pyo.maximize else -1.0
         return LinearProgram(
-            objective=gains,
+            objective=sign * gains,
             matrix=matrix,
             row_low=row_low,
             row_high=row_high,
             low=ranges[:, 0].copy(),
             high=ranges[:, 1].copy(),
             integer=np.array([variable.is_integer() for variable in self._variables], dtype=bool),
-            offset=form.constant,
+            offset=sign * form.constant,
             names=self._row_and_column_names,
+            is_negated=sign < 0,
         )
 
     def _read_constraints(self) -> tuple[sparse.csr_array, Floats, Floats]:
@@ -126,6 +134,6 @@ class CompiledModel:
 
 def _objective_of(model: pyo.Model) -> Any:
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
-    if len(objectives) != 1 or objectives[0].sense != pyo.maximize:
-        raise InputError("the model needs one active objective, maximised. Keep only the built-in one.")
+    if len(objectives) != 1:
+        raise InputError("the model needs one active objective. Set it with program.maximize or program.minimize.")
     return objectives[0]

@@ -8,7 +8,9 @@ from typing import Any
 
 import pyomo.core as pyo
 from pyomo.core.expr import identify_variables
+from pyomo.core.expr.numvalue import NumericValue
 from pyomo.gdp import Disjunct, Disjunction
+from pyomo.repn import generate_standard_repn
 
 from bbopt.common.errors import InputError
 
@@ -64,7 +66,7 @@ def variables(model: Any, kind: Any = pyo.Var) -> list[Any]:
 
 def variables_in_use(model: Any, apart_from: Collection[str]) -> Iterator[Any]:
     """The variables in every formula, active or not, outside the named components, or linked to a Boolean."""
-    kinds = (pyo.Constraint, pyo.LogicalConstraint, pyo.Expression)
+    kinds = (pyo.Constraint, pyo.LogicalConstraint, pyo.Expression, pyo.Objective)
     for component in model.component_objects(kinds, descend_into=CONTAINERS):
         if full_name(component) not in apart_from:
             for member in component.values():
@@ -84,6 +86,25 @@ def require_known_components(model: Any) -> None:
         if component.ctype not in _READ and kind not in _PASSIVE:
             remedy = _REMEDIES.get(kind, _USUAL_REMEDY)
             raise InputError(f"bbopt cannot solve a model with Pyomo's {kind}. {remedy}", full_name(component))
+
+
+def require_linear(objective: Any, model: Any) -> None:
+    """Refuse anything but a linear expression in this model's variables."""
+    if not isinstance(objective, NumericValue) or objective.is_indexed():
+        remedy = "Give one such as program.spending()."
+        raise InputError("this is not a Pyomo expression for one number", "objective", remedy=remedy)
+    if not generate_standard_repn(objective, compute_values=False, quadratic=False).is_linear():
+        remedy = "For the least of several amounts, maximise a variable of your own that is at most each."
+        raise InputError("it is not linear", "objective", remedy=remedy)
+    if any(variable.model() is not model for variable in identify_variables(objective)):
+        raise InputError("it uses a variable of another model. Put yours on program.model.", "objective")
+
+
+def size_of(expression: Any) -> float:
+    """The largest term of a linear expression, at its variables' values."""
+    form = generate_standard_repn(expression, quadratic=False)
+    terms = [weight * variable.value for weight, variable in zip(form.linear_coefs, form.linear_vars, strict=True)]
+    return float(max(map(abs, [form.constant, *terms])))
 
 
 def bounds_of(variable: Any) -> tuple[float, float]:

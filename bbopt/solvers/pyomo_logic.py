@@ -8,11 +8,10 @@ import pyomo.core as pyo
 from pyomo.common.collections import ComponentSet
 from pyomo.common.errors import PyomoException
 from pyomo.gdp import Disjunct, Disjunction, GDP_Error
-from pyomo.repn import generate_standard_repn
 
 from bbopt.common.errors import InputError, SolverError
 from bbopt.common.thresholds import optima as thresholds
-from bbopt.solvers.pyomo_components import CONTAINERS, RESTRICTIONS, active_members, restrictions, variables
+from bbopt.solvers.pyomo_components import CONTAINERS, RESTRICTIONS, active_members, restrictions, size_of, variables
 
 
 def has_logic(model: Any) -> bool:
@@ -99,7 +98,7 @@ class LinearCopy:
             if binary is not None:
                 boolean.set_value(binary.value > 0.5)
         for name, component in restrictions(self._original).items():
-            if component.ctype is not pyo.Constraint and not _holds(component):
+            if component.ctype is not pyo.Constraint and not holds(component):
                 raise SolverError(
                     f"the answer breaks {name!r} on the recheck", remedy="Give its variables tighter bounds."
                 )
@@ -111,7 +110,7 @@ def _cause_of(error: Exception) -> str:
     return message.partition(" Please ")[0]
 
 
-def _holds(component: Any) -> bool:
+def holds(component: Any) -> bool:
     """Whether the variables' values satisfy a constraint, logical constraint or disjunction."""
     members = active_members(component)
     if component.ctype is Disjunction:
@@ -125,11 +124,9 @@ def _disjunction_holds(disjunction: Any) -> bool:
     chosen = [disjunct for disjunct in disjunction.disjuncts if disjunct.indicator_var.value]
     if not chosen or (disjunction.xor and len(chosen) > 1):
         return False
-    return all(_holds(part) for disjunct in chosen for part in disjunct.component_objects(RESTRICTIONS, active=True))
+    return all(holds(part) for disjunct in chosen for part in disjunct.component_objects(RESTRICTIONS, active=True))
 
 
 def _row_holds(row: Any) -> bool:
-    form = generate_standard_repn(row.body, quadratic=False)
-    terms = [weight * variable.value for weight, variable in zip(form.linear_coefs, form.linear_vars, strict=True)]
-    largest_term = max(map(abs, [form.constant, *terms]))
-    return row.slack() >= -(thresholds.DISJUNCT_RELATIVE_SLACK * largest_term + thresholds.DISJUNCT_ABSOLUTE_SLACK)
+    allowed = thresholds.DISJUNCT_RELATIVE_SLACK * size_of(row.body) + thresholds.DISJUNCT_ABSOLUTE_SLACK
+    return row.slack() >= -allowed

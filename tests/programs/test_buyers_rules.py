@@ -129,8 +129,8 @@ def test_limits_are_honoured_or_refused_by_every_program():
             bbopt.solve(market, program, limits=True)
     with pytest.raises(bbopt.NotApplicableError, match="direct method"):
         bbopt.solve(market, limits=True, method="direct")
-    with pytest.raises(bbopt.NotApplicableError, match="max_spend"):
-        bbopt.solve(market.replace(limits={"max_spend": 2}), "ex-post", limits=True)
+    # The first expected hire takes 1, and each further one 5.
+    assert bbopt.solve(market.replace(limits={"max_spend": 2}), "ex-post", limits=True).value == pytest.approx(1.2)
 
 
 def test_the_command_keeps_limits_on_request(cli, tmp_path):

@@ -32,15 +32,16 @@ def test_each_statement_alone_gives_the_reference_optimum(name):
     variables = ironed_cost.CostVariables.declare(market.counts, market.budget)
     every_set = sets_of(np.arange(2**value.size), value.size)
     sets = concave_closure.SetVariables.declare(every_set, value.table(), market.entry_of)
+    most = concave_closure.declare_value(value.table().max())
     statements = [
         concave_closure.concave_closure(sets, variables, curves),
-        concave_closure.restricted_closure(sets, variables, curves, "every set"),
+        concave_closure.restricted_closure(most, sets, variables, curves, "every set"),
     ]
     if name.startswith("additive"):
         statements.append(lagrangian.lagrangian(value.additive_weights, variables, curves))
     if name.startswith("symmetric"):
         g = np.array([value(range(hires)) for hires in range(value.size + 1)])
-        statements.append(concave_closure.symmetric_closure(concave_closure.declare_value(g), g, variables, curves))
+        statements.append(concave_closure.symmetric_closure(most, g, variables, curves))
     for statement in statements:
         assert optimum_of(statement) == pytest.approx(SMALL[name]["concave-closure"], rel=1e-7)
 

@@ -47,12 +47,21 @@ def test_a_row_with_one_variable_never_gets_a_false_zero(model, solver):
     )
 
 
-def test_duals_of_a_looser_lp_are_not_shadow_prices():
+def test_a_cone_is_bounded_by_its_tangent():
     program = Lagrangian(MARKET)
     program.add(cp.SOC(cp.Constant(0.1), program.q), name="cone")  # it leaves the budget slack
     solution = program.solve("CLARABEL")
-    assert solution.value == pytest.approx(0.1 * np.sqrt(50))
+    assert (solution.status, solution.value) == ("optimal", pytest.approx(0.1 * np.sqrt(50)))
+    assert solution.duals["cone"] == pytest.approx(np.sqrt(50), rel=1e-4)
+
+
+def test_duals_of_a_looser_lp_are_not_shadow_prices():
+    program = Lagrangian(MARKET)
+    program.add(cp.maximum(cp.norm(program.q), cp.norm(program.q, "inf")) <= 0.1)  # cvxpy has no gradient for this
+    solution = program.solve("CLARABEL")
+    assert (solution.status, solution.value) == ("feasible", pytest.approx(0.1 * np.sqrt(50)))
     assert (solution.multiplier, dict(solution.duals)) == (None, {})
+    assert "tangents" in solution.notes[0]
 
 
 @pytest.mark.parametrize("solver", WITH_INTEGERS)

@@ -243,7 +243,7 @@ TABU_ASPIRATION = 1e-12
 
 #: Prices for each entry on the coarse grid, from which every refinement starts.
 COARSE_GRID = 16
-#: The factor by which a grid grows where a model has no solution on it. Three such rounds reach the finest grid.
+#: The factor by which a grid grows where a model has no solution on it, and no duals. Three such rounds reach the finest grid.
 GRID_GROWTH = 8
 #: The most prices for each entry, and in all, that a model is given. They end the search for a feasible grid.
 FINEST_GRID = 8192
@@ -265,6 +265,17 @@ def finest_grid(entry_count: int) -> int:
 
 #: Rounds of adding sets and prices. It ends a generation that does not converge.
 MOST_MODEL_ROUNDS = 2000
+#: A total shortfall of probability that is none, and one that is taken as none if it can fall no further.
+NO_SHORTFALL = 1e-10
+NEGLIGIBLE_SHORTFALL = 1e-8
+#: The share of a shortfall that duals must prove before the search for columns ends. Weaker cuts take more rounds.
+PROVED_SHORTFALL_SHARE = 0.9
+#: Tangents of each continuous curve with which an outer approximation starts. They leave it within about 1%.
+FIRST_TANGENTS = 12
+#: Choices of the integer variables that an outer approximation may try. Each takes a MILP and a column generation.
+MOST_INTEGER_ROUNDS = 200
+#: The share of its terms' size by which an objective may be off through rounding. It matters where they cancel.
+OBJECTIVE_ROUNDING = 1e-11
 #: A set's probability, or a quantile's share of the largest, that is only the solver's rounding.
 SOLVER_ZERO = 1e-12
 #: The most probability that may be trimmed from an answer as the solver's rounding, with its duals still reported.

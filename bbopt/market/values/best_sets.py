@@ -67,10 +67,10 @@ def _by_layers(layers: Layers, duals: Floats, to_beat: float, starts: Bools, dea
     profits = _tabu_search(layers, np.zeros(0), duals, sets)
     if (profits > to_beat).any():
         return BestSets(sets, np.inf)
-    return _by_milp(duals, layers.weights, _cover_rows(layers), deadline)
+    return _by_milp(duals, layers.weights, cover_rows(layers), deadline)
 
 
-def _cover_rows(layers: Layers) -> sparse.csr_array:
+def cover_rows(layers: Layers) -> sparse.csr_array:
     """Rows over (agents, layers), each at most 0: a layer is covered by the one above or by its own agents."""
     agent_count = len(layers.starts) - 1
     layer_count = len(layers.weights)

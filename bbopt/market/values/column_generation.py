@@ -26,7 +26,8 @@ class SetDuals(NamedTuple):
     """What a master's optimum says about sets.
 
     `unit` is the objective's size, against which a reduced value is told from rounding. `sets_in_use` have
-    positive probability, and the search for better ones under the value `function` starts from them.
+    positive probability, and the search for better ones under the value `function` starts from them. One more
+    unit of value adds `weight` to the objective, and the duals are in units of value.
     """
 
     function: SetFunction
@@ -34,6 +35,7 @@ class SetDuals(NamedTuple):
     convexity: float
     unit: float
     sets_in_use: Bools
+    weight: float = 1.0
 
 
 class RestrictedOptimum(NamedTuple):
@@ -51,11 +53,15 @@ class Pricing(NamedTuple):
 
 
 class DualBound(NamedTuple):
-    """A bound on the whole LP, from the duals of one round. At those duals no set's profit exceeds `best_profit`."""
+    """A bound on the whole LP, from the duals of one round. At those duals no set's profit exceeds `best_profit`.
+
+    `earlier_rounds` is the number of rounds before that one.
+    """
 
     value: float
     set_duals: SetDuals | None
     best_profit: float
+    earlier_rounds: int = 0
 
 
 class SetColumns:
@@ -124,7 +130,7 @@ def generate_columns(master: RestrictedMaster, deadline: Deadline) -> DualBound 
         prices = master.add_prices()
         bound = optimum.value + sets.gap + prices.gap
         if best is None or bound < best.value:
-            best = DualBound(bound, optimum.set_duals, best_profit)
+            best = DualBound(bound, optimum.set_duals, best_profit, rounds - 1)
         if not (sets.added or prices.added) or deadline.passed or master.meets(best.value):
             break
     return best
@@ -140,5 +146,5 @@ def _add_best_sets(master: RestrictedMaster, duals: SetDuals | None, deadline: D
     helps = values - found.sets @ duals.agents > to_beat
     added = master.add_sets(found.sets[helps], values[helps])
     # The probabilities total at most 1, so all missing sets together gain no more than the best one.
-    gap = max(found.bound - duals.convexity, 0.0)
+    gap = duals.weight * max(found.bound - duals.convexity, 0.0)
     return Pricing(gap, added), found.bound

@@ -28,14 +28,21 @@ from bbopt.solvers.linear import LinearProgram
 
 
 def best_with_marginals(value: SetFunction, q: Floats) -> float:
-    """V+(q) by column generation, accepted only if the distribution has these marginals and the duals prove it."""
+    """V+(q), the value of `best_distribution`."""
+    sets, probabilities = best_distribution(value, q, Deadline())
+    return float(value.of_sets(sets) @ probabilities)
+
+
+def best_distribution(value: SetFunction, q: Floats, deadline: Deadline) -> tuple[Bools, Floats]:
+    """Sets and their probabilities, accepted only if they have these marginals and the duals prove them the best."""
     master = _MarginalsMaster(value, q)
-    bound = generate_columns(master, Deadline())
-    if bound is not None and master.probabilities is not None:
+    bound = generate_columns(master, deadline)
+    if bound is not None and master.probabilities is not None and len(master.probabilities) == len(master.columns.sets):
         attained = float(master.columns.values @ master.probabilities)
         is_proved = bound.value - attained <= thresholds.CLOSURE_RECHECK * master.unit
         if is_proved and master.violation(master.probabilities) <= thresholds.CLOSURE_RECHECK:
-            return attained
+            in_use = master.probabilities > 0
+            return master.columns.sets[in_use], master.probabilities[in_use]
     raise SolverError("the closure did not survive the recheck", remedy="Bring values of very different sizes closer.")
 
 

@@ -65,8 +65,8 @@ class SearchGrid:
         by_entry = OfferRule.of(market).integer_prices(grid.prices, market.price_book)
         starts, places = gather_rows(grid.starts, grid.rows[market.entry_of])
         integer_prices = replace(by_entry, prices=by_entry.prices[places])
-        on_refusal, on_hire = _outlays(market, by_entry)
-        step = _common_step(np.append(on_hire, on_refusal), by_entry.budget)
+        on_refusal, on_hire = outlays_in_units(market, by_entry)
+        step = common_step(np.append(on_hire, on_refusal), by_entry.budget)
         steps = by_entry.budget // step
         bin_count = max(min(steps, most_bins), 1)
         bins_per_unit = bin_count / max(steps * step, 1)
@@ -115,7 +115,7 @@ class SearchGrid:
         return np.append(self.prices, 0.0)[price_list.choices], np.append(self.choices.accept, 0.0)[price_list.choices]
 
 
-def _outlays(market: Market, money: IntegerPrices) -> tuple[int, Ints]:
+def outlays_in_units(market: Market, money: IntegerPrices) -> tuple[int, Ints]:
     """The units of money that a refused offer takes, and that an accepted one takes in all at each price."""
     if not market.fees:
         return 0, money.prices
@@ -124,19 +124,21 @@ def _outlays(market: Market, money: IntegerPrices) -> tuple[int, Ints]:
     return int(charges[:, ON_SEND].max(initial=0)), charges.sum(axis=1)
 
 
-def _common_step(outlays: Ints, budget: int) -> int:
+def common_step(outlays: Ints, budget: int) -> int:
     """The most units of money that divide every affordable outlay."""
     return int(np.gcd.reduce(outlays[outlays <= budget])) or 1
 
 
 def on_working_tick(solver: ExAnteSolver, most_bins: int) -> PriceRange:
     """Continuous prices go on a round tick, which reads better and lets the plan be evaluated exactly."""
-    market = solver.market
-    allowed = solver.allowed
-    if market.costs.is_discrete:
-        return allowed
-    prices = solver.solve().offers.prices
-    if not prices.any():
+    if solver.market.costs.is_discrete:
+        return solver.allowed
+    return with_working_tick(solver.market, solver.allowed, solver.solve().offers.prices, most_bins)
+
+
+def with_working_tick(market: Market, allowed: PriceRange, prices: Floats, most_bins: int) -> PriceRange:
+    """The `allowed` range on a round tick that suits these `prices`."""
+    if market.costs.is_discrete or not prices.any():
         return allowed
     typical = float(np.quantile(prices[prices > 0], thresholds.TYPICAL_PRICE_QUANTILE))
     tick = _round_up(market.budget / most_bins)

@@ -33,13 +33,12 @@ class ExPostDeterministic(ProfileProgram):
     market
         A small market with discrete costs, or a larger one with known costs.
     limits
-        Whether each of the market's limits on hires is a constraint of its name, which holds in expectation.
+        Whether each of the market's limits is a constraint of its name, which holds in expectation.
 
     Raises
     ------
     NotApplicableError
-        If a cost is continuous or a seller is owned, which `bbopt.solve` allows; if there are fees; or if `limits`
-        meets a `max_spend`.
+        If a cost is continuous or a seller is owned, which `bbopt.solve` allows, or if there are fees.
     LimitError
         If there are too many cost profiles, or the value needs too many variables.
 
@@ -60,6 +59,7 @@ class ExPostDeterministic(ProfileProgram):
         self.profiles = Profiles.of(self.kinds, thresholds.MOST_MILP_PROFILES, _REMEDY)
         money = self.kinds.integer_prices.wide or self.kinds.integer_prices
         self._index = IndexSets(self.profiles, money.prices.tolist(), money.budget)
+        self._cost_unit = float(money.unit)
         ex_post_deterministic.ex_post_deterministic(self.model, self._index, self._value_form())
 
     def _value_form(self) -> ex_post_deterministic.ValueForm:

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from typing import Any
 
-import pyomo.core as pyo
+import numpy as np
 
 from bbopt.common.clock import Deadline
 from bbopt.common.errors import NotApplicableError
 from bbopt.common.thresholds import optima as thresholds
 from bbopt.market.market import Market
+from bbopt.optima import shared_rows
 from bbopt.optima.audit import Promise
 from bbopt.optima.direct_mechanism import DirectMechanism
+from bbopt.optima.index_sets import IndexSets
 from bbopt.optima.kinds import Kinds
 from bbopt.optima.plain_market import require_no_fees
 from bbopt.optima.profiles import Profiles
@@ -35,6 +38,9 @@ class ProfileProgram(PyomoProgram):
     caps_prices = True
     kinds: Kinds
     profiles: Profiles
+    _index: IndexSets
+    #: The money that one unit of the index's costs stands for.
+    _cost_unit = 1.0
 
     def __init__(self, market: Market, *, limits: bool = False) -> None:
         require_no_fees(market, self.name)
@@ -46,7 +52,6 @@ class ProfileProgram(PyomoProgram):
                 "this model needs discrete costs", "cost", remedy=f'bbopt.solve(market, "{self.name}") gives a bracket.'
             )
         super().__init__(market)
-        self.model.q = pyo.Var(range(len(market)), bounds=(0, 1))
         self._build()
         self._built_in.adopt(self.model.component_map())
         if limits:
@@ -54,7 +59,7 @@ class ProfileProgram(PyomoProgram):
 
     @abstractmethod
     def _build(self) -> None:
-        """Set `kinds` and `profiles` for `market`, and put the program's statement on `model`."""
+        """Set `kinds`, `profiles` and `_index` for `market`, and put the program's statement on `model`."""
 
     @abstractmethod
     def _find_optimum(self, solver: str, deadline: Deadline) -> tuple[Outcome, dict[str, Any]]:
@@ -68,8 +73,16 @@ class ProfileProgram(PyomoProgram):
     def _hire_nobody(self) -> DirectMechanism:
         """The mechanism to fall back on if time runs out before the solver has any."""
 
-    def _use_budget(self, market: Market) -> None:
-        self.market = market
+    def _spend_formulas(self) -> Sequence[Any]:
+        pays_rent = "truthful" in self.promises
+        by_member = [
+            shared_rows.mean_payment(self.model, self._index, entry, pays_rent) for entry in self._index.entries
+        ]
+        return [
+            self._cost_unit * count * paid for count, paid in zip(self.market.counts.tolist(), by_member, strict=True)
+        ]
+
+    def _restate(self) -> None:
         rebuilt = self._rebuilt_names()
         for name in rebuilt:
             self.model.del_component(name)
@@ -77,7 +90,7 @@ class ProfileProgram(PyomoProgram):
         self._built_in.adopt(rebuilt)
 
     def _rebuilt_names(self) -> set[str]:
-        return self._built_in.names - {"q"}
+        return self._built_in.names - {"q"} - self._totals.names
 
     def _require_sweepable(self) -> None:
         super()._require_sweepable()
@@ -99,7 +112,7 @@ class ProfileProgram(PyomoProgram):
         if outcome.point is not None:
             mechanism = self._read_mechanism()
         elif self._is_restricted():  # hiring nobody may break a constraint of the user's
-            return self._no_solution(solver, bound)
+            return self._finish(self._no_solution(solver, bound), outcome, outcome.bound)
         else:
             mechanism = self._hire_nobody()
         value = mechanism.audit().require(*self.promises).value
@@ -121,11 +134,13 @@ class ProfileProgram(PyomoProgram):
             duals=duals,
             mechanism=mechanism,
         )
-        return self._with_kept_limits(solution, self._added())
+        return self._finish(solution, outcome, outcome.bound, gap_allowed)
 
     def _best_bound(self, outcome: Outcome, deadline: Deadline) -> float:
-        """The solver's bound. If it was cut short, the concave closure may be lower; it bounds truthful mechanisms."""
-        if not outcome.timed_out or "truthful" not in self.promises:
-            return outcome.bound
+        """The solver's bound on the value. Where it is loose or absent, the closure bounds truthful mechanisms."""
+        is_for_value = self._own_objective() is None
+        own_bound = outcome.bound if is_for_value else np.inf
+        if (is_for_value and not outcome.timed_out) or "truthful" not in self.promises:
+            return own_bound
         closure = upper_bound(self.market, cap_prices=self.caps_prices, deadline=deadline)
-        return min(outcome.bound, closure.value)
+        return min(own_bound, closure.value)

@@ -91,13 +91,12 @@ class FirstBest(RandomisedProgram):
     merge
         Whether to pool like agents of different entries too. The model is then smaller, but takes no constraints.
     limits
-        Whether each of the market's limits on hires is a constraint of its name, which holds in expectation.
+        Whether each of the market's limits is a constraint of its name, which holds in expectation.
 
     Raises
     ------
     NotApplicableError
-        If a cost is continuous or a seller is owned, which `bbopt.solve` allows; if there are fees; or if `limits`
-        meets a `max_spend`.
+        If a cost is continuous or a seller is owned, which `bbopt.solve` allows, or if there are fees.
     LimitError
         If there are too many cost profiles or outcomes.
 
@@ -116,7 +115,8 @@ class FirstBest(RandomisedProgram):
     promises = ("individually_rational", "within_budget")
 
     def _state(self, outcomes: OutcomeSets) -> None:
-        first_best.first_best(self.model, self._index_sets(self.market.budget), outcomes)
+        self._index = self._index_sets(self.market.budget)
+        first_best.first_best(self.model, self._index, outcomes)
 
     def _rents(self, probabilities: Floats) -> Floats:
         return np.zeros(self._outcomes.hires.shape)
@@ -134,13 +134,12 @@ class ExAnte(RandomisedProgram):
     merge
         Whether to pool like agents of different entries too. The model is then smaller, but takes no constraints.
     limits
-        Whether each of the market's limits on hires is a constraint of its name, which holds in expectation.
+        Whether each of the market's limits is a constraint of its name, which holds in expectation.
 
     Raises
     ------
     NotApplicableError
-        If a cost is continuous or a seller is owned, which `bbopt.solve` allows; if there are fees; or if `limits`
-        meets a `max_spend`.
+        If a cost is continuous or a seller is owned, which `bbopt.solve` allows, or if there are fees.
     LimitError
         If there are too many cost profiles or outcomes.
 
@@ -187,13 +186,12 @@ class ExPost(RandomisedProgram):
     merge
         Whether to pool like agents of different entries too. The model is then smaller, but takes no constraints.
     limits
-        Whether each of the market's limits on hires is a constraint of its name, which holds in expectation.
+        Whether each of the market's limits is a constraint of its name, which holds in expectation.
 
     Raises
     ------
     NotApplicableError
-        If a cost is continuous or a seller is owned, which `bbopt.solve` allows; if there are fees; or if `limits`
-        meets a `max_spend`.
+        If a cost is continuous or a seller is owned, which `bbopt.solve` allows, or if there are fees.
     LimitError
         If there are too many cost profiles or outcomes.
 
@@ -216,8 +214,8 @@ class ExPost(RandomisedProgram):
         self._unit = float(self.kinds.prices.max(initial=0)) or 1.0
         # A budget that pays everyone the largest cost is as good as any larger one, and scales better.
         self._useful_budget = min(self.market.budget, self._unit * self.market.agent_count)
-        index = self._index_sets(self._useful_budget)
-        ex_post.ex_post(self.model, index, outcomes, RentSets(index, outcomes), self._unit)
+        self._index = self._index_sets(self._useful_budget)
+        ex_post.ex_post(self.model, self._index, outcomes, RentSets(self._index, outcomes), self._unit)
 
     def _rents(self, probabilities: Floats) -> Floats:
         """The hires at a cost point share r / z, which is trimmed if the solver's rounding takes it past the budget."""

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from dataclasses import replace
 
+import cvxpy as cp
 import numpy as np
 
 from bbopt.common import limits
 from bbopt.common.arrays import Bools, Floats, sets_of
 from bbopt.common.clock import Deadline
-from bbopt.common.errors import LimitError
+from bbopt.common.errors import LimitError, SolverError
 from bbopt.common.thresholds import programs as thresholds
 from bbopt.market.curves import Curves
 from bbopt.market.market import Market
@@ -17,8 +19,10 @@ from bbopt.market.values.best_sets import can_price_sets
 from bbopt.market.values.column_generation import SetColumns, SetDuals
 from bbopt.market.values.correlated import closed_form_at, has_closed_form, top_up
 from bbopt.market.values.forms import SumForm
+from bbopt.market.values.marginals_master import best_distribution
 from bbopt.programs.adapters.cvxpy_lagrangian import AdditiveModel
 from bbopt.programs.adapters.cvxpy_model import CvxpyModel
+from bbopt.programs.adapters.own_rules import Symbols
 from bbopt.programs.algorithms.closed_forms import systematic_set_maker
 from bbopt.programs.algorithms.trimming import trim_to_supply
 from bbopt.programs.algorithms.upper_bound import solve_by_columns
@@ -26,6 +30,7 @@ from bbopt.programs.concave_closure import (
     SetVariables,
     concave_closure,
     declare_value,
+    expected_value,
     restricted_closure,
     symmetric_closure,
 )
@@ -64,16 +69,17 @@ class _SymmetricClosure(CvxpyModel):
         useful_hires = np.ceil(form.knots[-1] / weight) if weight else 0  # the value is flat from there on
         last_line = min(market.agent_count, useful_hires)
         self._values_by_hires = form.of_totals(np.arange(last_line + 2) * weight)
-        self._value = declare_value(self._values_by_hires)
+        self.value = declare_value(self._values_by_hires[-1])
+        self._mark_as_own([self.value])
 
     def state(self, curves: Curves) -> Statement:
-        return symmetric_closure(self._value, self._values_by_hires, self.variables, curves)
+        return symmetric_closure(self.value, self._values_by_hires, self.variables, curves)
 
     def with_true_value(self, solution: Solution, quantiles: Floats) -> Solution:
         attained = closed_form_at(self.market.value, quantiles, self.market.counts)
         assert attained is not None
         # The variable is only held below the value, and added constraints must face the true one.
-        self._value.save_value(np.array(attained))
+        self.value.save_value(np.array(attained))
         return replace(solution, value=attained, make_sets=systematic_set_maker(self.market, quantiles))
 
 
@@ -95,8 +101,24 @@ class SetModel(CvxpyModel):
         return trim_to_supply(self.sets, np.where(as_solved > thresholds.SOLVER_ZERO, as_solved, 0), marginals)
 
     def with_true_value(self, solution: Solution, quantiles: Floats) -> Solution:
-        sets, probabilities = self._distribution(quantiles[self.market.entry_of])
+        return self._with_distribution(solution, *self._distribution(quantiles[self.market.entry_of]))
+
+    def with_best_sets(self, solution: Solution, deadline: Deadline) -> Solution:
+        assert solution.quantiles is not None
+        marginals = solution.quantiles[self.market.entry_of]
+        try:
+            sets, probabilities = best_distribution(self.market.members().value, marginals, deadline)
+        except SolverError:  # as when time has run out; the value at hand is attained all the same
+            return solution
+        return self._with_distribution(solution, *trim_to_supply(sets, probabilities, marginals))
+
+    @abstractmethod
+    def _leave_at(self, sets: Bools, probabilities: Floats, attained: float) -> None:
+        """Give the variables that a user may hold the values of this distribution."""
+
+    def _with_distribution(self, solution: Solution, sets: Bools, probabilities: Floats) -> Solution:
         attained = float(self.market.members().value.of_sets(sets) @ probabilities)
+        self._leave_at(sets, probabilities, attained)
         return replace(solution, value=attained, make_sets=set_maker(sets, probabilities))
 
     def label(self, name: str, index: int) -> str | None:
@@ -104,8 +126,13 @@ class SetModel(CvxpyModel):
             return self.market.members().names[index]
         if name == "x":
             names = self.market.members().names
-            return ",".join(names[agent] for agent in np.flatnonzero(self.sets[index])) or "nobody"
+            return ",".join(_set_apart(names[agent]) for agent in np.flatnonzero(self.sets[index])) or "nobody"
         return super().label(name, index)
+
+
+def _set_apart(name: str) -> str:
+    """A name in a list of them, in brackets if it could be taken for several or for none."""
+    return f"({name})" if "," in name or name == "nobody" else name
 
 
 class FullModel(SetModel):
@@ -117,15 +144,26 @@ class FullModel(SetModel):
         limits.require_within(size, thresholds.MOST_FULL_MODEL_AGENTS, "agents in the full LP", remedy)
         super().__init__(market, cap_prices)
         self._declare_sets(sets_of(np.arange(2**size), size), market.members().value.table())
+        self.value = expected_value(self.set_variables).expression
 
     def state(self, curves: Curves) -> Statement:
         return concave_closure(self.set_variables, self.variables, curves)
+
+    def _leave_at(self, sets: Bools, probabilities: Floats, attained: float) -> None:
+        masks = sets @ (1 << np.arange(sets.shape[1]))
+        self.set_variables.x.save_value(np.bincount(masks, probabilities, len(self.sets)))
+
+    def _symbols(self) -> tuple[Symbols, dict[int, cp.Expression]]:
+        symbols, known = super()._symbols()
+        x = cp.Variable(len(self.sets))
+        return symbols._replace(x=x), known | {id(self.set_variables.x): x}
 
 
 class GeneratedModel(SetModel):
     """It starts from the sets of the direct method's optimum, and gains more as added constraints call for them."""
 
     rebuilt_variables = ("segment", "x")
+    lacks_sets = True
 
     def __init__(self, market: Market, cap_prices: bool) -> None:
         size = market.agent_count
@@ -136,6 +174,9 @@ class GeneratedModel(SetModel):
             remedy = f"Pass full=True, with {thresholds.MOST_FULL_MODEL_AGENTS} agents or fewer."
             raise LimitError("sets cannot be generated for this value", remedy=remedy)
         super().__init__(market, cap_prices)
+        self._full_value = float(self._value(range(size)))
+        self.value = declare_value(self._full_value)
+        self._mark_as_own([self.value])
         self._columns = SetColumns(size)
         self._wants_seed = True
         nobody = np.zeros((1, size), dtype=bool)  # it stands in until there are sets, as cvxpy has no empty variable
@@ -145,13 +186,15 @@ class GeneratedModel(SetModel):
     def _is_seeded(self) -> bool:
         return len(self._columns.sets) > 0
 
-    @property
-    def is_complete(self) -> bool:
-        return False
+    def shortfall_units(self) -> dict[str, float]:
+        return super().shortfall_units() | {"attained value": self._full_value}
+
+    def _leave_at(self, sets: Bools, probabilities: Floats, attained: float) -> None:
+        self.value.save_value(np.array(attained))
 
     def state(self, curves: Curves) -> Statement:
         which_sets = f"{len(self.sets):,} sets" if self._is_seeded else "the sets that `solve` generates"
-        return restricted_closure(self.set_variables, self.variables, curves, which_sets)
+        return restricted_closure(self.value, self.set_variables, self.variables, curves, which_sets)
 
     def seed(self, deadline: Deadline) -> Solution | None:
         if not self._wants_seed:
@@ -169,13 +212,18 @@ class GeneratedModel(SetModel):
         if not self._is_seeded:
             self.seed(Deadline())
 
-    def set_duals(self, duals: dict[str, Floats]) -> SetDuals:
+    def set_duals(self, duals: dict[str, Floats]) -> SetDuals | None:
+        weight = float(duals["attained value"][0])
+        if weight <= 0:  # more value would gain nothing
+            return None
         return SetDuals(
             function=self._value,
-            agents=np.maximum(duals["marginal"], 0),
-            convexity=max(float(duals["distribution"][0]), 0.0),
+            # No set that holds an agent of a higher dual than this has any profit.
+            agents=np.clip(duals["marginal"], 0, weight * self._full_value) / weight,
+            convexity=max(float(duals["distribution"][0]), 0.0) / weight,
             unit=self._columns.values.max(initial=0),
             sets_in_use=self.sets[self.set_variables.x.value > 0],
+            weight=weight,
         )
 
     def add_sets(self, sets: Bools, values: Floats) -> bool:

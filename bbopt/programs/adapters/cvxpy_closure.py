@@ -11,7 +11,7 @@ from bbopt.common.arrays import Bools, item_rows
 from bbopt.common.errors import LimitError, NotApplicableError, unknown_name_error
 from bbopt.common.thresholds import programs as thresholds
 from bbopt.market.market import Market
-from bbopt.programs.adapters.closure_models import FullModel, GeneratedModel, SetModel, closure_model
+from bbopt.programs.adapters.closure_models import FullModel, SetModel, closure_model
 from bbopt.programs.adapters.cvxpy_program import CvxpyProgram
 
 
@@ -40,7 +40,7 @@ class ConcaveClosure(CvxpyProgram):
     q : cvxpy.Variable
         Each entry's mean acceptance probability.
     spend : cvxpy.Expression
-        The expected spend on all the members of each entry, with fees.
+        The expected spend on all the members of each entry, with fees. Like `q`, it takes names as well as places.
     is_full : bool
         Whether every set is a variable.
 
@@ -85,13 +85,6 @@ class ConcaveClosure(CvxpyProgram):
         if not isinstance(self._model, FullModel):
             raise _needs_every_set("x")
         return self._model.set_variables.x
-
-    @property
-    def value(self) -> cp.Expression:
-        """The objective."""
-        if isinstance(self._model, GeneratedModel):
-            raise _needs_every_set("value")
-        return self._model.statement.objective.expression
 
     def covered(self, target: Hashable) -> cp.Expression:
         """The probability that someone who covers a target is hired. It needs every set as a variable.

@@ -4,15 +4,13 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-import cvxpy as cp
-
 from bbopt.common.arrays import Floats
 from bbopt.market.curves import Curves
 from bbopt.market.market import Market
 from bbopt.programs.adapters.cvxpy_model import CvxpyModel
 from bbopt.programs.adapters.cvxpy_program import CvxpyProgram
 from bbopt.programs.algorithms.multiplier_search import additive_weights
-from bbopt.programs.lagrangian import lagrangian
+from bbopt.programs.lagrangian import additive_value, lagrangian
 from bbopt.programs.solution import Solution
 from bbopt.programs.statement import Statement
 
@@ -38,7 +36,7 @@ class Lagrangian(CvxpyProgram):
     q : cvxpy.Variable
         Each entry's mean acceptance probability.
     spend : cvxpy.Expression
-        The expected spend on all the members of each entry, with fees.
+        The expected spend on all the members of each entry, with fees. Like `q`, it takes names as well as places.
 
     Raises
     ------
@@ -62,11 +60,6 @@ class Lagrangian(CvxpyProgram):
         weights = additive_weights(market, "Lagrangian", "ConcaveClosure")
         super().__init__(AdditiveModel(market, cap_prices, weights), limits)
 
-    @property
-    def value(self) -> cp.Expression:
-        """The objective."""
-        return self._model.statement.objective.expression
-
 
 class AdditiveModel(CvxpyModel):
     """The model for entries whose members each have the value `weights`."""
@@ -74,6 +67,7 @@ class AdditiveModel(CvxpyModel):
     def __init__(self, market: Market, cap_prices: bool, weights: Floats) -> None:
         super().__init__(market, cap_prices)
         self._weights = weights
+        self.value = additive_value(self.variables.q, weights, market.counts).expression
 
     def state(self, curves: Curves) -> Statement:
         return lagrangian(self._weights, self.variables, curves)

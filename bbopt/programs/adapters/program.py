@@ -6,18 +6,28 @@ import html
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 from bbopt.common.atomic_writes import PathLike
 from bbopt.common.errors import InputError, NotApplicableError, unknown_name_error
 from bbopt.common.numbers import Number, as_text
 from bbopt.market.market import Market
 from bbopt.market.rules.caps_and_floors import Limit
-from bbopt.programs.solution import Solution
+from bbopt.market.selection import Selection, select
+from bbopt.programs.solution import Sense, Solution
+
+
+class Algebra(NamedTuple):
+    """A model as text: its objective, each constraint's name and formula, and what the symbols mean."""
+
+    sense: Sense
+    objective: str
+    constraints: Sequence[tuple[str, str]]
+    legend: str
 
 
 class Program(ABC):
-    """A model with named variables and constraints. It prints as algebra, and takes constraints of yours.
+    """A model with named variables and constraints. It prints as algebra, and takes your constraints and objective.
 
     This is the base of the cvxpy and Pyomo models in `bbopt.programs` and `bbopt.optima`.
 
@@ -43,6 +53,124 @@ class Program(ABC):
     market: Market
     #: The market's limits that were made constraints, by the names of those constraints.
     _limits: dict[str, Limit]
+
+    @property
+    def value(self) -> Any:
+        """The market's expected value, as an expression for a constraint or an objective."""
+        return self._value_expression()
+
+    @value.setter
+    def value(self, _: Any) -> None:
+        raise _set_by_hand_error("value")
+
+    @property
+    def objective(self) -> Any:
+        """The expression that is maximised or minimised. It is `value` until `maximize` or `minimize` sets another."""
+        return self._objective_expression()
+
+    @objective.setter
+    def objective(self, _: Any) -> None:
+        raise _set_by_hand_error("objective")
+
+    def hires(self, entries: Selection = None, **tags: Any) -> Any:
+        """The expected number of agents hired, the owned included.
+
+        Parameters
+        ----------
+        entries
+            A name or a place in `q`, a list of those, or a true or false for each entry. By default, everybody.
+        **tags
+            Count only the entries with these labels, as in `region="north"`. Each is a label, a list of labels, or a
+            range such as `{"min": 18}`. `group` works too.
+
+        Returns
+        -------
+        expression
+            A linear expression in `q`, for use in a constraint or an objective.
+
+        Examples
+        --------
+        >>> import bbopt
+        >>> market = bbopt.Market(bbopt.costs.Fixed([1, 1, 2]), budget=2, tags={"region": ["north", "north", "south"]})
+        >>> program = bbopt.programs.Lagrangian(market)
+        >>> program.add(program.hires(region="south") >= 0.5)
+        >>> round(program.solve().value, 6)
+        1.5
+        """
+        return self._hires_of(select(self.market, entries, tags).tolist())
+
+    def spending(self, entries: Selection = None, **tags: Any) -> Any:
+        """The expected spend, with fees. In `Knapsack` it counts whole steps, as the budget does.
+
+        Parameters
+        ----------
+        entries
+            A name or a place in `q`, a list of those, or a true or false for each entry. By default, everybody.
+        **tags
+            Count only the entries with these labels, as in `hires`.
+
+        Returns
+        -------
+        expression
+            A linear expression, for use in a constraint or an objective.
+
+        Examples
+        --------
+        >>> import bbopt
+        >>> program = bbopt.programs.Lagrangian(bbopt.Market(bbopt.costs.Fixed([1, 2]), budget=3, names=["ann", "bo"]))
+        >>> program.add(program.spending("bo") <= 1)
+        >>> round(program.solve().value, 6)
+        1.5
+        """
+        return self._spend_on(select(self.market, entries, tags).tolist())
+
+    def maximize(self, expression: Any) -> None:
+        """Maximise something other than the value. `maximize(program.value)` goes back to that.
+
+        Parameters
+        ----------
+        expression
+            An expression in this program's variables and your own. It is concave in cvxpy, and linear in Pyomo.
+
+        Raises
+        ------
+        InputError
+            If the model could not take the expression.
+
+        Examples
+        --------
+        >>> import bbopt, cvxpy
+        >>> program = bbopt.programs.Lagrangian(bbopt.Market(bbopt.costs.Fixed([1, 3]), budget=2))
+        >>> program.maximize(cvxpy.min(program.q))
+        >>> solution = program.solve()
+        >>> round(solution.objective, 6), round(solution.value, 6)
+        (0.5, 1.0)
+        """
+        self._set_objective("maximize", expression)
+
+    def minimize(self, expression: Any) -> None:
+        """Minimise something, in place of maximising the value. The budget still holds.
+
+        Parameters
+        ----------
+        expression
+            An expression in this program's variables and your own. It is convex in cvxpy, and linear in Pyomo.
+
+        Raises
+        ------
+        InputError
+            If the model could not take the expression.
+
+        Examples
+        --------
+        >>> import bbopt
+        >>> program = bbopt.programs.Lagrangian(bbopt.Market(bbopt.costs.Fixed([1, 3]), budget=4))
+        >>> program.add(program.value >= 1.5, name="target")
+        >>> program.minimize(program.spending())
+        >>> round(program.solve().objective, 6)
+        2.5
+        """
+        self._set_objective("minimize", expression)
 
     @abstractmethod
     def add(self, constraint: Any, name: str | None = None) -> None:
@@ -85,7 +213,7 @@ class Program(ABC):
         Returns
         -------
         Solution
-            The value attained, a bound, and the duals of the budget and the added constraints if there are any.
+            The objective and the value, their bounds, and any duals of the budget and the added constraints.
 
         Raises
         ------
@@ -203,13 +331,21 @@ class Program(ABC):
     def _hires_of(self, entries: Sequence[int]) -> Any:
         """The expected number hired from these entries, the owned included."""
 
+    @abstractmethod
     def _spend_on(self, entries: Sequence[int]) -> Any:
         """The expected spend on these entries, fees included."""
-        raise NotApplicableError(
-            f"the {self.name} model has no variable for spend, so it cannot keep a max_spend",
-            "limits",
-            remedy="Use concave-closure, or leave out `limits`.",
-        )
+
+    @abstractmethod
+    def _value_expression(self) -> Any:
+        """What `value` gives."""
+
+    @abstractmethod
+    def _objective_expression(self) -> Any:
+        """What `objective` gives."""
+
+    @abstractmethod
+    def _set_objective(self, sense: Sense, expression: Any) -> None:
+        """Replace the objective, or refuse one that the model could not take."""
 
     @staticmethod
     def _limit_algebra(limit: Limit) -> str:
@@ -227,6 +363,10 @@ class Program(ABC):
         kept = tuple(limit.name for name, limit in self._limits.items() if name in active)
         return replace(solution, kept_limits=kept) if kept else solution
 
+    def _curved_parts(self) -> list[str]:
+        """The names of the added constraints that are not linear, and "objective" if that is not."""
+        return []
+
     def _require_sweepable(self) -> None:  # noqa: B027 (most programs have nothing to lose)
         """Refuse a model in which a change of budget would lose something of the user's."""
 
@@ -235,8 +375,8 @@ class Program(ABC):
         """Move the model to the same market with another budget."""
 
     @abstractmethod
-    def _algebra(self) -> tuple[str, Sequence[tuple[str, str]], str]:
-        """The objective, each constraint's name and formula, and what the symbols mean."""
+    def _algebra(self) -> Algebra:
+        """The model as text."""
 
     @staticmethod
     def _fresh_name(name: str | None, taken: Iterable[str]) -> str:
@@ -252,12 +392,28 @@ class Program(ABC):
         return f"constraint {number}"
 
     def __repr__(self) -> str:
-        objective, constraints, legend = self._algebra()
+        sense, objective, constraints, legend = self._algebra()
+        verb = "maximise" if sense == "maximize" else "minimise"
         width = max((len(name) for name, _ in constraints), default=0) + 1
-        lines = [f"{self.name} for {self.market!r}", "maximise", f"  {objective}", "subject to"]
+        lines = [f"{self.name} for {self.market!r}", verb, f"  {objective}", "subject to"]
         lines += [f"  {name + ':':{width}}  {algebra}" for name, algebra in constraints]
         lines += ["where", f"  {legend}"]
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(repr(self))}</pre>"
+
+
+def require_linear(program: Program, cause: str, remedy: str) -> None:
+    """Refuse a program whose objective or added constraints no LP or MILP can hold, naming the first."""
+    for name in program._curved_parts():
+        raise NotApplicableError(cause, name, remedy=remedy)
+
+
+class _ReadOnlyError(InputError, AttributeError):
+    """Python's own error for such an attribute is an `AttributeError`, which a program may expect."""
+
+
+def _set_by_hand_error(attribute: str) -> InputError:
+    remedy = "Call program.maximize(expression) or program.minimize(expression)."
+    return _ReadOnlyError("it cannot be set", attribute, remedy=remedy)

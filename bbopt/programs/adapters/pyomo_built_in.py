@@ -41,6 +41,10 @@ class BuiltIn:
                 first_member = next(iter(component.values()))  # all members are declared alike
                 self._ranges[name] = _Range.of(first_member)
 
+    def declared(self, name: str) -> Any:
+        """The formula of an objective as it was declared, whatever has become of it."""
+        return self._expressions[name][0]
+
     def is_intact(self, name: str) -> bool:
         """Whether a component is in place, with each of its formulas active and as declared."""
         component = self._components.get(name)
@@ -58,7 +62,7 @@ class BuiltIn:
             if name not in apart_from and not self.is_intact(name):
                 raise InputError(
                     "this built-in part of the model was changed, so the answer could not be read or bounded. "
-                    "Leave it as it was and add constraints, or `write` the model and solve the file.",
+                    "Leave it as it was and use `add`, `maximize` or `minimize`; or solve what `write` exports.",
                     name,
                 )
 
@@ -78,6 +82,10 @@ class BuiltIn:
         if narrowed:
             self.require_not_widened()
         return narrowed
+
+    def narrowed_members(self, name: str) -> list[Any]:
+        """The members of one variable that were fixed or narrowed."""
+        return [variable for own_name, variable in self._changed_variables() if own_name == name]
 
     def _changed_variables(self) -> Iterator[tuple[str, Any]]:
         """Each member that is fixed or has another range than it was declared with, after its variable's name."""

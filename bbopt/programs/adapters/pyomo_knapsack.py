@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pyomo.core as pyo
 
 from bbopt.common import limits as input_limits
 from bbopt.common.arrays import Floats, Ints
@@ -85,23 +84,20 @@ class Knapsack(PyomoProgram):
         self._built_in.adopt(self.model.component_map())
         self.model.budget.doc = self.model.budget.doc.format(m=self.steps)
         self._members = members
-        self._step_money = pyo.Param(mutable=True, initialize=0.0)  # a parameter, so that a max_spend follows a sweep
-        self._step_money.construct()
-        self._use_budget(market)
+        self._restate()
         if limits:
-            self.model.step_money = self._step_money
             self._add_limits()
 
-    def _spend_on(self, entries: Sequence[int]) -> Any:
-        steps = sum(self.model.steps[name] for entry in entries for name in self._members[entry])
-        return self._step_money * steps
+    def _spend_formulas(self) -> Sequence[Any]:
+        step = self.market.budget / self.steps
+        return [step * sum(self.model.steps[name] for name in names) for names in self._members]
 
-    def _use_budget(self, market: Market) -> None:
-        self.market = market
-        self._step_money.set_value(market.budget / self.steps)
-        members = market.members()
+    def _restate(self) -> None:
+        members = self.market.members()
         self._table = Steps.of(members, members.price_range(cap_prices=self.cap_prices), self.steps)
-        bought = self._table.quantiles
+        self._state_curve(self._table.quantiles)
+
+    def _state_curve(self, bought: Floats) -> None:
         chords = []
         chord_ends = {}
         for agent, step in _distinct_chords(bought).tolist():
@@ -115,16 +111,38 @@ class Knapsack(PyomoProgram):
 
     def solve(self, solver: str = "HIGHS", *, time_limit: float | None = None) -> Solution:
         deadline = Deadline(time_limit)
+        has_own_objective = self._own_objective() is not None
+        off_grid_bound = self._bound_off_the_grid(solver, deadline) if has_own_objective else None
         outcome, _duals = self._run(solver, deadline)
-        bound = self._true_bound(outcome.bound, deadline)
+        bound = self._closure_bound(deadline) if has_own_objective else self._true_bound(outcome.bound, deadline)
         if outcome.point is None:
-            return self._no_solution(solver, bound)
-        curves = self._table.curves
-        method = f"Pyomo model with {self.steps} steps on {solver}"
-        solution = independent_solution(
-            self.name, self.market, curves, self._read_quantiles(), bound, method, timed_out=outcome.timed_out
-        )
-        return self._with_kept_limits(solution, self._added())
+            solution = self._no_solution(solver, bound)
+        else:
+            curves = self._table.curves
+            method = f"Pyomo model with {self.steps} steps on {solver}"
+            solution = independent_solution(
+                self.name, self.market, curves, self._read_quantiles(), bound, method, timed_out=outcome.timed_out
+            )
+        return self._finish(solution, outcome, outcome.bound if off_grid_bound is None else off_grid_bound)
+
+    def _bound_off_the_grid(self, solver: str, deadline: Deadline) -> float | None:
+        """A bound from curves that buy at least as much as the true ones; None if the model's curves are those."""
+        if self._table.shortfall <= 1:
+            return None
+        if not np.isfinite(self._table.shortfall):
+            return np.inf
+        self._require_readable()
+        self._state_curve(self._table.quantiles * self._table.shortfall)
+        try:
+            outcome, _duals = self._run(solver, Deadline(deadline.remaining / 2))
+        finally:
+            self._state_curve(self._table.quantiles)
+        return outcome.bound
+
+    def _closure_bound(self, deadline: Deadline) -> float:
+        if not self._built_in.is_intact("budget"):
+            return np.inf
+        return upper_bound(self.market, cap_prices=self.cap_prices, deadline=deadline).value
 
     def _read_quantiles(self) -> Floats:
         """Each agent's quantile, trimmed where the solver's tolerance took it past what their steps buy."""
@@ -137,10 +155,9 @@ class Knapsack(PyomoProgram):
         """The bound for the true cost curves. With continuous costs they may lie below those of the price grid."""
         if self._table.shortfall <= 1:
             return model_bound
-        if not self._built_in.is_intact("budget"):
-            return np.inf
-        closure = upper_bound(self.market, cap_prices=self.cap_prices, deadline=deadline).value
-        if self._is_restricted():  # a true solution, scaled down to the grid's curves, may break a user's constraint
+        closure = self._closure_bound(deadline)
+        # A true solution, scaled down to the grid's curves, may break a user's constraint.
+        if self._is_restricted() or not self._built_in.is_intact("budget"):
             return closure
         return min(model_bound * self._table.shortfall, closure)
 

@@ -2,15 +2,29 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from bbopt.common.arrays import Floats
 from bbopt.common.thresholds import programs as thresholds
-from bbopt.market.curves import Curves
+from bbopt.market.curves import Curves, pick
 from bbopt.market.market import Market
 from bbopt.market.surplus import Surplus
 from bbopt.market.values.column_generation import Pricing
 from bbopt.programs.algorithms.multiplier_search import solve_weighted
+
+
+class Tangents(NamedTuple):
+    """For each entry, `gains` times its quantile less `charges` times its spend never exceeds `heights`.
+
+    The spend is that on all of its members. The best of `prices` that was found comes near the height.
+    """
+
+    gains: Floats
+    charges: Floats
+    heights: Floats
+    prices: Floats
 
 
 class RefinedGrid:
@@ -41,6 +55,11 @@ class RefinedGrid:
             self._known_extra_prices = _first_extra_prices(self._first_market, self._cap_prices)
         return self._known_extra_prices
 
+    @property
+    def is_complete(self) -> bool:
+        """Whether no price off the grid could be of use."""
+        return self._market.costs.is_discrete or self._market.budget == 0
+
     def use_budget(self, market: Market) -> None:
         """Move to the same market with another budget."""
         self._market = market
@@ -50,21 +69,33 @@ class RefinedGrid:
     def refine_everywhere(self) -> bool:
         """Make the whole grid finer, and say whether it could be."""
         finer = self.resolution * thresholds.GRID_GROWTH
-        if finer > thresholds.finest_grid(len(self._market)):
+        if self.is_complete or finer > thresholds.finest_grid(len(self._market)):
             return False
         self.resolution = finer
         self._curves = None
         return True
 
-    def add_best_prices(self, quantile_duals: Floats, payment_duals: Floats, objective_size: float) -> Pricing:
-        """Find what prices off the grid could gain at a model's duals, and add the best ones if that matters."""
-        market = self._market
-        if market.costs.is_discrete or market.budget == 0:
-            return Pricing()
-        gain_rates = np.maximum(quantile_duals, 0)
-        charge_rates = np.maximum(payment_duals, 0) * market.counts.astype(np.float64)
-        best_gains, prices = self._best_responses(gain_rates, charge_rates)
-        gap = float(np.maximum(best_gains - self._gains_on_grid(gain_rates, charge_rates), 0).sum())
+    def tangents(self, quantile_duals: Floats, payment_duals: Floats) -> Tangents:
+        """The tangent of each entry's true curve at a model's duals."""
+        gains = np.maximum(quantile_duals, 0)
+        charges = np.maximum(payment_duals, 0)
+        return Tangents(gains, charges, *self._best_responses(gains, charges * self._market.counts))
+
+    def spread_tangents(self) -> list[Tangents]:
+        """Tangents at even steps of probability along each curve, and the flat one at its end."""
+        curves = self.curves
+        ones = np.ones(len(curves))
+        tangents = [self.tangents(ones, np.zeros(len(curves)))]
+        for share in (np.arange(thresholds.FIRST_TANGENTS) + 0.5) / thresholds.FIRST_TANGENTS:
+            _, above, _ = curves.bracket(share * curves.tops)
+            tangents.append(self.tangents(pick(curves.slopes, above, 0.0) * self._market.counts, ones))
+        return tangents
+
+    def add_best_prices(self, tangents: Tangents, objective_size: float) -> Pricing:
+        """Find what prices off the grid could gain at these tangents, and add the best ones if that matters."""
+        prices = tangents.prices
+        on_grid = self._gains_on_grid(tangents.gains, tangents.charges * self._market.counts)
+        gap = float(np.maximum(tangents.heights - on_grid, 0).sum())
         is_known = (self._extra_prices == prices[:, None]).any(axis=1)
         has_new_price = not (is_known | np.isnan(prices)).all()
         has_room = self._extra_prices.shape[1] <= thresholds.MOST_ADDED_PRICES
