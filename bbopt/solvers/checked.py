@@ -82,12 +82,12 @@ def solve_linear(
     has_no_optimum = proposal.status in ("infeasible", "unbounded")  # the last attempt is the most careful
     if has_no_optimum and scaled.program.dual_bound(np.zeros(len(program.row_low)), scaled.highs) == np.inf:
         feasibility = replace(program, objective=np.zeros(len(program.objective)))
-        outcome = solve_linear(feasibility, solver, deadline, named_rows=named_rows)
+        outcome = solve_linear(feasibility, solver, deadline, named_rows=named_rows, options=options)
         if outcome.point is None:
             return replace(outcome, bound=np.inf)
         raise unbounded_error()
     if proposal.status == "infeasible":
-        raise _linear_conflict(program, solver, named_rows or {}, deadline)
+        raise _linear_conflict(program, solver, named_rows or {}, deadline, options)
     raise SolverError(
         f"{solver} gave no answer that survived the recheck",
         remedy="Try another solver, or bring amounts that differ by many orders of magnitude closer.",
@@ -155,14 +155,18 @@ def _prove_optimum(duals: Floats, scaled: Scaled, value: float) -> bool:
 
 
 def _linear_conflict(
-    program: LinearProgram, solver: str, named_rows: Mapping[str, Sequence[int]], deadline: Deadline
+    program: LinearProgram,
+    solver: str,
+    named_rows: Mapping[str, Sequence[int]],
+    deadline: Deadline,
+    options: Mapping[str, Any] | None,
 ) -> InfeasibleError:
     feasibility = replace(program, objective=np.zeros(len(program.objective)))
 
     def is_infeasible_without(names: Sequence[str]) -> bool:
         rows = [row for name in names for row in named_rows[name]]
         try:
-            solve_linear(feasibility.without_rows(rows), solver, deadline)
+            solve_linear(feasibility.without_rows(rows), solver, deadline, options=options)
         except InfeasibleError:
             return True
         return False

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -18,6 +18,7 @@ from bbopt.common.thresholds import solvers as thresholds
 from bbopt.solvers import other
 from bbopt.solvers.checked import HIGHS, Outcome, UnboundedError, find_conflict, solve_linear, unbounded_error
 from bbopt.solvers.cvxpy_constraints import has_curved_variable, holds, is_linear, value_of
+from bbopt.solvers.highs import WITHOUT_AGGREGATOR
 from bbopt.solvers.linear import LinearProgram
 
 NamedConstraints = Mapping[str, Sequence[cp.Constraint]]
@@ -37,13 +38,15 @@ class CvxpyOutcome:
     """`duals` follow cvxpy's signs, and are left in the constraints as the point is left in the variables.
 
     They always bound the model. They are its shadow prices unless they come from a looser LP of tangents.
-    `integers` are the values of a MILP's integer variables, in the order that an `IntegerRange` takes.
+    `integers` are the values of a MILP's integer variables, in the order that an `IntegerRange` takes. Where such
+    a range was given, `ceilings` has upper bounds that the rows then imply, by each variable's `id`.
     """
 
     outcome: Outcome
     duals: dict[str, Floats]
     are_shadow_prices: bool = True
     integers: Floats | None = None
+    ceilings: dict[int, Floats] = field(default_factory=dict)
 
 
 class Compiled:
@@ -142,13 +145,18 @@ class Compiled:
         named_rows = {name: self.rows_of(name) for name in removable}
         columns = self._integer_columns()
         program = self.program if integers is None else self.program.relaxed(columns, *integers)
-        outcome = solve_linear(program, solver, deadline, named_rows=named_rows)
+        outcome = solve_linear(program, solver, deadline, named_rows=named_rows, options=WITHOUT_AGGREGATOR)
         if outcome.point is None:
             return CvxpyOutcome(outcome, {})
         self.store(outcome)
         if outcome.duals is None:
             return CvxpyOutcome(outcome, {}, integers=outcome.point[columns])
-        return CvxpyOutcome(outcome, {name: outcome.duals[self.rows_of(name)] for name in self._named})
+        duals = {name: outcome.duals[self.rows_of(name)] for name in self._named}
+        if integers is None:
+            return CvxpyOutcome(outcome, duals)
+        highs = program.implied_highs()
+        ceilings = {variable.id: highs[self.columns_of(variable)] for variable in self._reduced.variables}
+        return CvxpyOutcome(outcome, duals, ceilings=ceilings)
 
     def store(self, outcome: Outcome) -> None:
         """Carry the answer back through cvxpy's reductions, into the variables and constraints."""

@@ -41,6 +41,8 @@ _FEASIBLE = 2
 _PRIMAL_SIMPLEX = 4
 #: Options for a search that a limit on nodes ends. Strong branching and restarts are work that it does not count.
 COUNTED_WORK_ONLY: dict[str, Any] = {"mip_pscost_minreliable": 0, "mip_allow_restart": False}
+#: Options without presolve's aggregator, which can run for minutes, deaf to a time limit, on a curve's tiny segments.
+WITHOUT_AGGREGATOR: dict[str, Any] = {"presolve_rule_off": 1 << 12}
 
 
 @dataclass(frozen=True, eq=False)

@@ -125,6 +125,24 @@ def test_a_target_that_needs_new_sets_or_that_none_can_meet():
         program.solve()
 
 
+def test_a_finite_set_of_quantiles_with_continuous_costs():
+    program = Lagrangian(bbopt.Market(costs.Uniform(0, [1, 2, 3]), values.Additive([2, 3, 5]), budget=1.4))
+    program.add(cp.FiniteSet(program.q, [0, 0.41, 0.77]))
+    choices = np.array(list(itertools.product([0, 0.41, 0.77], repeat=3)))
+    with pytest.warns(FutureWarning):  # from inside cvxpy
+        solution = program.solve()
+    best = (choices @ [2, 3, 5])[choices**2 @ [1, 2, 3] <= 1.4].max()
+    assert (solution.status, solution.value) == ("optimal", pytest.approx(best))
+
+
+def test_a_quota_on_which_the_solvers_presolve_stalls():
+    generator = np.random.default_rng(0)
+    cost = costs.Lognormal(generator.uniform(50, 200, 200), 0.3)
+    program = Lagrangian(bbopt.Market(cost, values.Additive(generator.uniform(5, 30, 200)), budget=5000))
+    program.add(program.hires(range(1, 200, 10)) >= 6)
+    assert program.solve(time_limit=30).status == "optimal"
+
+
 def diagonal(q):
     matrix = cp.Variable((2, 2), diag=True)
     return [cp.trace(matrix) <= 0.2, q[0] <= matrix[1, 1], matrix[0, 0] >= 0]

@@ -1,5 +1,6 @@
 import csv
 
+import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
@@ -48,8 +49,12 @@ def test_a_wrong_prior():
     assert [row["value"] for row in doubts.sensitivity] == pytest.approx([0.5 / f for f in (0.75, 0.9, 1.1, 1.25)])
     assert doubts.bootstrap is None
     # 50 of 100 samples accept, so the share's standard error is 0.05.
-    interval = bbopt.compare(bbopt.Market(bbopt.costs.Samples([1, 9] * 50), None, 2), effort=0.1).bootstrap
-    assert (interval["low"], interval["high"]) == pytest.approx((0.5 - 1.645 * 0.05, 0.5 + 1.645 * 0.05), abs=0.02)
+    sampled = bbopt.Market(bbopt.costs.Samples([1, 9] * 50), None, 2)
+    interval = bbopt.compare(sampled, effort=0.1).bootstrap
+    ends = (0.5 - 1.645 * 0.05, 0.5 + 1.645 * 0.05)
+    assert (interval["low"], interval["high"]) == pytest.approx(ends, abs=0.04)  # each has an error of about 0.012
+    by_seed = [bbopt.evaluate(sampled, [("a1", 1)], seed=seed).likely_interval for seed in range(8)]
+    assert np.mean(by_seed, axis=0) == pytest.approx(ends, abs=0.02)
 
 
 def test_each_chart_takes_and_returns_axes(comparison):

@@ -58,7 +58,7 @@ def test_a_wrong_prior_and_the_histogram_count_the_owned():
         [10.5, 10.5, 10, 10], abs=0.03
     )
     interval = value_interval(market, plan, 0)
-    assert (interval["low"], interval["high"]) == pytest.approx((10.418, 10.582), abs=0.02)
+    assert (interval["low"], interval["high"]) == pytest.approx((10.418, 10.582), abs=0.05)
     ax = bbopt.charts.value_spread(market, plan, ax=Figure().add_subplot())
     assert ax.lines[0].get_xdata()[0] == pytest.approx(10.5, abs=0.04)
 

@@ -16,6 +16,7 @@ from bbopt.market.market import Market
 from bbopt.programs.adapters.own_rules import Figures, OwnRules
 from bbopt.solvers.checked import Outcome, UnboundedError, solve_linear
 from bbopt.solvers.cvxpy_adapter import Compiled
+from bbopt.solvers.highs import WITHOUT_AGGREGATOR
 from bbopt.solvers.linear import LinearProgram
 
 UNTUNABLE_REMEDY = "Use bbopt.plan_from(program.solve()), which posts the solution and reports on each constraint."
@@ -105,7 +106,7 @@ class Demands:
     def best_step(self, totals: Floats, slopes: Floats, room: LinearProgram, penalty: float) -> Step:
         """The best change within the rows and bounds of `room`, if it moved the totals by `slopes` times itself."""
         try:
-            outcome = solve_linear(self._step_program(totals, slopes, room, penalty))
+            outcome = solve_linear(self._step_program(totals, slopes, room, penalty), options=WITHOUT_AGGREGATOR)
         except UnboundedError:  # an own variable gains more by breaking a row than this penalty takes
             return self.best_step(totals, slopes, room, penalty * thresholds.PENALTY_GROWTH)
         assert outcome.point is not None

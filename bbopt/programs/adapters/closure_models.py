@@ -212,14 +212,17 @@ class GeneratedModel(SetModel):
         if not self._is_seeded:
             self.seed(Deadline())
 
-    def set_duals(self, duals: dict[str, Floats]) -> SetDuals | None:
+    def set_duals(self, duals: dict[str, Floats], is_barred: Bools) -> SetDuals | None:
         weight = float(duals["attained value"][0])
         if weight <= 0:  # more value would gain nothing
             return None
+        # No set that holds an agent of a higher dual than this has any profit.
+        agents = np.clip(duals["marginal"], 0, weight * self._full_value) / weight
+        # At a dual of the most that an agent can add, no set gains by holding them.
+        most_added = self._value.singles() if self._value.shape.submodular else self._full_value
         return SetDuals(
             function=self._value,
-            # No set that holds an agent of a higher dual than this has any profit.
-            agents=np.clip(duals["marginal"], 0, weight * self._full_value) / weight,
+            agents=np.where(is_barred[self.market.entry_of], np.maximum(agents, most_added), agents),
             convexity=max(float(duals["distribution"][0]), 0.0) / weight,
             unit=self._columns.values.max(initial=0),
             sets_in_use=self.sets[self.set_variables.x.value > 0],

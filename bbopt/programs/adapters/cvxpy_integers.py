@@ -27,21 +27,25 @@ from bbopt.solvers.cvxpy_adapter import IntegerRange
 def search_with_integers(model: CvxpyModel, solver: str, deadline: Deadline, reader: Reader) -> Search:
     """The optimum over all prices, sets and values of the integers. `solver` gets the MILPs, and HiGHS the LPs."""
     outer = OuterModel(model)
-    relaxation = search_by_columns(model, HIGHS, deadline, None, IntegerRange())
-    outer.add(relaxation.cuts)
-    bound = min(Bound(relaxation.bound.value, "its LP relaxation"), NO_BOUND)
+    bound = NO_BOUND
+    if not model.lacks_sets:  # the relaxation's tangents are a good start, but its sets take long and help little
+        relaxation = search_by_columns(model, HIGHS, deadline, None, IntegerRange())
+        outer.add(relaxation.cuts)
+        bound = min(bound, Bound(relaxation.bound.value, "its LP relaxation"))
     method = "an outer approximation" if solver.upper() == HIGHS else f"an outer approximation, with its LPs on {HIGHS}"
     best: Reading | None = None
     tried: set[tuple[float, ...]] = set()
     while not deadline.passed and len(tried) < thresholds.MOST_INTEGER_ROUNDS:
         try:
-            proposal = outer.optimise(solver, deadline)
+            proposal = outer.optimise(solver, Deadline(deadline.remaining / 2) if best is None else deadline)
         except InfeasibleError:
             if best is None:
                 raise NoSolution(True, Cuts()) from None
             break
         bound = min(bound, Bound(proposal.outcome.bound, method))
         integers = proposal.integers
+        if integers is None and proposal.outcome.timed_out:
+            continue
         if integers is None or tuple(integers) in tried or _meets(model, best, bound):
             break
         tried.add(tuple(integers))

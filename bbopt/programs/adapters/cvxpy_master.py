@@ -77,7 +77,7 @@ def solve_model(
 
 
 def _needs_rounds(model: CvxpyModel) -> bool:
-    return not model.is_complete and model.is_linear and model.problem().is_mixed_integer()
+    return not model.is_complete and model.is_linear and model.has_integers
 
 
 def _search(model: CvxpyModel, solver: str, deadline: Deadline, reader: Reader) -> Search:

@@ -90,6 +90,12 @@ class CvxpyModel(ABC):
         return not self._level_row and all(is_linear(row) for group in self.added.values() for row in group)
 
     @property
+    def has_integers(self) -> bool:
+        """Whether the user has brought in integer variables, as a FiniteSet does too."""
+        problem = self.problem()
+        return problem.is_mixed_integer() or any(isinstance(row, cp.FiniteSet) for row in problem.constraints)
+
+    @property
     def statement(self) -> Statement:
         """The built-in objective and constraints. They are stated afresh when the prices or the sets have changed."""
         curves = self.grid.curves
@@ -244,8 +250,11 @@ class CvxpyModel(ABC):
     def seed_once(self) -> None:  # noqa: B027 (most models lack no set)
         """Find the first sets, if no solve has yet, so that the model can be looked at."""
 
-    def set_duals(self, duals: dict[str, Floats]) -> SetDuals | None:
-        """What the constraints' duals say about missing sets; None if there are none."""
+    def set_duals(self, duals: dict[str, Floats], is_barred: Bools) -> SetDuals | None:
+        """What the constraints' duals say about missing sets; None if there are none.
+
+        An entry that `is_barred` has a q of 0 in every solution, so no set that holds it is missed.
+        """
         return None
 
     def add_sets(self, sets: Bools, values: Floats) -> bool:

@@ -51,7 +51,9 @@ class PricedMaster(RestrictedMaster):
         answer = self.last_answer
         if answer.outcome.point is None or not answer.duals:
             return None
-        return RestrictedOptimum(answer.outcome.bound, self.model.set_duals(answer.duals))
+        q = self.model.variables.q
+        is_barred = answer.ceilings.get(q.id, np.ones(q.size)) <= 0
+        return RestrictedOptimum(answer.outcome.bound, self.model.set_duals(answer.duals, is_barred))
 
     def add_sets(self, sets: Bools, values: Floats) -> bool:
         return self.model.add_sets(sets, values)
