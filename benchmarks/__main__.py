@@ -10,6 +10,7 @@ NAMES = (
     "simulation",
     "optima",
     "pricing",
+    "modelling",
     "auctions",
     "rules",
     "evidence",

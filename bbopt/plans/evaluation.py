@@ -194,10 +194,11 @@ def evaluate(
     ----------
     market : Market
         The market to run the plan in. It need not be the one that the plan was made for.
-    plan : Plan, list, mapping, Adaptive or Auction
+    plan : Plan, list, mapping, DataFrame, Adaptive or Auction
         A plan, a list of (agent, price) or (agent, price, count) in order, or prices by agent. An agent is a name
-        or an entry's number, and a price may be a lottery: a list of (price, probability). An `Auction` is run on
-        the sellers' true costs, and the result says if it overspends or pays below cost.
+        or an entry's number, and a price may be a lottery: a list of (price, probability). A frame has the columns
+        of `Plan.to_frame`. An `Auction` is run on the sellers' true costs, and the result says if it overspends or
+        pays below cost.
     order : {"listed", "random", "worst"}, optional
         The order of asking, where `listed` is the plan's own. By default it follows the market's arrival.
         In a market with waves, a list goes out as one wave, and the replies come in random order. An `Adaptive`

@@ -225,7 +225,7 @@ def test_requests_that_tuning_cannot_honour_are_refused():
 
 
 def test_a_stored_plan_keeps_its_checks(tmp_path):
-    path = ROOT / "tests" / "data" / "format-1" / "plan-constraints.json"
+    path = ROOT / "tests" / "data" / "format-1" / "constrained-plan.json"
     stored = json.loads(path.read_text())
     plan = bbopt.load_plan(path)
     assert {key: plan.to_dict()[key] for key in stored} == stored

@@ -6,7 +6,7 @@ from functools import cache
 import bbopt
 from bbopt import costs, optima, programs, values
 
-MODULES = ("costs", "values", "programs", "optima", "charts")
+MODULES = ("costs", "values", "programs", "optima", "charts", "auctions")
 
 
 def exported():
@@ -22,14 +22,20 @@ def instances():
     """An object of each exported class that can be made, since a class does not list what `__init__` sets."""
     market = bbopt.Market(costs.Discrete([[1, 2], [1, 3]], [0.5, 0.5]), values.Additive([1, 2]), 3)
     plan = bbopt.price(market, "sequential")
+    states = []
+    bbopt.evaluate(market, bbopt.Adaptive(states.append))
     return [
         market,
+        states[0],
         plan,
         plan.campaign(),
         bbopt.evaluate(market, plan),
         bbopt.solve(market),
         bbopt.verify(market, "ladder-list"),
         bbopt.compare(market, effort=0),
+        bbopt.Adaptive(lambda state: None),
+        bbopt.Auction(lambda market, costs: {}),
+        bbopt.audit(market, "clock"),
         bbopt.InputError("wrong"),
         bbopt.LimitError("large"),
         bbopt.NotApplicableError("other"),

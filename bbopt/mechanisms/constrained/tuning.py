@@ -42,8 +42,8 @@ from bbopt.programs.solution import Solution, sign_of
 _SEARCH = "successive linear programs"
 _NO_GUARANTEE = Guarantee(None, "no theorem covers prices that are tuned for added constraints")
 _ADVICE = (
-    "The program can keep every constraint, as it keeps the budget only on average, but no price list was found that "
-    "does. Loosen one, or raise the budget."
+    "No price list was found that keeps every constraint. The program does, but it keeps the budget only on average "
+    "and ignores the rules on prices. Loosen a constraint or such a rule, or raise the budget."
 )
 
 
