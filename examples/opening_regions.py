@@ -24,10 +24,11 @@ program.add(program.spending() + opening <= BUDGET, name="all costs")
 solution = program.solve()
 opened = [region for region, variable in is_open.items() if variable.value > 0.5]
 print(solution, end="\n\n")
-print(f"Open {' and '.join(opened)}, for {opening.value:.0f}.\n")
+fixed_costs = sum(OPENING_COSTS[region] for region in opened)
+print(f"Open {' and '.join(opened)}, for {fixed_costs}.\n")
 
 # An added constraint holds on average. The fixed costs are certain, so they come off the budget that is enforced.
-rest = bbopt.programs.Lagrangian(market.replace(budget=BUDGET - round(opening.value)))
+rest = bbopt.programs.Lagrangian(market.replace(budget=BUDGET - fixed_costs))
 rest.add(rest.hires(~np.isin(regions, opened)) <= 0, name="closed regions")
 plan = bbopt.price(rest)
 print(plan)

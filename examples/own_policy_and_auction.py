@@ -12,7 +12,7 @@ worth = dict(zip(market.names, market.value.singles(), strict=True))
 
 def share_what_is_left(state: bbopt.AdaptiveState) -> tuple[str, float]:
     """Offer the most valuable seller their share of the money, as if only two in three will accept."""
-    agent = max(state.waiting, key=worth.get)
+    agent = max(state.waiting, key=lambda name: worth[name])
     share = 1.5 * worth[agent] / sum(worth[name] for name in state.waiting)
     return agent, min(share, 1) * state.remaining_budget
 

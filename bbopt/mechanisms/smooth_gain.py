@@ -31,7 +31,8 @@ def smooth_gain_note(market: Market, plan: EvaluatedPlan, options: PricingOption
     forecast = owned_value + _forecast(rest, smooth, plan.expected_value - owned_value, options.seed)
     if forecast <= (plan.likely_value + worth_telling) / 2:
         return None
-    quick = replace(options, effort=options.effort * thresholds.GAIN_EFFORT, sample_share=SIDE_EFFORT)
+    effort = min(options.effort, thresholds.GAIN_EFFORT * max(options.effort, 1))  # a shorter search misses gains
+    quick = replace(options, effort=effort, sample_share=SIDE_EFFORT)
     rival = _short_search(uncertain(smooth), quick, plan.adapts)
     added = likely_figures(smooth, rival, arrives_at_random(smooth), options.seed).likely_value
     if added is None or owned_value + added <= worth_telling:

@@ -14,16 +14,15 @@ from bbopt.market.market import Market
 from bbopt.mechanisms.auditing.audit import run_audit
 from bbopt.plans.breakdown import falls_short, has_floors
 from bbopt.plans.evaluation import Evaluation, evaluate
-from bbopt.plans.own.adaptive import Adaptive
 from bbopt.plans.own.auction import Auction
-from bbopt.plans.own.callback import require_arguments
+from bbopt.plans.own.callback import Callback, require_arguments
 from bbopt.plans.own.judging import ABOVE_THE_BOUND, BREAKS_A_CAP, BUYS_PARTS, IN_EVERY_RUN, TRUE_BIDS
 from bbopt.plans.own_plans import PlanLike
 from bbopt.reports.row_maker import fill_or_explain
 from bbopt.reports.rows import Row
 
-#: What a row can be made of.
-OwnMechanism = Adaptive | Auction | PlanLike | Callable[[Market], PlanLike | Adaptive | Auction]
+#: What a row can be made of. A `Callback` is an `Adaptive` or an `Auction`, and is how a type checker sees a mix.
+OwnMechanism = Callback | PlanLike | Callable[[Market], PlanLike | Callback]
 
 #: The one flaw with which an auction is still under the upper bound, since that ignores limits.
 _CAP_FLAW = "breaks a cap"

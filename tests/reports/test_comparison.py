@@ -53,7 +53,7 @@ def test_a_wrong_prior():
     interval = bbopt.compare(sampled, effort=0.1).bootstrap
     ends = (0.5 - 1.645 * 0.05, 0.5 + 1.645 * 0.05)
     assert (interval["low"], interval["high"]) == pytest.approx(ends, abs=0.04)  # each has an error of about 0.012
-    by_seed = [bbopt.evaluate(sampled, [("a1", 1)], seed=seed).likely_interval for seed in range(8)]
+    by_seed = [bbopt.evaluate(sampled, [("a1", 2)], seed=seed).likely_interval for seed in range(8)]
     assert np.mean(by_seed, axis=0) == pytest.approx(ends, abs=0.02)
 
 

@@ -243,7 +243,7 @@ TABU_ASPIRATION = 1e-12
 
 #: Prices for each entry on the coarse grid, from which every refinement starts.
 COARSE_GRID = 16
-#: The factor by which a grid grows where a model has no solution on it, and no duals. Three such rounds reach the finest grid.
+#: The factor by which a grid grows where a model has no solution and no duals. Three rounds reach the finest grid.
 GRID_GROWTH = 8
 #: The most prices for each entry, and in all, that a model is given. They end the search for a feasible grid.
 FINEST_GRID = 8192

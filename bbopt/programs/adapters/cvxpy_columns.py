@@ -14,7 +14,8 @@ from bbopt.programs.adapters.cvxpy_model import CvxpyModel
 from bbopt.programs.adapters.cvxpy_pricing import Cuts, PricedMaster, Variant
 from bbopt.programs.adapters.cvxpy_reading import Reader, Reading
 from bbopt.programs.algorithms.linear_bounds import Bound
-from bbopt.solvers.cvxpy_adapter import IntegerRange, solve_cvxpy
+from bbopt.solvers.cvxpy_adapter import IntegerRange
+from bbopt.solvers.cvxpy_solving import solve_cvxpy
 
 NO_BOUND = Bound(np.inf, "nothing")
 

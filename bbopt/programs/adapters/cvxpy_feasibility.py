@@ -24,7 +24,7 @@ from bbopt.market.values.column_generation import RestrictedOptimum, generate_co
 from bbopt.programs.adapters.cvxpy_model import CvxpyModel
 from bbopt.programs.adapters.cvxpy_pricing import Cuts, PricedMaster, Variant
 from bbopt.solvers.checked import HIGHS
-from bbopt.solvers.cvxpy_adapter import solve_cvxpy
+from bbopt.solvers.cvxpy_solving import solve_cvxpy
 
 Verdict = Literal["feasible", "infeasible", "unknown"]
 

@@ -21,7 +21,8 @@ from bbopt.market.values.best_sets import cover_rows
 from bbopt.programs.adapters.cvxpy_model import CvxpyModel
 from bbopt.programs.adapters.cvxpy_pricing import Cuts, ValueCut
 from bbopt.programs.algorithms.grid_refinement import Tangents
-from bbopt.solvers.cvxpy_adapter import CvxpyOutcome, solve_cvxpy
+from bbopt.solvers.cvxpy_adapter import CvxpyOutcome
+from bbopt.solvers.cvxpy_solving import solve_cvxpy
 
 
 class OuterModel:
