@@ -69,6 +69,13 @@ def test_checks_agree_with_enumeration_and_tuning_keeps_them(seed, model):
     assert plan.expected_value >= 0.98 * witness.value
 
 
+def test_like_offers_in_random_order_share_the_money_evenly():
+    program = Lagrangian(bbopt.Market(costs.Fixed([4, 4, 4], never=0.5), budget=6, arrival="random"))
+    program.add(program.q[2] >= 0.5, name="last")
+    check = bbopt.plan_from(program.solve()).constraints["last"]
+    assert (check.slack, check.standard_error) == (pytest.approx((1 - 0.5**3) / 3 - 0.5), 0)
+
+
 def test_a_floor_within_a_group_keeps_its_quantile():
     cost = costs.Uniform(1, 5)
     market = bbopt.Market(cost, values.Additive([9, 1]), 12, names=["north", "south"], counts=3, groups=["n", "s"])
