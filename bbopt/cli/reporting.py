@@ -34,7 +34,7 @@ def fit(
     as_json: options.AsJson = False,
 ) -> None:
     """Show each fitted cost curve beside its evidence, with a band."""
-    from bbopt.market.evidence.doubts import CONTRADICTION
+    from bbopt.market.evidence.doubts import contradictions_among
     from bbopt.reports.fit_tables import fit_blocks
 
     with working_on(market) as loaded:
@@ -44,7 +44,7 @@ def fit(
     if as_json:
         print_json(result)
         return
-    warnings = [note for note in result.notes if note.startswith(CONTRADICTION)]
+    warnings = contradictions_among(result.notes)
     for warning in warnings:
         say(warning, "")
     show_blocks(fit_blocks(result, _FITS_LISTED, _CURVES_SHOWN))

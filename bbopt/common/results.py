@@ -5,7 +5,7 @@ from __future__ import annotations
 import html
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
@@ -93,16 +93,18 @@ class Result(ABC):
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:
-        facts = "".join(
-            f"<tr><th>{html.escape(label)}</th><td>{html.escape(text)}</td></tr>" for label, text in self.facts()
-        )
-        markup = f"<table><caption>{type(self).__name__}</caption>{facts}</table>"
-        rows = self._shown_rows()
-        if rows:
-            header = _html_row(rows[0], "th")
-            body = "".join(_html_row(row, "td") for row in rows[1:])
-            markup += f"<table>{header}{body}</table>"
-        return markup
+        return html_tables(type(self).__name__, self.facts(), self._shown_rows())
+
+
+def html_tables(caption: str, facts: Iterable[tuple[str, str]], rows: list[list[str]]) -> str:
+    """A table of labelled facts for a notebook, and one of the `rows`, if any. The first row holds the headings."""
+    lines = "".join(f"<tr><th>{html.escape(label)}</th><td>{html.escape(text)}</td></tr>" for label, text in facts)
+    markup = f"<table><caption>{caption}</caption>{lines}</table>"
+    if rows:
+        header = _html_row(rows[0], "th")
+        body = "".join(_html_row(row, "td") for row in rows[1:])
+        markup += f"<table>{header}{body}</table>"
+    return markup
 
 
 def _html_row(row: list[str], tag: str) -> str:
@@ -155,4 +157,9 @@ def with_error(value: float, standard_error: float) -> str:
     """A figure that says what it is: computed, or sampled with an error."""
     if standard_error == 0:
         return f"{format_figure(value)} (exact)"
-    return f"{format_figure(value)} (sampled, standard error {format_figure(standard_error, 2)})"
+    return format_figure(value) + if_sampled(standard_error)
+
+
+def if_sampled(standard_error: float | None) -> str:
+    """The words that follow a sampled figure. One without an error gets none."""
+    return f" (sampled, standard error {format_figure(standard_error, 2)})" if standard_error else ""

@@ -11,7 +11,6 @@ from pydantic import StrictBool
 
 from bbopt.common import limits
 from bbopt.common.errors import InputError
-from bbopt.common.numbers import require_non_negative
 from bbopt.files.cost_spec import CostSpec, Resolver, by_agent
 from bbopt.files.evidence_columns import read_answers, read_ends, read_trait
 from bbopt.files.evidence_tables import EvidenceTable, Key
@@ -19,7 +18,7 @@ from bbopt.files.schema import Column, Number, NumberOrColumn, OwnCell, Sources,
 from bbopt.files.table_sources import TableSource
 from bbopt.files.tables.table import Table
 from bbopt.market import costs
-from bbopt.market.evidence.arguments import empty_interval
+from bbopt.market.evidence.arguments import censoring_ceiling, empty_interval
 
 #: The keyword arguments that the three kinds share in Python.
 _Options = dict[str, Any]
@@ -210,7 +209,7 @@ class IntervalsSpec(EvidenceSpec):
         counts = [1] * len(table) if self.count is None else table.amounts(self.count)
         lows = read_ends(table, self.low, "-")
         highs = read_ends(table, self.high, "+")
-        ceiling = np.inf if self.censored_at is None else float(require_non_negative(self.censored_at, "censored_at"))
+        ceiling = censoring_ceiling(self.censored_at)
         for row, (count, low, high) in enumerate(zip(counts, lows, highs, strict=True)):
             if count % 1:
                 raise table.fault(row, self.count, f"{float(count):g} is not a count. Give a whole number.")

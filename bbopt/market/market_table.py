@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import html
 from collections.abc import Iterable
 from typing import Any
 
@@ -10,7 +9,7 @@ import numpy as np
 
 from bbopt.common.arrays import Ints
 from bbopt.common.numbers import as_text
-from bbopt.common.results import cell_text
+from bbopt.common.results import cell_text, html_tables
 from bbopt.common.thresholds import common as thresholds
 from bbopt.market.amounts import Amounts
 from bbopt.market.entry_costs import EntryCost, Origin
@@ -78,13 +77,12 @@ def _price_limits(limit: PriceLimit, entries: Ints) -> list[Any]:
 
 def market_html(market: Any) -> str:
     """The market's terms, and the first of its entries."""
-    terms = "".join(f"<tr>{_cells([label], 'th')}{_cells([text], 'td')}</tr>" for label, text in _terms(market))
+    terms = [(label, cell_text(item)) for label, item in _terms(market)]
     columns = entry_columns(market, thresholds.SHOWN_ROWS)
     rows = list(zip(*columns.values(), strict=True))
     if len(market) > len(rows):
         rows.append(("...",) * len(columns))
-    body = "".join(f"<tr>{_cells(row, 'td')}</tr>" for row in rows)
-    return f"<table><caption>Market</caption>{terms}</table><table><tr>{_cells(columns, 'th')}</tr>{body}</table>"
+    return html_tables("Market", terms, [list(map(cell_text, row)) for row in (columns, *rows)])
 
 
 def _terms(market: Any) -> list[tuple[str, Any]]:
@@ -102,7 +100,3 @@ def _terms(market: Any) -> list[tuple[str, Any]]:
     }
     notices = [("notice", notice) for notice in market.notices]
     return [(label, item) for label, item in terms.items() if item] + notices
-
-
-def _cells(items: Iterable[Any], tag: str) -> str:
-    return "".join(f"<{tag}>{html.escape(cell_text(item))}</{tag}>" for item in items)

@@ -10,7 +10,7 @@ import numpy as np
 from bbopt.common.arrays import Floats, Ints
 from bbopt.common.numbers import as_text, format_chance, to_fraction
 from bbopt.common.thresholds import stages as thresholds
-from bbopt.market.evidence.doubts import CONTRADICTION
+from bbopt.market.evidence.doubts import contradictions_among
 from bbopt.market.market import Market
 from bbopt.market.price_range import round_to_digits
 from bbopt.market.values.closed_forms import binomial_masses
@@ -24,15 +24,10 @@ from bbopt.plans.plan import EvaluatedPlan
 from bbopt.plans.schedule import arrives_at_random
 
 
-def misses_floors(market: Market, plan: EvaluatedPlan) -> bool:
-    """Whether the plan's chance of meeting the floors is clearly below the market's confidence."""
-    return falls_short(plan.chance_all_met, market.confidence, plan.breakdown_samples)
-
-
 def with_floor_note(market: Market, plan: EvaluatedPlan, advice: str | None) -> EvaluatedPlan:
     """The plan with a note on its floors, before all but those on answers that contradict the model."""
     sentences = [floors_missed(market, plan), advice]
-    place = sum(note.startswith(CONTRADICTION) for note in plan.notes)
+    place = len(contradictions_among(plan.notes))
     return replace(plan, notes=(*plan.notes[:place], " ".join(filter(None, sentences)), *plan.notes[place:]))
 
 

@@ -10,10 +10,9 @@ from bbopt.market.market import Market
 from bbopt.mechanisms.finishing import finish
 from bbopt.mechanisms.proving import market_size
 from bbopt.mechanisms.unevaluated import Guarantee, UnevaluatedPlan
-from bbopt.plans.breakdown import Breakdown
 from bbopt.plans.broken_rules import broken_rules, missed_chances
-from bbopt.plans.own_plans import PlanLike, as_schedule, without_the_owned
-from bbopt.plans.plan import EvaluatedPlan, Plan
+from bbopt.plans.own_plans import PlanLike, as_schedule, is_typed, without_the_owned
+from bbopt.plans.plan import EvaluatedPlan
 
 #: A function from a market to (agent, price) pairs or a plan.
 OwnList = Callable[[Market], PlanLike]
@@ -31,11 +30,9 @@ def price_own_list(market: Market, function: OwnList, seed: int) -> EvaluatedPla
         schedule, owned_notes = without_the_owned(market, as_schedule(market, given))
     except InputError as error:
         raise error.within("mechanism") from None
-    is_typed = not isinstance(given, Plan) or given.mechanism is None
-    notes = (*owned_notes, *broken_rules(market, schedule, is_typed))
+    notes = (*owned_notes, *broken_rules(market, schedule, is_typed(given)))
     size = market_size(market, schedule.offers)
     offers = UnevaluatedPlan(schedule.offers, schedule.order, _NO_GUARANTEE, size, notes=notes, as_given=schedule)
     name = getattr(function, "__name__", "")
     plan = finish(market, offers, name if name.isidentifier() else "your own", seed)
-    breakdown = Breakdown._make(getattr(plan, field) for field in Breakdown._fields)
-    return replace(plan, notes=(*plan.notes, *missed_chances(market, breakdown)))
+    return replace(plan, notes=(*plan.notes, *missed_chances(market, plan)))

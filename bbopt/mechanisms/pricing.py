@@ -19,7 +19,7 @@ from bbopt.mechanisms.derandomized import derandomized
 from bbopt.mechanisms.ex_ante import ex_ante
 from bbopt.mechanisms.ex_ante_solver import ExAnteSolver
 from bbopt.mechanisms.finishing import finish
-from bbopt.mechanisms.missed_floors import floor_advice, misses_floors, with_floor_note
+from bbopt.mechanisms.missed_floors import floor_advice, with_floor_note
 from bbopt.mechanisms.oblivious import oblivious
 from bbopt.mechanisms.options import PricingOptions
 from bbopt.mechanisms.own_lists import OwnList, price_own_list
@@ -32,6 +32,7 @@ from bbopt.mechanisms.symmetric import symmetric
 from bbopt.mechanisms.tuned import tuned
 from bbopt.mechanisms.unevaluated import UnevaluatedPlan
 from bbopt.mechanisms.uniform import uniform
+from bbopt.plans.breakdown import misses_floors
 from bbopt.plans.plan import EvaluatedPlan
 from bbopt.plans.schedule import arrives_at_random
 from bbopt.programs.adapters.program import Program

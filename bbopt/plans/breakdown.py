@@ -102,6 +102,19 @@ class HasBreakdown(Protocol):
     def breakdown_samples(self) -> int | None: ...
 
 
+class WorkedOut(HasBreakdown, Protocol):
+    """A breakdown or a result whose chances are known, as those of a stored plan may not be."""
+
+    @property
+    def chance_all_met(self) -> float: ...
+
+    @property
+    def overspend_chance(self) -> float: ...
+
+    @property
+    def breakdown_samples(self) -> int: ...
+
+
 class Outcome(HasBreakdown, Protocol):
     """A plan or an evaluation."""
 
@@ -151,6 +164,11 @@ def limit_facts(result: Outcome) -> list[tuple[str, str]]:
     if has_floors(result) and result.chance_all_met is not None:
         facts.append(("all floors met", f"{format_chance(result.chance_all_met)} ({accuracy_of(result)})"))
     return facts
+
+
+def misses_floors(market: Market, result: WorkedOut) -> bool:
+    """Whether the chance of meeting the floors is clearly below the market's confidence."""
+    return falls_short(result.chance_all_met, market.confidence, result.breakdown_samples)
 
 
 def falls_short(chance: float, target: float, samples: int) -> bool:

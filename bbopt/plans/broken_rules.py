@@ -10,7 +10,7 @@ from bbopt.common.arrays import Bools, Floats, Ints
 from bbopt.common.numbers import format_chance
 from bbopt.common.thresholds import plans as thresholds
 from bbopt.market.market import Market
-from bbopt.plans.breakdown import Breakdown, HasBreakdown, falls_short
+from bbopt.plans.breakdown import HasBreakdown, WorkedOut, falls_short, misses_floors
 from bbopt.plans.listed_wave import members_sent
 from bbopt.plans.offer_rule import EVERY, ON_HIRE, ON_SEND, fits, full_capacity
 from bbopt.plans.resources import NO_LIMIT
@@ -116,11 +116,11 @@ def _overbooked_caps(schedule: Schedule) -> list[str]:
     ]
 
 
-def missed_chances(market: Market, breakdown: Breakdown) -> list[str]:
+def missed_chances(market: Market, breakdown: WorkedOut) -> list[str]:
     """A note if the floors are met too seldom, and one if the plan overspends too often."""
     notes = []
     samples = breakdown.breakdown_samples
-    if falls_short(breakdown.chance_all_met, market.confidence, samples):
+    if misses_floors(market, breakdown):
         notes.append(floors_missed(market, breakdown))
     if market.overspend_risk and falls_short(1 - breakdown.overspend_chance, 1 - market.overspend_risk, samples):
         chance = format_chance(breakdown.overspend_chance)

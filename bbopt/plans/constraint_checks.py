@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from bbopt.common.numbers import format_figure
+from bbopt.common.results import if_sampled
 from bbopt.common.thresholds import plans as thresholds
 
 
@@ -54,5 +55,4 @@ def _in_words(check: ConstraintCheck) -> str:
     verdict = "holds" if check.holds else "fails"
     if check.slack is None:
         return verdict
-    sampled = f" (sampled, standard error {format_figure(check.standard_error, 2)})" if check.standard_error else ""
-    return f"{verdict}, with slack {format_figure(check.slack, 4)}{sampled}"
+    return f"{verdict}, with slack {format_figure(check.slack, 4)}{if_sampled(check.standard_error)}"

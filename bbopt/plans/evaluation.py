@@ -25,8 +25,7 @@ from bbopt.plans.outcomes import OutcomeStats
 from bbopt.plans.own.adaptive import Adaptive
 from bbopt.plans.own.auction import Auction
 from bbopt.plans.own.judging import ABOVE_THE_BOUND, Judgement, judge_auction, judge_policy, passes_the_bound
-from bbopt.plans.own_plans import PlanLike, as_schedule, without_the_owned
-from bbopt.plans.plan import Plan
+from bbopt.plans.own_plans import PlanLike, as_schedule, is_typed, without_the_owned
 from bbopt.plans.recursion import Recursion
 from bbopt.plans.sampling import draw_sample
 from bbopt.plans.schedule import Schedule, arrives_at_random
@@ -242,7 +241,6 @@ def evaluate(
     uptake = with_posterior_chances(rest, found.schedule, uptake, in_random_order, seed)
     breakdown = break_down(market, uptake)
     bounds = bounds_for(market, value)
-    is_typed = not isinstance(plan, Plan) or plan.mechanism is None
     is_listed = 0 < len(found.agents) <= thresholds.MOST_NAMED_AGENTS
     return Evaluation(
         expected_value=value,
@@ -253,7 +251,7 @@ def evaluate(
         notes=(
             *market.notices,
             *owned_notes,
-            *broken_rules(market, schedule, is_typed),
+            *broken_rules(market, schedule, is_typed(plan)),
             *missed_chances(market, breakdown),
             *evidence_notes(rest, beyond_the_evidence(rest, schedule)),
         ),

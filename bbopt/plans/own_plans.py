@@ -45,6 +45,11 @@ class _CheckedOffer(NamedTuple):
     lottery: list[tuple[Fraction, float]]
 
 
+def is_typed(plan: PlanLike) -> bool:
+    """Whether the user wrote the offers, and no mechanism made them."""
+    return not isinstance(plan, Plan) or plan.mechanism is None
+
+
 def as_schedule(market: Market, plan: PlanLike) -> Schedule:
     """A plan in any of the forms that a user may give, as a schedule for `market`."""
     if isinstance(plan, Plan):

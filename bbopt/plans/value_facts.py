@@ -9,7 +9,7 @@ from typing import Protocol
 from bbopt.common.numbers import format_figure
 from bbopt.common.results import with_error
 from bbopt.common.thresholds import evidence as thresholds
-from bbopt.market.evidence.doubts import CONTRADICTION
+from bbopt.market.evidence.doubts import contradictions_among
 
 #: The digits of a likely figure: never fewer, never more, and how many of them lie within the interval's width.
 _LEAST_DIGITS = 3
@@ -65,5 +65,5 @@ def value_facts(result: HasValue, spread: str = "") -> list[tuple[str, str]]:
 
 def split_notes(notes: Sequence[str]) -> tuple[list[tuple[str, str]], list[tuple[str, str]]]:
     """The lines of notes that put every figure in doubt, which go first, and those of the rest."""
-    warnings = [("warning", note) for note in notes if note.startswith(CONTRADICTION)]
-    return warnings, [("note", note) for note in notes if not note.startswith(CONTRADICTION)]
+    warnings = contradictions_among(notes)
+    return [("warning", note) for note in warnings], [("note", note) for note in notes if note not in warnings]

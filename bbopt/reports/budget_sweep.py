@@ -11,10 +11,9 @@ from bbopt.common.executor import Map
 from bbopt.common.numbers import Number
 from bbopt.common.progress import task
 from bbopt.market.market import Market
-from bbopt.mechanisms.missed_floors import misses_floors
 from bbopt.mechanisms.options import PricingOptions
 from bbopt.mechanisms.pricing import DEFAULT, Planner
-from bbopt.plans.breakdown import has_floors
+from bbopt.plans.breakdown import has_floors, misses_floors
 from bbopt.plans.plan import EvaluatedPlan
 
 

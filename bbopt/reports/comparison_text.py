@@ -6,7 +6,7 @@ import math
 
 from bbopt.common.numbers import format_chance, format_figure
 from bbopt.common.thresholds import reports as thresholds
-from bbopt.mechanisms.missed_floors import misses_floors
+from bbopt.plans.breakdown import misses_floors
 from bbopt.plans.plan import EvaluatedPlan
 from bbopt.reports import narrative
 from bbopt.reports.comparison import Comparison

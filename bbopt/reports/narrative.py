@@ -7,8 +7,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from bbopt.common.numbers import format_chance, format_figure
+from bbopt.common.results import if_sampled
 from bbopt.common.thresholds import reports as thresholds
-from bbopt.market.evidence.doubts import CONTRADICTION
+from bbopt.market.evidence.doubts import contradictions_among
 from bbopt.plans.breakdown import accuracy_of, has_floors
 from bbopt.plans.broken_rules import FLOORS_MISSED
 from bbopt.plans.plan import EvaluatedPlan, Plan
@@ -29,7 +30,7 @@ _BUDGET_DIGITS = 15
 
 def warnings(plan: EvaluatedPlan) -> list[str]:
     """What must be said first: answers that contradict the model, a risk, and floors that are met too seldom."""
-    contradictions = [note for note in plan.notes if note.startswith(CONTRADICTION)]
+    contradictions = contradictions_among(plan.notes)
     risks = [_risk(plan)] if plan.schedule.rule.may_overspend else []
     missed_floors = [note for note in plan.notes[len(contradictions) :][:1] if note.startswith(FLOORS_MISSED)]
     return [*contradictions, *risks, *missed_floors]
@@ -146,7 +147,7 @@ def _on_those_curves(plan: EvaluatedPlan) -> str:
 def _expected_outcome(plan: EvaluatedPlan) -> str:
     accuracy = " (exact)" if plan.likely_value is None else ""
     if plan.standard_error:
-        accuracy = f" (sampled, standard error {format_figure(plan.standard_error, 2)})"
+        accuracy = if_sampled(plan.standard_error)
     opening = "Expect" if plan.likely_value is None else "If the fitted curves are right, expect"
     fees = ", with fees" if plan.schedule.rule.fees else ""
     text = (

@@ -12,7 +12,7 @@ from bbopt.common.numbers import format_chance
 from bbopt.common.thresholds import reports as thresholds
 from bbopt.market.market import Market
 from bbopt.mechanisms.auditing.audit import run_audit
-from bbopt.plans.breakdown import falls_short, has_floors
+from bbopt.plans.breakdown import has_floors, misses_floors
 from bbopt.plans.evaluation import Evaluation, evaluate
 from bbopt.plans.own.auction import Auction
 from bbopt.plans.own.callback import Callback, require_arguments
@@ -67,7 +67,6 @@ def _fill(market: Market, mechanism: Any, seed: int, blank: Row) -> Row:
         mechanism = mechanism(market)
     evaluation = evaluate(market, mechanism, seed=seed)
     notes = [note for note in evaluation.notes if note not in (*market.notices, TRUE_BIDS, IN_EVERY_RUN)]
-    is_short = falls_short(evaluation.chance_all_met, market.confidence, evaluation.breakdown_samples)
     row = replace(
         blank,
         value=evaluation.expected_value,
@@ -76,7 +75,7 @@ def _fill(market: Market, mechanism: Any, seed: int, blank: Row) -> Row:
         likely_value=evaluation.likely_value,
         expected_spend=evaluation.expected_spend,
         chance_all_met=evaluation.chance_all_met if has_floors(evaluation) else None,
-        misses_floors=is_short,
+        misses_floors=misses_floors(market, evaluation),
     )
     if isinstance(mechanism, Auction):
         return _with_audit(row, market, mechanism, evaluation, notes)

@@ -11,9 +11,8 @@ from bbopt.common.thresholds import mechanisms as mechanism_thresholds
 from bbopt.common.thresholds import reports as thresholds
 from bbopt.market.market import Market
 from bbopt.market.uncertainty import shares_smooth_evidence
-from bbopt.mechanisms.missed_floors import misses_floors
 from bbopt.mechanisms.pricing import DEFAULT
-from bbopt.plans.breakdown import falls_short
+from bbopt.plans.breakdown import falls_short, misses_floors
 from bbopt.plans.plan import EvaluatedPlan
 
 

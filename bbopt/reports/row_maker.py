@@ -17,13 +17,12 @@ from bbopt.common.progress import task
 from bbopt.common.thresholds import reports as thresholds
 from bbopt.market.market import Market
 from bbopt.mechanisms.auctions.table import AUCTIONS
-from bbopt.mechanisms.missed_floors import misses_floors
 from bbopt.mechanisms.options import PricingOptions
 from bbopt.mechanisms.pricing import DEFAULT, MECHANISMS, Planner
 from bbopt.optima.brackets import rounded
 from bbopt.optima.exact import has_known_costs
 from bbopt.optima.plain_market import plain_market
-from bbopt.plans.breakdown import has_floors
+from bbopt.plans.breakdown import has_floors, misses_floors
 from bbopt.plans.draws import Draws
 from bbopt.plans.outcomes import OutcomeStats
 from bbopt.plans.own.auction_runner import AuctionRunner

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -78,14 +78,24 @@ class Basis(NamedTuple):
         return {**spec, "never": self.never.to_json(row)} if self.never.floats[row] else spec
 
 
-def locate_rows(bases: Sequence[Basis], rows: Ints) -> tuple[Ints, Ints]:
+def _locate_rows(bases: Sequence[Basis], rows: Ints) -> tuple[Ints, Ints]:
     """For rows that are counted through bases laid end to end, the basis of each and its row there."""
     first_rows = starts_of(np.array([len(basis.traits) for basis in bases]))
     places = np.searchsorted(first_rows, rows, side="right") - 1
     return places, rows - first_rows[places]
 
 
+def split_by_basis(bases: Sequence[Basis], rows: Ints) -> Iterator[tuple[Basis, Ints, Ints]]:
+    """Each basis that holds some of such rows, with their places in `rows` and their rows in the basis."""
+    places, own_rows = _locate_rows(bases, rows)
+    order = np.argsort(places, kind="stable")
+    starts = starts_of(np.bincount(places))
+    for place in np.flatnonzero(np.diff(starts)).tolist():
+        chosen = order[starts[place] : starts[place + 1]]
+        yield bases[place], chosen, own_rows[chosen]
+
+
 def spec_of_row(bases: Sequence[Basis], row: int) -> dict[str, Any]:
     """`Basis.to_spec` for one such row."""
-    places, rows = locate_rows(bases, np.array([row]))
+    places, rows = _locate_rows(bases, np.array([row]))
     return bases[places[0]].to_spec(int(rows[0]))

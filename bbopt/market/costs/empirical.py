@@ -11,14 +11,22 @@ import numpy as np
 from bbopt.common.arrays import Floats
 from bbopt.common.choices import FitName
 from bbopt.common.errors import InputError
-from bbopt.common.numbers import require_non_negative, to_fraction
+from bbopt.common.numbers import to_fraction
 from bbopt.market.amounts import Amounts, Numbers, Scalar
 from bbopt.market.costs.base import Cost, ExactSupport
 from bbopt.market.costs.basis import Basis
 from bbopt.market.costs.discrete import Discrete
 from bbopt.market.costs.fitted import Fitted
 from bbopt.market.costs.overrides import is_built_in
-from bbopt.market.evidence.arguments import Ends, answer_rows, interval_rows, read_counts, read_samples, sample_rows
+from bbopt.market.evidence.arguments import (
+    Ends,
+    answer_rows,
+    censoring_ceiling,
+    interval_rows,
+    read_counts,
+    read_samples,
+    sample_rows,
+)
 from bbopt.market.evidence.covariates import ColumnsLike, labels_by_column
 from bbopt.market.evidence.evidence import Evidence, Fitting
 from bbopt.market.evidence.turnbull import Steps
@@ -113,7 +121,7 @@ class Samples(Empirical):
         self._values, remarks = read_samples(values)
         self._censored_at = censored_at
         observed = self._values.floats
-        ceiling = _ceiling(censored_at)
+        ceiling = censoring_ceiling(censored_at)
         fitting = Fitting(fit, trust, source)
         evidence = Evidence.of("samples", sample_rows(observed, ceiling), covariates, fitting, remarks)
         points, first, counts = np.unique(observed, return_index=True, return_counts=True)
@@ -286,7 +294,7 @@ class Intervals(Empirical):
     ) -> None:
         labels = {"low": labels_of(low), "high": labels_of(high), "count": labels_of(count)}
         shared_labels(labels | labels_by_column(covariates, "covariates"))
-        rows, exact_ends, remarks = interval_rows(low, high, count, _ceiling(censored_at))
+        rows, exact_ends, remarks = interval_rows(low, high, count, censoring_ceiling(censored_at))
         evidence = Evidence.of("intervals", rows, covariates, Fitting(fit, trust, source), remarks)
         steps = evidence.steps if fit == "steps" else Steps(np.zeros(0), np.zeros(0), 0.0)
         self._accept = steps.accept
@@ -299,7 +307,3 @@ class Intervals(Empirical):
     def resampled(self, generator: np.random.Generator) -> Cost:
         rows = self._bases[0].evidence.observations.resampled(generator)
         return Intervals(np.maximum(rows.low, 0), rows.high, rows.counts, never=self._refusing)
-
-
-def _ceiling(censored_at: Scalar | None) -> float:
-    return np.inf if censored_at is None else float(require_non_negative(censored_at, "censored_at"))

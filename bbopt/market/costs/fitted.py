@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from bbopt.common.arrays import Floats, Ints, starts_of
+from bbopt.common.arrays import Floats, Ints
 from bbopt.market.costs.base import Cost
-from bbopt.market.costs.basis import Basis, locate_rows, spec_of_row
+from bbopt.market.costs.basis import Basis, spec_of_row, split_by_basis
 from bbopt.market.costs.distribution import worlds_of
 from bbopt.market.costs.fitted_curves import fitted_curve, in_worlds
 from bbopt.market.evidence.stored import evidence_to_dict
@@ -71,11 +71,7 @@ class Uncertain(Fitted):
     _is_uncertain = True
 
     def _cdf_in_worlds(self, prices: Floats, rows: Ints, worlds: Ints) -> Floats:
-        places, own_rows = locate_rows(self._bases, rows)
-        order = np.argsort(places, kind="stable")
-        starts = starts_of(np.bincount(places))
         accept = np.empty((len(rows), worlds.shape[1]))
-        for place in np.flatnonzero(np.diff(starts)):
-            chosen = order[starts[place] : starts[place + 1]]
-            accept[chosen] = in_worlds(self._bases[place], prices[chosen], own_rows[chosen], worlds_of(worlds, chosen))
+        for basis, chosen, own_rows in split_by_basis(self._bases, rows):
+            accept[chosen] = in_worlds(basis, prices[chosen], own_rows, worlds_of(worlds, chosen))
         return accept

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bbopt.common.arrays import Ints, starts_of
+from bbopt.common.arrays import Ints
 from bbopt.common.thresholds import evidence as thresholds
 from bbopt.market.costs.base import Cost
-from bbopt.market.costs.basis import Basis, locate_rows
+from bbopt.market.costs.basis import Basis, split_by_basis
 from bbopt.market.costs.cost_table import CostTable
 from bbopt.market.costs.fitted import Fitted
 from bbopt.market.costs.mixture import Mixture
@@ -50,12 +50,8 @@ def _uses(cost: Cost, entries: Ints, rows: Ints) -> Iterator[Use]:
         for component in cost.components:
             yield from _uses(component, entries, rows % component.size)
     elif cost._bases:
-        places, own_rows = locate_rows(cost._bases, rows)
-        order = np.argsort(places, kind="stable")
-        starts = starts_of(np.bincount(places))
-        for place in np.flatnonzero(np.diff(starts)):
-            chosen = order[starts[place] : starts[place + 1]]
-            yield Use(cost._bases[place], entries[chosen], own_rows[chosen])
+        for basis, chosen, own_rows in split_by_basis(cost._bases, rows):
+            yield Use(basis, entries[chosen], own_rows)
 
 
 def evidence_notices(uses: list[Use]) -> tuple[list[str], list[str]]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from bbopt.common.arrays import Bools, Floats, Ints
 from bbopt.common.errors import InputError
+from bbopt.common.numbers import require_non_negative
 from bbopt.common.thresholds import market as thresholds
 from bbopt.market.amounts import Amounts, Numbers, Scalar, SupportsArray
 from bbopt.market.evidence.covariates import is_missing
@@ -85,6 +86,11 @@ def answer_rows(prices: Floats, accepted: Floats, offers: Floats) -> Rows:
     endless = np.full(len(prices), np.inf)
     counts = np.concatenate([accepted, offers - accepted])
     return Rows(np.append(-endless, prices), np.append(prices, endless), counts, np.tile(np.arange(len(prices)), 2))
+
+
+def censoring_ceiling(censored_at: Scalar | None) -> float:
+    """`censored_at`, checked; infinity if the evidence is not censored."""
+    return np.inf if censored_at is None else float(require_non_negative(censored_at, "censored_at"))
 
 
 def interval_rows(

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 from scipy import special
 
@@ -53,3 +55,8 @@ def why_thin(observations: Observations) -> str | None:
         ends = f"{format_figure(max(observations.low.max(), 0))} and {format_figure(observations.high.min())}"
         return f"the answers show only that costs lie between {ends}"
     return None
+
+
+def contradictions_among(notes: Iterable[str]) -> list[str]:
+    """The notes which say that the answers contradict the model."""
+    return [note for note in notes if note.startswith(CONTRADICTION)]

@@ -15,6 +15,7 @@ import numpy as np
 from bbopt.common import limits
 from bbopt.common.errors import NotApplicableError
 from bbopt.common.numbers import format_figure
+from bbopt.common.results import if_sampled
 from bbopt.common.thresholds import constrained as thresholds
 from bbopt.market.market import Market
 from bbopt.market.offers import Offers
@@ -217,9 +218,8 @@ def _objective_note(solution: Solution, demands: Demands, figures: TrueFigures) 
         return sign_of(solution.sense) * gain * demands.gain_size + 0.0
 
     error = float(np.max(figures.error_of(np.array([objective_at(batch)]) for batch in figures.batches)))
-    sampled = f" (sampled, standard error {format_figure(error, 2)})" if error else ""
     return [
-        f"The objective is {format_figure(objective_at(figures.mean))} under this plan{sampled}, "
+        f"The objective is {format_figure(objective_at(figures.mean))} under this plan{if_sampled(error)}, "
         f"and {format_figure(solution.objective)} in the program."
     ]
 
